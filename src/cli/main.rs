@@ -1,0 +1,3 @@
+//! The `earlog` command.
+
+fn main() {}

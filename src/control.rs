@@ -1,0 +1,53 @@
+//! The link between running work and whoever watches it.
+
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+
+use crate::error::{Error, Result, Stop};
+
+/// A flag that stops work and a counter that shows its progress. The work only polls and counts:
+/// clocks, memory gauges and signals belong to the watcher.
+#[derive(Debug, Default)]
+pub(crate) struct Control {
+    stop: AtomicU8,
+    progress: AtomicU64,
+}
+
+const REASONS: [Stop; 3] = [Stop::Timeout, Stop::Memory, Stop::Cancelled];
+
+impl Control {
+    pub fn stop(&self, reason: Stop) {
+        let code = REASONS.iter().take_while(|&&r| r != reason).count() + 1;
+        self.stop.store(code as u8, Relaxed);
+    }
+
+    pub fn reset(&self) {
+        self.stop.store(0, Relaxed);
+        self.progress.store(0, Relaxed);
+    }
+
+    /// Fails once a stop was asked for. Whoever knows what grew fills in `growth` on the way up.
+    #[inline]
+    pub fn poll(&self) -> Result<()> {
+        match self.stop.load(Relaxed) {
+            0 => Ok(()),
+            code => Err(Error::Stopped {
+                reason: REASONS[usize::from(code) - 1],
+                growth: Vec::new(),
+            }),
+        }
+    }
+
+    /// The byte that kernels poll: not zero once a stop was asked for.
+    pub fn flag(&self) -> &AtomicU8 {
+        &self.stop
+    }
+
+    /// Counts clauses read or derived.
+    pub fn advance(&self, clauses: u64) {
+        self.progress.fetch_add(clauses, Relaxed);
+    }
+
+    pub fn progress(&self) -> u64 {
+        self.progress.load(Relaxed)
+    }
+}

@@ -1,0 +1,21 @@
+//! A deductive database: set-oriented Earley deduction, compiled to native kernels and stored in
+//! SQLite.
+
+#![allow(dead_code, unused_imports)]
+
+mod builtin;
+mod control;
+mod error;
+mod model;
+mod program;
+mod rule;
+mod settings;
+mod solve;
+mod source;
+mod stats;
+mod term;
+
+pub use error::{Diagnostic, Error, Result, Stop};
+pub use settings::{Check, Engine};
+pub use source::Span;
+pub use stats::{Batches, Stats};

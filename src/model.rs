@@ -1,0 +1,29 @@
+//! What every engine offers: a run, and then the unit clauses that it derived.
+
+use crate::error::Result;
+use crate::rule::PredId;
+use crate::stats::Stats;
+use crate::term::{Const, Rows};
+
+/// An engine prepared for one rule set.
+pub(crate) trait Model: Send {
+    /// Deduces until the goals are answered, in place of any earlier run. A sole goal with no
+    /// variables stops at its first proof, and one with a limit once it has that many answers.
+    fn run(&mut self, parameters: &[Const]) -> Result<()>;
+
+    /// The number of the predicate's units, if all are ground and so none subsumes another.
+    fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>>;
+
+    /// Hands over the predicate's distinct units, a cell for each argument. Variables are
+    /// [`Value::Var`](crate::term::Value::Var), numbered within the row. Besides all that the goals
+    /// needed, there may be other true units, and units that others subsume.
+    fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()>;
+
+    fn stats(&self) -> Stats;
+
+    /// The shapes and steps of the last run, for a reader; with `native`, each kernel's Cranelift
+    /// IR too. `None` from an engine that has no steps.
+    fn plan(&self, _native: bool) -> Option<String> {
+        None
+    }
+}

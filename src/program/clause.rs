@@ -1,0 +1,91 @@
+//! Clauses and goals, before any lowering.
+
+use crate::source::Span;
+use crate::term::{Const, Dictionary, Term, Var};
+
+/// A name and an arity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Predicate {
+    pub name: Const,
+    pub arity: usize,
+}
+
+impl Predicate {
+    pub fn new(name: Const, arity: usize) -> Predicate {
+        Predicate { name, arity }
+    }
+
+    /// `name/arity`, for messages.
+    pub fn indicator(self, dictionary: &Dictionary) -> String {
+        format!("{}/{}", dictionary.text(self.name), self.arity)
+    }
+}
+
+/// A predicate applied to arguments. Built-ins are atoms too: `X < 3` is `<(X, 3)`.
+#[derive(Clone, Debug)]
+pub(crate) struct Atom {
+    pub name: Const,
+    pub args: Vec<Term>,
+    pub span: Option<Span>,
+}
+
+impl Atom {
+    pub fn predicate(&self) -> Predicate {
+        Predicate::new(self.name, self.args.len())
+    }
+}
+
+/// The body of a clause.
+#[derive(Clone, Debug)]
+pub(crate) enum Goal {
+    Atom(Atom),
+    /// With no members, `true`.
+    And(Vec<Goal>),
+    /// With no members, `fail`.
+    Or(Vec<Goal>),
+    Not(Box<Goal>),
+    /// `aggregate_all(fold(value), goal, result)`. Only `count` has no value.
+    Aggregate {
+        fold: Fold,
+        value: Option<Term>,
+        goal: Box<Goal>,
+        result: Term,
+        span: Option<Span>,
+    },
+}
+
+/// What an aggregate computes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Fold {
+    Count,
+    Sum,
+    Min,
+    Max,
+}
+
+/// A rule or a fact.
+#[derive(Clone, Debug)]
+pub(crate) struct Clause {
+    pub head: Atom,
+    pub body: Goal,
+    /// The name of each variable. Every `_` is a variable of its own with that name.
+    pub variables: Vec<String>,
+    pub span: Option<Span>,
+}
+
+impl Clause {
+    pub fn is_fact(&self) -> bool {
+        matches!(&self.body, Goal::And(goals) if goals.is_empty())
+    }
+}
+
+/// A goal to answer.
+#[derive(Clone, Debug)]
+pub(crate) struct Query {
+    pub goal: Goal,
+    /// As in a [`Clause`].
+    pub variables: Vec<String>,
+    /// Variables that get a constant each time the query is run. They are no part of an answer.
+    pub parameters: Vec<Var>,
+    pub span: Option<Span>,
+}

@@ -1,0 +1,118 @@
+//! Function-free facts in Porter's form: a format vector and a table of tuples.
+
+use std::fmt;
+
+use crate::error::Result;
+use crate::term::{Rows, Term};
+
+/// One position of a format vector.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Slot {
+    /// The next constant of the tuple.
+    Const,
+    /// A variable, numbered from 0 in the order of first occurrence.
+    Var(u32),
+}
+
+/// Where a clause has constants and how its variables repeat. It displays as `#-1-2-2-#-1`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Format(pub Vec<Slot>);
+
+impl Format {
+    pub fn ground(arity: usize) -> Format {
+        Format(vec![Slot::Const; arity])
+    }
+
+    /// The format of these arguments, unless one is a compound term with a variable in it.
+    pub fn of<'a>(args: impl IntoIterator<Item = &'a Term>) -> Option<Format> {
+        let mut numbers = ahash::AHashMap::new();
+        let slots = args.into_iter().map(|arg| match arg {
+            Term::Const(_) => Some(Slot::Const),
+            Term::Var(var) => {
+                let next = numbers.len() as u32;
+                Some(Slot::Var(*numbers.entry(*var).or_insert(next)))
+            }
+            Term::Compound(..) => None,
+        });
+        slots.collect::<Option<_>>().map(Format)
+    }
+
+    /// The number of constants.
+    pub fn width(&self) -> usize {
+        self.0.iter().filter(|&&slot| slot == Slot::Const).count()
+    }
+
+    pub fn is_ground(&self) -> bool {
+        self.0.iter().all(|&slot| slot == Slot::Const)
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (position, slot) in self.0.iter().enumerate() {
+            f.write_str(if position == 0 { "" } else { "-" })?;
+            match slot {
+                Slot::Const => f.write_str("#")?,
+                Slot::Var(n) => write!(f, "{}", n + 1)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The tuples of one predicate's facts of one format, wherever they are kept. Columns are those of
+/// the tuple, so a variable of the format has none.
+pub(crate) trait FactTable: Send + Sync {
+    fn format(&self) -> &Format;
+
+    /// About how many tuples there are. It must be cheap, and only guides choices.
+    fn size(&self) -> u64;
+
+    /// All the tuples, if they are in memory already. Such a table is never asked to look up.
+    fn resident(&self) -> Option<&Rows> {
+        None
+    }
+
+    /// Hands over every tuple, in batches of bounded size.
+    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()>;
+
+    /// Hands over the tuples whose `columns` (ascending) equal one of `keys`, and perhaps others.
+    fn look_up(
+        &self,
+        _columns: &[usize],
+        _keys: &Rows,
+        sink: &mut dyn FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
+        self.scan(sink)
+    }
+
+    /// Whether [`FactTable::look_up`] on these columns beats a scan.
+    fn has_index(&self, _columns: &[usize]) -> bool {
+        false
+    }
+}
+
+/// Facts held in memory.
+#[derive(Clone, Debug)]
+pub(crate) struct ResidentFacts {
+    pub format: Format,
+    pub rows: Rows,
+}
+
+impl FactTable for ResidentFacts {
+    fn format(&self) -> &Format {
+        &self.format
+    }
+
+    fn size(&self) -> u64 {
+        self.rows.len() as u64
+    }
+
+    fn resident(&self) -> Option<&Rows> {
+        Some(&self.rows)
+    }
+
+    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+        sink(&self.rows)
+    }
+}

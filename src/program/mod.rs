@@ -1,0 +1,109 @@
+//! Programs as their authors wrote them: what every reader produces and a database stores.
+
+mod clause;
+mod definition;
+mod facts;
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+
+pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query};
+pub(crate) use definition::{Definition, Definitions, Extreme, Keep};
+pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
+
+use crate::error::Result;
+use crate::term::{Const, Rows};
+
+/// A program held in memory.
+#[derive(Clone, Default)]
+pub(crate) struct Program {
+    /// In the order of first mention.
+    entries: Vec<Entry>,
+    positions: AHashMap<Predicate, usize>,
+    pub queries: Vec<Query>,
+}
+
+/// All that a program says of one predicate. An entry with no clauses is a declaration.
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub predicate: Predicate,
+    pub rules: Vec<Arc<Clause>>,
+    pub facts: Vec<Arc<ResidentFacts>>,
+    pub keep: Keep,
+}
+
+impl Program {
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The predicate's entry. Asking for it declares the predicate.
+    pub fn entry(&mut self, predicate: Predicate) -> &mut Entry {
+        let position = *self.positions.entry(predicate).or_insert_with(|| {
+            self.entries.push(Entry {
+                predicate,
+                rules: Vec::new(),
+                facts: Vec::new(),
+                keep: Keep::All,
+            });
+            self.entries.len() - 1
+        });
+        &mut self.entries[position]
+    }
+
+    /// Adds a clause: a row if it is a function-free fact, else a rule.
+    pub fn add(&mut self, clause: Clause) {
+        let entry = self.entry(clause.head.predicate());
+        match Format::of(&clause.head.args).filter(|_| clause.is_fact()) {
+            Some(format) => {
+                let tuple = clause.head.args.iter().filter_map(|arg| arg.as_const());
+                entry.rows(&format).push(tuple);
+            }
+            None => entry.rules.push(Arc::new(clause)),
+        }
+    }
+
+    /// Adds ground facts, taking their arity from the rows' width.
+    pub fn add_rows(&mut self, name: Const, rows: Rows) {
+        let predicate = Predicate::new(name, rows.width());
+        let known = self.entry(predicate).rows(&Format::ground(rows.width()));
+        if known.is_empty() {
+            *known = rows;
+        } else {
+            known.append(&rows);
+        }
+    }
+}
+
+impl Entry {
+    /// The tuples of this predicate's facts of one format.
+    pub fn rows(&mut self, format: &Format) -> &mut Rows {
+        let known = self.facts.iter().position(|f| f.format == *format);
+        let position = known.unwrap_or_else(|| {
+            self.facts.push(Arc::new(ResidentFacts {
+                format: format.clone(),
+                rows: Rows::new(format.width()),
+            }));
+            self.facts.len() - 1
+        });
+        &mut Arc::make_mut(&mut self.facts[position]).rows
+    }
+}
+
+impl Definitions for Program {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        Ok(self.positions.get(&predicate).map(|&position| {
+            let entry = &self.entries[position];
+            Definition {
+                rules: entry.rules.clone(),
+                facts: entry.facts.iter().map(|f| f.clone() as _).collect(),
+                keep: entry.keep.clone(),
+            }
+        }))
+    }
+
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        Ok(self.entries.iter().map(|entry| entry.predicate).collect())
+    }
+}

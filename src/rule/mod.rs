@@ -1,0 +1,156 @@
+//! The lowered program that every engine runs: flat rules over numbered predicates, in strata.
+//!
+//! Disjunction is gone, and a negation or an aggregate looks at one predicate. Lowering guarantees:
+//!
+//! - Only predicates that a goal can reach are present.
+//! - The predicate under a [`Kind::Not`] or [`Kind::Fold`] lies in a lower stratum. Its answers to
+//!   that literal's calls are ground, or else it is marked [`Pred::ground_only`].
+//! - A [`Kind::Fold`] is the whole body of an auxiliary predicate, so each group is folded once.
+//! - A predicate that keeps all its facts is read from another stratum only if no value that was
+//!   later beaten can have gone into them.
+
+mod modes;
+
+use std::ops::Index;
+use std::sync::Arc;
+
+pub(crate) use modes::Modes;
+
+use crate::builtin::Builtin;
+use crate::program::{Clause, FactTable, Fold, Keep, Predicate};
+use crate::source::Span;
+use crate::term::Term;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct PredId(pub u32);
+
+impl PredId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A set of predicates that call each other. A rule calls only its own stratum and lower ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Stratum(pub u32);
+
+#[derive(Clone, Default)]
+pub(crate) struct RuleSet {
+    pub preds: Vec<Pred>,
+    /// One for each query, in order.
+    pub goals: Vec<Answer>,
+}
+
+/// The predicate `ans` of one query. Its arguments are the parameters, then the variables.
+#[derive(Clone, Debug)]
+pub(crate) struct Answer {
+    pub pred: PredId,
+    pub parameters: usize,
+    pub variables: Vec<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Pred {
+    /// As plans and traces print it.
+    pub name: String,
+    pub arity: usize,
+    /// The program's predicate that this is, or whose rule it was made for. A goal has none.
+    pub owner: Option<Predicate>,
+    /// Whether lowering made it up.
+    pub auxiliary: bool,
+    pub rules: Vec<Rule>,
+    pub facts: Vec<Arc<dyn FactTable>>,
+    pub keep: Keep,
+    /// Whether a unit with a variable is an error, as it is under an aggregate or a [`Keep`].
+    pub ground_only: bool,
+    pub stratum: Stratum,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rule {
+    pub head: Vec<Term>,
+    /// In the order written, which decides what a literal that can raise an error may see.
+    pub body: Vec<Literal>,
+    /// Variables are numbered below this. Those of `origin` keep their numbers, and so their names.
+    pub variables: u32,
+    pub origin: Arc<Clause>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Literal {
+    pub kind: Kind,
+    pub args: Vec<Term>,
+    pub span: Option<Span>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Call(PredId),
+    /// No unit matches. Runs once all its arguments are ground.
+    Not(Lookup),
+    /// No unit matches *so far*: it waits only until the predicate's own rules have caught up, and
+    /// may lie in a cycle. It prunes a search, and is sound only where a `Not` decides later.
+    Unless(Lookup),
+    /// Folds column `value` (none for a count) of the matching units. The last argument is the
+    /// result; it runs once the others are ground.
+    Fold {
+        fold: Fold,
+        over: Lookup,
+        value: Option<usize>,
+    },
+    Builtin(Builtin),
+}
+
+/// The units of `pred` whose `columns` (ascending) equal a literal's arguments, one for one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Lookup {
+    pub pred: PredId,
+    pub columns: Vec<usize>,
+}
+
+impl Kind {
+    /// The predicate that the literal calls.
+    pub fn pred(&self) -> Option<PredId> {
+        match self {
+            Kind::Call(pred) => Some(*pred),
+            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => Some(over.pred),
+            Kind::Builtin(_) => None,
+        }
+    }
+}
+
+impl RuleSet {
+    pub fn ids(&self) -> impl Iterator<Item = PredId> + use<> {
+        (0..self.preds.len() as u32).map(PredId)
+    }
+
+    /// The predicates that one predicate's rules call, with repeats.
+    pub fn callees(&self, id: PredId) -> impl Iterator<Item = PredId> {
+        let literals = self[id].rules.iter().flat_map(|rule| &rule.body);
+        literals.filter_map(|literal| literal.kind.pred())
+    }
+
+    /// For each predicate, whether it is or can reach one that passes the test.
+    pub fn reaching(&self, mut test: impl FnMut(PredId) -> bool) -> Vec<bool> {
+        let mut callers = vec![Vec::new(); self.preds.len()];
+        for id in self.ids() {
+            self.callees(id)
+                .for_each(|callee| callers[callee.index()].push(id));
+        }
+        let mut reaches = vec![false; self.preds.len()];
+        let mut found: Vec<_> = self.ids().filter(|&id| test(id)).collect();
+        while let Some(id) = found.pop() {
+            reaches[id.index()] = true;
+            found.append(&mut callers[id.index()]);
+        }
+        reaches
+    }
+}
+
+impl Index<PredId> for RuleSet {
+    type Output = Pred;
+
+    fn index(&self, id: PredId) -> &Pred {
+        &self.preds[id.index()]
+    }
+}

@@ -1,0 +1,89 @@
+//! The one way in to the engines: picks one for a rule set, and turns its units into answers.
+
+use std::sync::Arc;
+
+use crate::control::Control;
+use crate::error::{Diagnostic, Result};
+use crate::model::Model;
+use crate::rule::{PredId, RuleSet};
+use crate::settings::Settings;
+use crate::stats::Stats;
+use crate::term::{Const, Dictionary, Rows};
+
+/// What the queries of one session share. Clones share it too, across threads if need be.
+#[derive(Clone, Default)]
+pub(crate) struct Context {
+    pub dictionary: Arc<Dictionary>,
+    pub control: Arc<Control>,
+}
+
+/// Goals that are ready to run, any number of times.
+pub(crate) struct Solver {
+    rules: Arc<RuleSet>,
+    context: Context,
+    limit: Option<u64>,
+    model: Box<dyn Model>,
+}
+
+impl Solver {
+    pub fn new(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
+        Ok(Solver {
+            model: engine(&rules, context, settings)?,
+            rules,
+            context: context.clone(),
+            limit: settings.limit,
+        })
+    }
+
+    pub fn rules(&self) -> &RuleSet {
+        &self.rules
+    }
+
+    /// Answers every goal. Each must have as many parameters as are given.
+    pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
+        self.model.run(parameters)
+    }
+
+    /// The number of a goal's answers.
+    pub fn count(&mut self, goal: usize) -> Result<u64> {
+        match self.model.count_ground(self.rules.goals[goal].pred)? {
+            Some(count) => Ok(count.min(self.limit.unwrap_or(u64::MAX))),
+            None => Ok(self.answers(goal)?.len() as u64),
+        }
+    }
+
+    /// A goal's answers: distinct, most general, within the limit, and in no particular order.
+    pub fn answers(&mut self, goal: usize) -> Result<Rows> {
+        let goal = &self.rules.goals[goal];
+        let mut answers = Rows::new(goal.variables.len());
+        self.model.units(goal.pred, &mut |units| {
+            match goal.parameters {
+                0 => answers.append(units),
+                n => units
+                    .iter()
+                    .for_each(|unit| answers.push(unit[n..].iter().copied())),
+            }
+            Ok(())
+        })?;
+        answers.truncate(self.limit.map_or(usize::MAX, |limit| limit as usize));
+        Ok(answers)
+    }
+
+    /// Streams any predicate's units: see [`Model::units`].
+    pub fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+        self.model.units(pred, sink)
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.model.stats()
+    }
+
+    /// See [`Model::plan`].
+    pub fn plan(&self, native: bool) -> Option<String> {
+        self.model.plan(native)
+    }
+}
+
+fn engine(_: &Arc<RuleSet>, _: &Context, _: &Settings) -> Result<Box<dyn Model>> {
+    Err(Diagnostic::new("no engine is built in").into())
+}

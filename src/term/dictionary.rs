@@ -1,0 +1,197 @@
+//! The table that gives each ground term its id.
+
+use std::hash::{BuildHasher, Hasher};
+
+use hashbrown::{HashTable, hash_table};
+use parking_lot::{Mutex, MutexGuard};
+
+use super::Const;
+
+/// What a [`Const`] stands for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Value<'a> {
+    Int(i64),
+    Float(f64),
+    Symbol(&'a str),
+    /// A name, which is a symbol, and at least one argument.
+    Compound(Const, &'a [Const]),
+    /// A numbered variable. It lets an answer with variables be a row of ids like any other, and
+    /// never enters a step.
+    Var(u32),
+}
+
+enum Entry {
+    Int(i64),
+    Float(f64),
+    Symbol(Box<str>),
+    Compound {
+        name: Const,
+        ground: bool,
+        args: Box<[Const]>,
+    },
+    Var(u32),
+}
+
+/// Interns values. Entries never move or go, so reading takes no lock, and any thread may intern.
+pub(crate) struct Dictionary {
+    entries: boxcar::Vec<Entry>,
+    /// Each id with 32 bits of its hash, so that growing and missing touch no entry.
+    ids: Mutex<HashTable<(u32, Const)>>,
+    hasher: ahash::RandomState,
+}
+
+/// The right to intern, held across many values to pay for the lock once.
+pub(crate) struct Interner<'a> {
+    dictionary: &'a Dictionary,
+    ids: MutexGuard<'a, HashTable<(u32, Const)>>,
+}
+
+impl Default for Dictionary {
+    fn default() -> Dictionary {
+        let dictionary = Dictionary {
+            entries: boxcar::Vec::new(),
+            ids: Mutex::default(),
+            hasher: ahash::RandomState::new(),
+        };
+        let known = [dictionary.symbol("[]"), dictionary.symbol("[|]")];
+        debug_assert_eq!(known, [Const::NIL, Const::CONS]);
+        dictionary
+    }
+}
+
+impl Dictionary {
+    #[inline]
+    pub fn value(&self, id: Const) -> Value<'_> {
+        let Some(index) = id.index() else {
+            return Value::Int(i64::from(id.bits()) - Const::BIAS);
+        };
+        match &self.entries[index] {
+            Entry::Int(n) => Value::Int(*n),
+            Entry::Float(x) => Value::Float(*x),
+            Entry::Symbol(text) => Value::Symbol(text),
+            Entry::Compound { name, args, .. } => Value::Compound(*name, args),
+            Entry::Var(n) => Value::Var(*n),
+        }
+    }
+
+    /// The text of a symbol; empty for any other constant.
+    pub fn text(&self, id: Const) -> &str {
+        match self.value(id) {
+            Value::Symbol(text) => text,
+            _ => "",
+        }
+    }
+
+    /// Whether no [`Value::Var`] occurs in the term.
+    pub fn is_ground(&self, id: Const) -> bool {
+        match id.index().map(|index| &self.entries[index]) {
+            Some(Entry::Var(_)) => false,
+            Some(Entry::Compound { ground, .. }) => *ground,
+            _ => true,
+        }
+    }
+
+    /// The number of entries: every [`Const::index`] is below it.
+    pub fn len(&self) -> usize {
+        self.entries.count()
+    }
+
+    pub fn interner(&self) -> Interner<'_> {
+        Interner {
+            dictionary: self,
+            ids: self.ids.lock(),
+        }
+    }
+
+    #[inline]
+    pub fn intern(&self, value: Value<'_>) -> Const {
+        inline(value).unwrap_or_else(|| self.interner().intern(value))
+    }
+
+    #[inline]
+    pub fn int(&self, n: i64) -> Const {
+        self.intern(Value::Int(n))
+    }
+
+    pub fn symbol(&self, text: &str) -> Const {
+        self.intern(Value::Symbol(text))
+    }
+
+    /// `name(args...)`, or `name` alone if there are no arguments.
+    pub fn compound(&self, name: Const, args: &[Const]) -> Const {
+        match args {
+            [] => name,
+            _ => self.intern(Value::Compound(name, args)),
+        }
+    }
+
+    #[inline]
+    fn hash(&self, value: Value<'_>) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        match value {
+            Value::Int(n) => hasher.write_i64(n),
+            Value::Float(x) => hasher.write_u64(x.to_bits()),
+            Value::Symbol(text) => hasher.write(text.as_bytes()),
+            Value::Var(n) => hasher.write_u32(n),
+            Value::Compound(name, args) => {
+                hasher.write_u32(name.bits());
+                args.iter().for_each(|arg| hasher.write_u32(arg.bits()));
+            }
+        }
+        hasher.finish() as u32
+    }
+}
+
+impl Interner<'_> {
+    #[inline]
+    pub fn intern(&mut self, value: Value<'_>) -> Const {
+        if let Some(id) = inline(value) {
+            return id;
+        }
+        let dictionary = self.dictionary;
+        let hash = dictionary.hash(value);
+        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
+        let same = |&(h, id): &(u32, Const)| h == hash && dictionary.value(id) == value;
+        match self.ids.entry(spread(hash), same, |&(h, _)| spread(h)) {
+            hash_table::Entry::Occupied(known) => known.get().1,
+            hash_table::Entry::Vacant(place) => {
+                let index = dictionary.entries.push(match value {
+                    Value::Int(n) => Entry::Int(n),
+                    Value::Float(x) => Entry::Float(x),
+                    Value::Symbol(text) => Entry::Symbol(text.into()),
+                    Value::Var(n) => Entry::Var(n),
+                    Value::Compound(name, args) => Entry::Compound {
+                        name,
+                        ground: args.iter().all(|&arg| dictionary.is_ground(arg)),
+                        args: args.into(),
+                    },
+                });
+                // Four billion entries take over 150 GB: memory ends before the ids do.
+                place.insert((hash, Const::entry(index as u32))).get().1
+            }
+        }
+    }
+}
+
+#[inline]
+fn inline(value: Value<'_>) -> Option<Const> {
+    match value {
+        Value::Int(n) => Const::small(n),
+        _ => None,
+    }
+}
+
+/// Identity, not arithmetic: floats are equal when their bits are.
+impl PartialEq for Value<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match (*self, *other) {
+            (Value::Int(a), Value::Int(b)) => a == b,
+            (Value::Float(a), Value::Float(b)) => a.to_bits() == b.to_bits(),
+            (Value::Symbol(a), Value::Symbol(b)) => a == b,
+            (Value::Compound(f, a), Value::Compound(g, b)) => f == g && a == b,
+            (Value::Var(a), Value::Var(b)) => a == b,
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! Constants and terms.
+//!
+//! Every ground term is a [`Const`], a 32-bit id given out by the [`Dictionary`], so that equality
+//! of ground terms is equality of integers. A [`Term`] is a tree only where it holds a variable.
+
+mod constant;
+mod dictionary;
+mod order;
+mod rows;
+mod tree;
+
+pub(crate) use constant::Const;
+pub(crate) use dictionary::{Dictionary, Interner, Value};
+pub(crate) use rows::Rows;
+pub(crate) use tree::{Term, Var};

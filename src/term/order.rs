@@ -1,0 +1,48 @@
+//! Prolog's standard order of terms.
+
+use std::cmp::Ordering;
+
+use super::{Const, Dictionary, Value};
+
+impl Dictionary {
+    /// Variables, numbers, symbols, compound terms. Numbers go by value, a float before the integer
+    /// that equals it; symbols by code point; compound terms by arity, name, then arguments.
+    pub fn compare(&self, mut a: Const, mut b: Const) -> Ordering {
+        // Equal terms have equal ids, so the first arguments that differ decide: no stack.
+        while a != b {
+            (a, b) = match (self.value(a), self.value(b)) {
+                (Value::Var(m), Value::Var(n)) => return m.cmp(&n),
+                (Value::Int(m), Value::Int(n)) => return m.cmp(&n),
+                (Value::Float(x), Value::Float(y)) => return x.total_cmp(&y),
+                (Value::Float(x), Value::Int(n)) => return float_with_int(x, n),
+                (Value::Int(n), Value::Float(x)) => return float_with_int(x, n).reverse(),
+                (Value::Symbol(s), Value::Symbol(t)) => return s.cmp(t),
+                (Value::Compound(f, xs), Value::Compound(g, ys)) => {
+                    if xs.len() != ys.len() {
+                        return xs.len().cmp(&ys.len());
+                    }
+                    let mut pairs = xs.iter().copied().zip(ys.iter().copied());
+                    pairs.find(|(x, y)| f == g && x != y).unwrap_or((f, g))
+                }
+                (x, y) => return rank(x).cmp(&rank(y)),
+            };
+        }
+        Ordering::Equal
+    }
+}
+
+/// Exact, although not every integer is a float.
+fn float_with_int(x: f64, n: i64) -> Ordering {
+    x.total_cmp(&(n as f64))
+        .then((x as i128).cmp(&i128::from(n)))
+        .then(Ordering::Less)
+}
+
+fn rank(value: Value<'_>) -> u8 {
+    match value {
+        Value::Var(_) => 0,
+        Value::Int(_) | Value::Float(_) => 1,
+        Value::Symbol(_) => 2,
+        Value::Compound(..) => 3,
+    }
+}

@@ -1,0 +1,77 @@
+//! Tuples of one width, stored flat.
+
+use super::Const;
+
+/// A batch of tuples. The count is kept apart because a tuple may have no columns.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Rows {
+    width: usize,
+    len: usize,
+    cells: Vec<Const>,
+}
+
+impl Rows {
+    pub fn new(width: usize) -> Rows {
+        Rows {
+            width,
+            ..Rows::default()
+        }
+    }
+
+    /// `cells` holds whole rows, and `width` is not zero.
+    pub fn from_cells(width: usize, cells: Vec<Const>) -> Rows {
+        debug_assert!(cells.len().is_multiple_of(width));
+        Rows {
+            width,
+            len: cells.len() / width,
+            cells,
+        }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn cells(&self) -> &[Const] {
+        &self.cells
+    }
+
+    #[inline]
+    pub fn row(&self, index: usize) -> &[Const] {
+        &self.cells[index * self.width..][..self.width]
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[Const]> + Clone {
+        (0..self.len).map(|index| self.row(index))
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: impl IntoIterator<Item = Const>) {
+        self.cells.extend(row);
+        self.len += 1;
+        debug_assert_eq!(self.cells.len(), self.len * self.width);
+    }
+
+    pub fn append(&mut self, other: &Rows) {
+        debug_assert_eq!(self.width, other.width);
+        self.cells.extend_from_slice(&other.cells);
+        self.len += other.len;
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+        self.cells.truncate(self.len * self.width);
+    }
+
+    pub fn clear(&mut self) {
+        self.truncate(0);
+    }
+}

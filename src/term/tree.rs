@@ -1,0 +1,72 @@
+//! Terms that may hold variables.
+
+use super::{Const, Dictionary, Value};
+
+/// A variable, numbered within its clause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Var(pub u32);
+
+impl Var {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// An argument of a literal. Readers bound the depth of these trees, so that code may recurse on
+/// them; a ground term of any depth is one `Const`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Term {
+    Var(Var),
+    Const(Const),
+    /// A name and its arguments, with a variable somewhere among them. Build it with
+    /// [`Term::compound`].
+    Compound(Const, Vec<Term>),
+}
+
+impl Term {
+    /// `name(args...)`, interned if it is ground.
+    pub fn compound(dictionary: &Dictionary, name: Const, args: Vec<Term>) -> Term {
+        match args.iter().map(Term::as_const).collect::<Option<Vec<_>>>() {
+            Some(ground) => Term::Const(dictionary.compound(name, &ground)),
+            None => Term::Compound(name, args),
+        }
+    }
+
+    pub fn as_const(&self) -> Option<Const> {
+        match self {
+            Term::Const(id) => Some(*id),
+            _ => None,
+        }
+    }
+
+    pub fn as_var(&self) -> Option<Var> {
+        match self {
+            Term::Var(var) => Some(*var),
+            _ => None,
+        }
+    }
+
+    /// The name and arguments of a symbol or a compound term, ground or not.
+    pub fn functor(&self, dictionary: &Dictionary) -> Option<(Const, Vec<Term>)> {
+        match self {
+            Term::Var(_) => None,
+            Term::Compound(name, args) => Some((*name, args.clone())),
+            Term::Const(id) => match dictionary.value(*id) {
+                Value::Symbol(_) => Some((*id, Vec::new())),
+                Value::Compound(name, args) => {
+                    Some((name, args.iter().copied().map(Term::Const).collect()))
+                }
+                _ => None,
+            },
+        }
+    }
+
+    /// Visits each occurrence of a variable, from left to right.
+    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+        match self {
+            Term::Var(var) => visit(*var),
+            Term::Const(_) => {}
+            Term::Compound(_, args) => args.iter().for_each(|arg| arg.each_var(visit)),
+        }
+    }
+}
