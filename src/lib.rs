@@ -13,6 +13,7 @@ mod settings;
 mod solve;
 mod source;
 mod stats;
+mod step;
 mod term;
 
 pub use error::{Diagnostic, Error, Result, Stop};
