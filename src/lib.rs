@@ -14,6 +14,7 @@ mod solve;
 mod source;
 mod stats;
 mod step;
+mod syntax;
 mod term;
 
 pub use error::{Diagnostic, Error, Result, Stop};

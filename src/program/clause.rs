@@ -1,5 +1,8 @@
 //! Clauses and goals, before any lowering.
 
+use std::sync::Arc;
+
+use super::GrammarRule;
 use crate::source::Span;
 use crate::term::{Const, Dictionary, Term, Var};
 
@@ -71,6 +74,8 @@ pub(crate) struct Clause {
     /// The name of each variable. Every `_` is a variable of its own with that name.
     pub variables: Vec<String>,
     pub span: Option<Span>,
+    /// The grammar rule that this clause translates.
+    pub grammar: Option<Arc<GrammarRule>>,
 }
 
 impl Clause {

@@ -3,6 +3,7 @@
 mod clause;
 mod definition;
 mod facts;
+mod grammar;
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use ahash::AHashMap;
 pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query};
 pub(crate) use definition::{Definition, Definitions, Extreme, Keep};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
+pub(crate) use grammar::{GrammarRule, Phrase};
 
 use crate::error::Result;
 use crate::term::{Const, Rows};
@@ -22,6 +24,8 @@ pub(crate) struct Program {
     entries: Vec<Entry>,
     positions: AHashMap<Predicate, usize>,
     pub queries: Vec<Query>,
+    /// The grammar rules in the order written. Their translations are among the entries' rules.
+    pub grammar: Vec<Arc<GrammarRule>>,
 }
 
 /// All that a program says of one predicate. An entry with no clauses is a declaration.
@@ -54,6 +58,7 @@ impl Program {
 
     /// Adds a clause: a row if it is a function-free fact, else a rule.
     pub fn add(&mut self, clause: Clause) {
+        self.grammar.extend(clause.grammar.clone());
         let entry = self.entry(clause.head.predicate());
         match Format::of(&clause.head.args).filter(|_| clause.is_fact()) {
             Some(format) => {

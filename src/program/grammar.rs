@@ -1,0 +1,32 @@
+//! Grammar rules as written, before they are translated to clauses.
+
+use super::{Atom, Goal};
+use crate::source::Span;
+use crate::term::Term;
+
+/// `head, pushback --> body.`
+#[derive(Clone, Debug)]
+pub(crate) struct GrammarRule {
+    /// The nonterminal, without the two arguments that a translation adds.
+    pub head: Atom,
+    /// Words put back in front of the rest of the input.
+    pub pushback: Vec<Term>,
+    pub body: Phrase,
+    /// As in a [`Clause`](super::Clause).
+    pub variables: Vec<String>,
+    pub span: Option<Span>,
+}
+
+/// The body of a grammar rule.
+#[derive(Clone, Debug)]
+pub(crate) enum Phrase {
+    /// `[a, B]`, or `[]`.
+    Words(Vec<Term>),
+    Nonterminal(Atom),
+    Sequence(Vec<Phrase>),
+    Choice(Vec<Phrase>),
+    /// `\+ phrase`, which reads no word.
+    Not(Box<Phrase>),
+    /// `{ goal }`.
+    Goal(Goal),
+}

@@ -1,0 +1,223 @@
+//! Programs, clauses, goals and constants from text.
+
+use std::sync::Arc;
+
+use ahash::AHashSet;
+
+use super::body::Reading;
+use super::lexer::{Flaw, Lexer, Token};
+use super::parser::Parser;
+use super::tree::{Subtree, Tree};
+use super::{Read, directive};
+use crate::error::{Diagnostic, Error, Result};
+use crate::program::{Clause, Format, Predicate, Program, Query};
+use crate::source::Source;
+use crate::term::{Const, Dictionary, Interner, Value, Var};
+
+/// Reading stops after this many faults: the text is then most likely no program at all.
+const MOST_FAULTS: usize = 20;
+
+/// Adds a text's clauses, directives and queries to a program. A faulty statement is skipped, so
+/// that one run reports several.
+pub(crate) fn read_program(
+    source: &Arc<Source>,
+    dictionary: &Dictionary,
+    program: &mut Program,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<()> {
+    let mut parser = Parser::new(source, dictionary);
+    let mut faults = Vec::new();
+    while !parser.at_end() && faults.len() < MOST_FAULTS {
+        let read = parser.statement();
+        match read.and_then(|()| add_statement(parser.tree(), program, warnings)) {
+            Ok(Some(predicate)) => more_facts(&mut parser, predicate, dictionary, program),
+            Ok(None) => {}
+            Err(fault) => faults.push(*fault),
+        }
+    }
+    if faults.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::Invalid(faults))
+    }
+}
+
+/// Gives the statement's predicate if it is a ground fact.
+fn add_statement(
+    tree: &Tree,
+    program: &mut Program,
+    warnings: &mut Vec<Diagnostic>,
+) -> Read<Option<Predicate>> {
+    let (name, args) = tree.root().parts();
+    match (name, &args[..]) {
+        ("?-", &[goal]) => program.queries.push(Reading::of(tree).query(goal)?),
+        (":-", &[directive]) => directive::apply(directive, program)?,
+        _ => {
+            let clause = clause(tree, warnings)?;
+            let is_row = clause.is_fact() && clause.variables.is_empty() && name != ":-";
+            let predicate = clause.head.predicate();
+            program.add(clause);
+            return Ok(is_row.then_some(predicate));
+        }
+    }
+    Ok(None)
+}
+
+fn clause(tree: &Tree, warnings: &mut Vec<Diagnostic>) -> Read<Clause> {
+    let clause = Reading::of(tree).clause(tree.root())?;
+    for variable in tree.variables.iter().filter(|variable| !variable.repeated) {
+        let name = variable.name;
+        if !name.starts_with('_') {
+            warnings.push(
+                Diagnostic::new(format!("singleton variable `{name}`: it occurs only once"))
+                    .at(tree.source.span(variable.first.clone()))
+                    .help(format!(
+                        "check its spelling, or write `_{name}` if any value will do"
+                    )),
+            );
+        }
+    }
+    Ok(clause)
+}
+
+/// Reads on while the statements are facts of the same predicate with only symbols and numbers in
+/// them. Large programs are mostly such runs, which go from tokens to rows with no tree between.
+fn more_facts(
+    parser: &mut Parser,
+    predicate: Predicate,
+    dictionary: &Dictionary,
+    program: &mut Program,
+) {
+    let name = dictionary.text(predicate.name);
+    let (token, lexer) = parser.tokens();
+    let rows = program
+        .entry(predicate)
+        .rows(&Format::ground(predicate.arity));
+    let mut interner = dictionary.interner();
+    let mut row = Vec::new();
+    while match token {
+        Token::Name(next) => *next == name,
+        Token::Quoted(next) => next == name,
+        _ => false,
+    } {
+        let mut ahead = lexer.clone();
+        if plain_arguments(&mut ahead, &mut interner, &mut row).is_none()
+            || row.len() != predicate.arity
+        {
+            return;
+        }
+        rows.push(row.drain(..));
+        *token = ahead.token();
+        *lexer = ahead;
+    }
+}
+
+/// Reads `(constant, ...).`, or gives up.
+#[inline]
+fn plain_arguments(lexer: &mut Lexer, interner: &mut Interner, row: &mut Vec<Const>) -> Option<()> {
+    lexer.eat(b'(').then_some(())?;
+    loop {
+        row.push(match lexer.token() {
+            Token::Number(number) => interner.intern(number.signed(false)?),
+            Token::Name("-") if lexer.adjacent().is_ascii_digit() => match lexer.token() {
+                Token::Number(number) => interner.intern(number.signed(true)?),
+                _ => return None,
+            },
+            Token::Name(text) => interner.intern(Value::Symbol(text)),
+            Token::Quoted(text) => interner.intern(Value::Symbol(&text)),
+            _ => return None,
+        });
+        if !lexer.eat(b',') {
+            return (lexer.eat(b')') && lexer.eat(b'.')).then_some(());
+        }
+    }
+}
+
+/// Reads a text that is one statement, with or without its full stop.
+fn read_sole<T>(
+    source: &Arc<Source>,
+    dictionary: &Dictionary,
+    read: impl FnOnce(&Tree) -> Read<T>,
+) -> Result<T> {
+    let mut parser = Parser::new(source, dictionary);
+    let result = parser.sole_statement().and_then(|()| read(parser.tree()));
+    result.map_err(|fault| Error::from(*fault))
+}
+
+/// Reads one fact, rule or grammar rule. The full stop is optional.
+pub(crate) fn read_clause(
+    source: &Arc<Source>,
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Clause> {
+    read_sole(source, dictionary, |tree| clause(tree, warnings))
+}
+
+/// Reads one goal. The `?-` and the full stop are optional.
+pub(crate) fn read_query(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Query> {
+    read_sole(source, dictionary, |tree| {
+        let goal: Subtree = match tree.root().parts() {
+            ("?-", args) if args.len() == 1 => args[0],
+            _ => tree.root(),
+        };
+        Reading::of(tree).query(goal)
+    })
+}
+
+/// Reads a goal in which the variables with these names are parameters, in this order.
+pub(crate) fn read_prepared(
+    source: &Arc<Source>,
+    dictionary: &Dictionary,
+    parameters: &[&str],
+) -> Result<Query> {
+    let mut query = read_query(source, dictionary)?;
+    let mut seen = AHashSet::new();
+    for &name in parameters {
+        let message = match query.variables.iter().position(|known| known == name) {
+            Some(_) if !seen.insert(name) => format!("the parameter `{name}` is named twice"),
+            Some(number) if name != "_" => {
+                query.parameters.push(Var(number as u32));
+                continue;
+            }
+            _ => format!("the goal has no variable `{name}` to be a parameter"),
+        };
+        return Err(Diagnostic::new(message).at(query.span).into());
+    }
+    Ok(query)
+}
+
+/// Reads one ground term.
+pub(crate) fn read_constant(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Const> {
+    read_sole(source, dictionary, |tree| {
+        let help = "put a symbol that starts with a capital in quotes";
+        let fault = || tree.root().fault("expected a term with no variables", help);
+        tree.root().term()?.as_const().ok_or_else(fault)
+    })
+}
+
+/// How much of a statement some text holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// Only spaces and comments.
+    Blank,
+    /// The start of a statement: more text may complete it.
+    Partial,
+    /// The first statement, right or wrong, takes this many bytes.
+    Complete(usize),
+}
+
+/// Tells a reader of lines whether to wait for another.
+pub(crate) fn extent(text: &str) -> Extent {
+    let mut lexer = Lexer::new(text);
+    let mut extent = Extent::Blank;
+    loop {
+        match lexer.token() {
+            Token::End => return extent,
+            Token::Invalid(Flaw::OpenQuote) if lexer.adjacent() != b'\n' => return Extent::Partial,
+            Token::FullStop | Token::Invalid(Flaw::OpenQuote) => {
+                return Extent::Complete(lexer.bytes().end);
+            }
+            _ => extent = Extent::Partial,
+        }
+    }
+}
