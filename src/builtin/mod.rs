@@ -1,8 +1,30 @@
 //! The built-in relations, defined once on ground values for every engine.
+//!
+//! A built-in is a table too large to store. [`Builtin::can_run`] says which of its columns make a
+//! usable key, and [`Builtin::solve`] lists the rows that agree with one.
+
+mod expr;
+mod fault;
+mod fold;
+mod function;
+mod library;
+mod number;
+mod solutions;
+#[cfg(test)]
+mod tests;
+mod text;
 
 use std::cmp::Ordering;
 
-use crate::term::Const;
+pub(crate) use expr::Expr;
+pub(crate) use fault::{Cause, Fault};
+pub(crate) use fold::Accumulator;
+pub(crate) use function::Function;
+pub(crate) use library::Library;
+pub(crate) use number::Number;
+
+use crate::term::{Const, Dictionary, Value};
+use solutions::{Resume, Solutions};
 
 /// A relation over a literal's arguments that is computed, not looked up.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -18,9 +40,24 @@ pub(crate) enum Builtin {
     /// The first argument is this name applied to the others. It builds or takes apart.
     Compound(Const),
     Between,
+    /// A type test, or a relation on texts, lists or integers.
+    Library(Library),
 }
 
 impl Builtin {
+    /// The built-in that a goal of this name calls, if its arguments are terms, not expressions.
+    pub fn named(name: &str, arity: usize) -> Option<Builtin> {
+        Some(match (name, arity) {
+            ("=", 2) => Builtin::Unify,
+            ("\\=" | "dif", 2) => Builtin::Order(Comparison::NotEqual),
+            ("between", 3) => Builtin::Between,
+            _ => match Comparison::ALL.iter().find(|c| c.of_terms() == name) {
+                Some(&comparison) if arity == 2 => Builtin::Order(comparison),
+                _ => Builtin::Library(Library::named(name, arity)?),
+            },
+        })
+    }
+
     /// Whether it can run when these arguments are ground. It then makes them all ground.
     pub fn can_run(&self, ground: &[bool]) -> bool {
         let all = |args: &[bool]| args.iter().all(|&bound| bound);
@@ -30,24 +67,123 @@ impl Builtin {
             Builtin::Is(_) => all(&ground[1..]),
             Builtin::Compound(_) => ground[0] || all(&ground[1..]),
             Builtin::Between => all(&ground[..2]),
+            Builtin::Library(relation) => relation.can_run(ground),
+        }
+    }
+
+    /// Whether it has at most one solution when these arguments are ground.
+    pub fn is_deterministic(&self, ground: &[bool]) -> bool {
+        match self {
+            Builtin::Between => ground[2],
+            Builtin::Library(relation) => relation.is_deterministic(ground),
+            _ => true,
         }
     }
 
     /// Whether some values make it end in an error.
     pub fn can_raise(&self) -> bool {
-        !matches!(
-            self,
-            Builtin::Unify | Builtin::Order(_) | Builtin::Compound(_)
-        )
+        match self {
+            Builtin::Unify | Builtin::Order(_) | Builtin::Compound(_) => false,
+            Builtin::Library(relation) => relation.can_raise(),
+            _ => true,
+        }
     }
 
     /// Whether it can give values that no clause holds, so that a recursion through it may not end.
     pub fn creates_values(&self) -> bool {
         !matches!(
             self,
-            Builtin::Unify | Builtin::Order(_) | Builtin::Compare(..)
+            Builtin::Unify
+                | Builtin::Order(_)
+                | Builtin::Compare(..)
+                | Builtin::Library(Library::Type(_))
         )
     }
+
+    /// Appends a batch of solutions to `out`, each a row of all the arguments that agrees with the
+    /// bound ones. If there are more, returns the cursor to pass as `from`, which starts at 0.
+    pub fn solve(
+        &self,
+        dictionary: &Dictionary,
+        args: &[Option<Const>],
+        from: u64,
+        out: &mut Vec<Const>,
+    ) -> Resume {
+        let mut call = Solutions::new(dictionary, args, from, out);
+        match self {
+            Builtin::Unify => {
+                let value = call.input(0).or_else(|_| call.input(1))?;
+                call.one([value, value])
+            }
+            Builtin::Order(comparison) => {
+                let ordering = dictionary.compare(call.input(0)?, call.input(1)?);
+                call.test(comparison.holds(ordering))
+            }
+            Builtin::Compare(comparison, left, right) => {
+                let left = left.evaluate(dictionary, args)?;
+                call.test(comparison.holds(left.compare(right.evaluate(dictionary, args)?)))
+            }
+            Builtin::Is(expr) => call.first(expr.evaluate(dictionary, args)?.intern(dictionary)),
+            Builtin::Compound(name) => compound(*name, call),
+            Builtin::Between => between(call),
+            Builtin::Library(relation) => relation.solve(call),
+        }
+    }
+
+    /// The literal as a program would write it, given the text of each argument.
+    pub fn show(&self, dictionary: &Dictionary, args: &[String]) -> String {
+        match self {
+            Builtin::Unify => args.join(" = "),
+            Builtin::Order(Comparison::NotEqual) => args.join(" \\= "),
+            Builtin::Order(comparison) => args.join(&format!(" {} ", comparison.of_terms())),
+            Builtin::Compare(comparison, left, right) => {
+                let (left, right) = (left.show(args), right.show(args));
+                format!("{left} {} {right}", comparison.of_numbers())
+            }
+            Builtin::Is(expr) => format!("{} is {}", args[0], expr.show(args)),
+            Builtin::Compound(Const::CONS) if args.len() == 3 => {
+                format!("{} = [{}|{}]", args[0], args[1], args[2])
+            }
+            Builtin::Compound(name) => {
+                let name = dictionary.text(*name);
+                format!("{} = {name}({})", args[0], args[1..].join(", "))
+            }
+            Builtin::Between => format!("between({})", args.join(", ")),
+            Builtin::Library(relation) => format!("{}({})", relation.name(), args.join(", ")),
+        }
+    }
+}
+
+fn compound(name: Const, mut call: Solutions) -> Resume {
+    let (dictionary, arity) = (call.dictionary, call.args.len() - 1);
+    let Some(whole) = call.args[0] else {
+        let parts = (1..=arity).map(|at| call.input(at));
+        let parts: smallvec::SmallVec<[Const; 8]> = parts.collect::<Result<_, _>>()?;
+        return call.first(dictionary.compound(name, &parts));
+    };
+    match dictionary.value(whole) {
+        Value::Compound(found, parts) if found == name && parts.len() == arity => {
+            call.one(std::iter::once(whole).chain(parts.iter().copied()))
+        }
+        _ => Ok(None),
+    }
+}
+
+fn between(mut call: Solutions) -> Resume {
+    let dictionary = call.dictionary;
+    let (first, last) = (call.input(0)?, call.input(1)?);
+    let low = call.integer("between", first)?;
+    let high = match dictionary.value(last) {
+        Value::Symbol("inf" | "infinite") | Value::Float(f64::INFINITY) => i64::MAX,
+        _ => call.integer("between", last)?,
+    };
+    if let Some(given) = call.args[2] {
+        // Not an error on other types: with its third argument free, it would just not match them.
+        return call
+            .test(matches!(dictionary.value(given), Value::Int(n) if low <= n && n <= high));
+    }
+    let rest = low.saturating_add_unsigned(call.from)..=high;
+    call.each(rest.map(|n| (n.abs_diff(low), [first, last, dictionary.int(n)])))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,6 +197,25 @@ pub(crate) enum Comparison {
 }
 
 impl Comparison {
+    pub const ALL: [Comparison; 6] = [
+        Comparison::Equal,
+        Comparison::NotEqual,
+        Comparison::Less,
+        Comparison::LessOrEqual,
+        Comparison::Greater,
+        Comparison::GreaterOrEqual,
+    ];
+
+    /// The operator that compares terms so, in the standard order.
+    pub fn of_terms(self) -> &'static str {
+        ["==", "\\==", "@<", "@=<", "@>", "@>="][self as usize]
+    }
+
+    /// The operator that compares the values of expressions so.
+    pub fn of_numbers(self) -> &'static str {
+        ["=:=", "=\\=", "<", "=<", ">", ">="][self as usize]
+    }
+
     #[inline]
     pub fn holds(self, ordering: Ordering) -> bool {
         match self {
@@ -72,34 +227,4 @@ impl Comparison {
             Comparison::GreaterOrEqual => ordering.is_ge(),
         }
     }
-}
-
-/// An expression over a literal's arguments. Its constants are arguments too, so that rules which
-/// differ only in them have one shape.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Expr {
-    Arg(usize),
-    Apply(Function, Vec<Expr>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Function {
-    Add,
-    Subtract,
-    Multiply,
-    /// `//`, which rounds toward zero.
-    Quotient,
-    /// `mod`, with the sign of the divisor.
-    Modulo,
-    /// `rem`, with the sign of the dividend.
-    Remainder,
-    Negate,
-    Abs,
-    Min,
-    Max,
-    BitAnd,
-    BitOr,
-    BitXor,
-    /// The low 32 bits of an integer, signed.
-    Int32,
 }

@@ -9,6 +9,7 @@
 //! - A predicate that keeps all its facts is read from another stratum only if no value that was
 //!   later beaten can have gone into them.
 
+pub(crate) mod faults;
 mod modes;
 
 use std::ops::Index;
@@ -106,6 +107,25 @@ pub(crate) enum Kind {
 pub(crate) struct Lookup {
     pub pred: PredId,
     pub columns: Vec<usize>,
+}
+
+impl Rule {
+    /// Where one of its literals was written, or else the rule.
+    pub fn place(&self, literal: &Literal) -> Option<Span> {
+        literal.span.clone().or_else(|| self.origin.span.clone())
+    }
+}
+
+impl Literal {
+    /// The arguments that it may need bound: all but the result of an `is`, a range or a fold.
+    pub fn inputs(&self) -> &[Term] {
+        match &self.kind {
+            Kind::Builtin(Builtin::Is(_)) => &self.args[1..],
+            Kind::Builtin(Builtin::Between) => &self.args[..2],
+            Kind::Fold { over, .. } => &self.args[..over.columns.len()],
+            _ => &self.args,
+        }
+    }
 }
 
 impl Kind {
