@@ -8,6 +8,7 @@ mod control;
 mod error;
 mod model;
 mod program;
+mod proof;
 mod rule;
 mod settings;
 mod solve;
@@ -18,6 +19,7 @@ mod syntax;
 mod term;
 
 pub use error::{Diagnostic, Error, Result, Stop};
+pub use proof::Count;
 pub use settings::{Check, Engine};
 pub use source::Span;
 pub use stats::{Batches, Stats};
