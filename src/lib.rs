@@ -6,6 +6,7 @@
 mod builtin;
 mod control;
 mod error;
+mod lower;
 mod model;
 mod program;
 mod proof;

@@ -15,7 +15,9 @@ pub(crate) enum Library {
     Chars,
     Codes,
     CharCode,
-    /// A symbol or a number, and the symbol with its text.
+    /// `atom_string`.
+    Text,
+    /// A symbol or a number, and the symbol with its text. Unlike `Text`, it gives both from that.
     Spelling,
     /// `atomic_list_concat/2`.
     Join,
@@ -54,7 +56,7 @@ const NAMES: &[(&str, usize, Library)] = &[
     ("downcase_atom", 2, Downcase), ("string_lower", 2, Downcase),
     ("atom_chars", 2, Chars), ("string_chars", 2, Chars),
     ("atom_codes", 2, Codes), ("string_codes", 2, Codes), ("char_code", 2, CharCode),
-    ("atom_string", 2, Spelling),
+    ("atom_string", 2, Text),
     ("atomic_list_concat", 2, Join), ("atomic_list_concat", 3, JoinWith),
     ("succ", 2, Succ), ("plus", 3, Plus), ("length", 2, Length),
     ("member", 2, Member),
@@ -70,13 +72,15 @@ impl Library {
 
     pub(super) fn name(self) -> &'static str {
         let entry = NAMES.iter().find(|entry| entry.2 == self);
-        entry.map_or("", |entry| entry.0)
+        entry.map_or("spelling", |entry| entry.0)
     }
 
     pub(super) fn can_run(self, ground: &[bool]) -> bool {
         match self {
             Type(_) | TextLength | SubText | Upcase | Downcase | Join | Length => ground[0],
-            TextNumber | Chars | Codes | CharCode | Spelling | Succ => ground[0] || ground[1],
+            TextNumber | Chars | Codes | CharCode | Text | Spelling | Succ => {
+                ground[0] || ground[1]
+            }
             Concat => ground[2] || ground[0] && ground[1],
             JoinWith => ground[1] && (ground[0] || ground[2]),
             Plus => count(ground) >= 2,
@@ -88,8 +92,18 @@ impl Library {
         match self {
             Concat => count(ground) >= 2,
             SubText => count(&[ground[1], ground[2] || ground[4], ground[3]]) >= 2,
-            Member => ground[0],
+            Member | Spelling => ground[0],
             _ => true,
+        }
+    }
+
+    /// The arguments that take a number for its text when bound, but get a symbol when free.
+    pub fn two_way_texts(self) -> &'static [usize] {
+        match self {
+            Concat => &[0, 1, 2],
+            SubText => &[4],
+            TextNumber | Chars | Codes | Text => &[0],
+            _ => &[],
         }
     }
 
@@ -111,7 +125,7 @@ impl Library {
             Downcase => text::map(self, call, |text| dictionary.symbol(&text.to_lowercase())),
             Chars | Codes => text::characters(self, call),
             CharCode => text::char_code(call),
-            Spelling => text::spelling(call),
+            Text | Spelling => text::spelling(self, call),
             Join | JoinWith => text::join(call),
             Succ => succ(call),
             Plus => plus(call),

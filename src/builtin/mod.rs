@@ -206,6 +206,11 @@ impl Comparison {
         Comparison::GreaterOrEqual,
     ];
 
+    /// The comparison that holds exactly where this one does not.
+    pub fn opposite(self) -> Comparison {
+        Comparison::ALL[[1, 0, 5, 4, 3, 2][self as usize]]
+    }
+
     /// The operator that compares terms so, in the standard order.
     pub fn of_terms(self) -> &'static str {
         ["==", "\\==", "@<", "@=<", "@>", "@>="][self as usize]

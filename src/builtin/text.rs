@@ -40,20 +40,18 @@ pub(super) fn map(
     call.one([input, function(&call.text(relation.name(), input)?)])
 }
 
-pub(super) fn spelling(mut call: Solutions) -> Resume {
-    match call.args[0] {
-        Some(_) => {
-            let dictionary = call.dictionary;
-            map(Library::Spelling, call, |text| dictionary.symbol(text))
-        }
-        None => {
-            let symbol = call.input(1)?;
-            call.one([
-                symbol,
-                call.dictionary.symbol(&call.text("atom_string", symbol)?),
-            ])
-        }
+pub(super) fn spelling(relation: Library, mut call: Solutions) -> Resume {
+    let dictionary = call.dictionary;
+    if call.args[0].is_some() {
+        return map(relation, call, |text| dictionary.symbol(text));
     }
+    let text = call.text(relation.name(), call.input(1)?)?;
+    let symbol = dictionary.symbol(&text);
+    let number = Number::parse(&text).filter(|number| number.to_string() == text);
+    if let (Library::Spelling, Some(number)) = (relation, number) {
+        call.one([number.intern(dictionary), symbol])?;
+    }
+    call.one([symbol, symbol])
 }
 
 pub(super) fn concat(mut call: Solutions) -> Resume {

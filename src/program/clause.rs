@@ -57,6 +57,54 @@ pub(crate) enum Goal {
     },
 }
 
+impl Goal {
+    /// Visits each occurrence of a variable.
+    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+        self.visit_vars(true, visit);
+    }
+
+    /// The variables that occur outside all negations and aggregated goals, ascending.
+    pub fn outer_variables(&self) -> Vec<Var> {
+        let mut variables = Vec::new();
+        self.visit_vars(false, &mut |var| variables.push(var));
+        variables.sort_unstable();
+        variables.dedup();
+        variables
+    }
+
+    fn visit_vars(&self, nested: bool, visit: &mut impl FnMut(Var)) {
+        match self {
+            Goal::Atom(atom) => atom.args.iter().for_each(|arg| arg.each_var(visit)),
+            Goal::And(goals) | Goal::Or(goals) => {
+                goals.iter().for_each(|goal| goal.visit_vars(nested, visit));
+            }
+            Goal::Not(goal) if nested => goal.visit_vars(nested, visit),
+            Goal::Not(_) => {}
+            Goal::Aggregate {
+                value,
+                goal,
+                result,
+                ..
+            } => {
+                if nested {
+                    value.iter().for_each(|value| value.each_var(visit));
+                    goal.visit_vars(nested, visit);
+                }
+                result.each_var(visit);
+            }
+        }
+    }
+
+    /// Where its first literal was written.
+    pub fn span(&self) -> Option<Span> {
+        match self {
+            Goal::Atom(Atom { span, .. }) | Goal::Aggregate { span, .. } => span.clone(),
+            Goal::And(goals) | Goal::Or(goals) => goals.iter().find_map(Goal::span),
+            Goal::Not(goal) => goal.span(),
+        }
+    }
+}
+
 /// What an aggregate computes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Fold {
@@ -64,6 +112,12 @@ pub(crate) enum Fold {
     Sum,
     Min,
     Max,
+}
+
+impl Fold {
+    pub fn name(self) -> &'static str {
+        ["count", "sum", "min", "max"][self as usize]
+    }
 }
 
 /// A rule or a fact.
@@ -93,4 +147,15 @@ pub(crate) struct Query {
     /// Variables that get a constant each time the query is run. They are no part of an answer.
     pub parameters: Vec<Var>,
     pub span: Option<Span>,
+}
+
+impl Query {
+    /// The variables whose values make an answer, ascending.
+    pub fn answer_variables(&self) -> Vec<Var> {
+        let mut variables = self.goal.outer_variables();
+        variables.retain(|var| {
+            !self.variables[var.index()].starts_with('_') && !self.parameters.contains(var)
+        });
+        variables
+    }
 }

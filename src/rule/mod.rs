@@ -109,6 +109,23 @@ pub(crate) struct Lookup {
     pub columns: Vec<usize>,
 }
 
+impl Pred {
+    /// A predicate with no clauses yet.
+    pub fn new(name: String, arity: usize, owner: Option<Predicate>) -> Pred {
+        Pred {
+            name,
+            arity,
+            owner,
+            auxiliary: false,
+            rules: Vec::new(),
+            facts: Vec::new(),
+            keep: Keep::All,
+            ground_only: false,
+            stratum: Stratum::default(),
+        }
+    }
+}
+
 impl Rule {
     /// Where one of its literals was written, or else the rule.
     pub fn place(&self, literal: &Literal) -> Option<Span> {
@@ -137,9 +154,31 @@ impl Kind {
             Kind::Builtin(_) => None,
         }
     }
+
+    pub fn pred_mut(&mut self) -> Option<&mut PredId> {
+        match self {
+            Kind::Call(pred) => Some(pred),
+            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => Some(&mut over.pred),
+            Kind::Builtin(_) => None,
+        }
+    }
 }
 
 impl RuleSet {
+    pub fn push(&mut self, pred: Pred) -> PredId {
+        self.preds.push(pred);
+        PredId(self.preds.len() as u32 - 1)
+    }
+
+    /// A predicate to push next, made up for a rule of `parent`.
+    pub fn auxiliary(&self, parent: PredId, role: &str, arity: usize) -> Pred {
+        let name = format!("{}${role}{}", self[parent].name, self.preds.len());
+        Pred {
+            auxiliary: true,
+            ..Pred::new(name, arity, self[parent].owner)
+        }
+    }
+
     pub fn ids(&self) -> impl Iterator<Item = PredId> + use<> {
         (0..self.preds.len() as u32).map(PredId)
     }

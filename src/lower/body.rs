@@ -1,0 +1,218 @@
+//! One clause's body, lowered to alternatives that are each a list of literals.
+//!
+//! A disjunction is multiplied out with the literals around it, so that those inside and outside it
+//! can bind each other's inputs in any order. Where that would copy a literal more than a few
+//! times, the disjunction becomes an auxiliary predicate instead.
+
+use std::sync::Arc;
+
+use super::{Callee, Lowering};
+use crate::builtin::Builtin;
+use crate::error::Result;
+use crate::program::{Atom, Clause, Goal};
+use crate::rule::{Kind, Literal, PredId, Rule};
+use crate::source::Span;
+use crate::term::{Term, Var};
+
+/// A goal in disjunctive normal form.
+pub(super) type Alternatives = Vec<Vec<Literal>>;
+
+/// The most rules that a conjunction is multiplied out into.
+const MOST_COPIES: usize = 32;
+
+pub(super) struct Body<'a, 'b> {
+    pub lowering: &'a mut Lowering<'b>,
+    pred: PredId,
+    clause: &'a Arc<Clause>,
+    /// For each variable, how many of the places around the goal in hand use it: the head, and the
+    /// goals in conjunction with it. The other branches of a disjunction do not count.
+    outside: Vec<u32>,
+}
+
+impl<'a, 'b> Body<'a, 'b> {
+    /// Adds to `pred` the rules for one of its clauses.
+    pub fn lower(
+        lowering: &'a mut Lowering<'b>,
+        pred: PredId,
+        clause: &'a Arc<Clause>,
+    ) -> Result<()> {
+        let mut body = Body {
+            lowering,
+            pred,
+            clause,
+            outside: vec![0; clause.variables.len()],
+        };
+        for arg in &clause.head.args {
+            arg.each_var(&mut |var| body.outside[var.index()] = 1);
+        }
+        let alternatives = body.goal(&clause.body)?;
+        body.define(pred, &clause.head.args, alternatives);
+        Ok(())
+    }
+
+    pub fn goal(&mut self, goal: &Goal) -> Result<Alternatives> {
+        stacker::maybe_grow(128 << 10, 1 << 20, || match goal {
+            Goal::Atom(atom) => self.atom(atom),
+            Goal::And(goals) => self.conjunction(goals),
+            Goal::Or(goals) => goals.iter().try_fold(Vec::new(), |mut all, goal| {
+                all.append(&mut self.goal(goal)?);
+                Ok(all)
+            }),
+            Goal::Not(goal) => self.negation(goal, Kind::Not),
+            Goal::Aggregate {
+                fold,
+                value,
+                goal,
+                result,
+                span,
+            } => self.aggregate(*fold, value.as_ref(), goal, result, span),
+        })
+    }
+
+    fn conjunction(&mut self, goals: &[Goal]) -> Result<Alternatives> {
+        if let [goal] = goals {
+            return self.goal(goal);
+        }
+        goals.iter().for_each(|goal| self.count_uses(goal, 1));
+        let mut product = vec![Vec::with_capacity(goals.len())];
+        for goal in goals {
+            self.count_uses(goal, -1);
+            let mut factor = self.goal(goal)?;
+            let copies = factor.len().saturating_mul(product.len());
+            if factor.is_empty() || factor.len() > 1 && (copies > MOST_COPIES || is_union(&factor))
+            {
+                let args = terms(&self.shared(goal));
+                let pred = self.auxiliary("or", &args, factor);
+                factor = single(Kind::Call(pred), args, goal.span());
+            }
+            self.count_uses(goal, 1);
+            product = multiply(product, factor);
+        }
+        goals.iter().for_each(|goal| self.count_uses(goal, -1));
+        Ok(product)
+    }
+
+    fn atom(&mut self, atom: &Atom) -> Result<Alternatives> {
+        let dictionary = self.lowering.dictionary;
+        let has_pattern = || {
+            atom.args
+                .iter()
+                .any(|arg| matches!(arg, Term::Compound(..)))
+        };
+        let kind = match self.lowering.resolve(atom.predicate())? {
+            Callee::Defined(pred) => Kind::Call(pred),
+            Callee::Undefined(pred) => {
+                let in_query = self.lowering.rules[self.pred].owner.is_none();
+                self.lowering.undefined(atom, in_query)?;
+                Kind::Call(pred)
+            }
+            // `X \= f(_)` is a negation, with a variable of its own.
+            Callee::Builtin(_) if dictionary.text(atom.name) == "\\=" && has_pattern() => {
+                let name = dictionary.symbol("=");
+                return self.negation(
+                    &Goal::Atom(Atom {
+                        name,
+                        ..atom.clone()
+                    }),
+                    Kind::Not,
+                );
+            }
+            Callee::Builtin(builtin) => Kind::Builtin(builtin),
+            Callee::Is => {
+                return Ok(vec![vec![self.is(
+                    &atom.args[0],
+                    &atom.args[1],
+                    &atom.span,
+                )]]);
+            }
+            Callee::Compare(comparison) => return Ok(vec![vec![self.compare(comparison, atom)]]),
+            Callee::Unless => {
+                let goal = atom.args[0].functor(dictionary).map(|(name, args)| {
+                    let span = atom.span.clone();
+                    Goal::Atom(Atom { name, args, span })
+                });
+                return self.negation(&goal.unwrap_or(Goal::Or(Vec::new())), Kind::Unless);
+            }
+        };
+        Ok(single(kind, atom.args.clone(), atom.span.clone()))
+    }
+
+    fn count_uses(&mut self, goal: &Goal, change: i32) {
+        goal.each_var(&mut |var| self.count_use(var, change));
+    }
+
+    pub fn count_use(&mut self, var: Var, change: i32) {
+        let uses = &mut self.outside[var.index()];
+        *uses = uses.wrapping_add_signed(change);
+    }
+
+    pub fn is_shared(&self, var: Var) -> bool {
+        self.outside[var.index()] > 0
+    }
+
+    /// The variables of the goal in hand that are used outside it too, ascending.
+    pub fn shared(&self, goal: &Goal) -> Vec<Var> {
+        let mut shared = Vec::new();
+        goal.each_var(&mut |var| shared.extend(self.is_shared(var).then_some(var)));
+        shared.sort_unstable();
+        shared.dedup();
+        shared
+    }
+
+    pub fn fresh(&mut self) -> Term {
+        self.outside.push(0);
+        Term::Var(Var(self.outside.len() as u32 - 1))
+    }
+
+    /// Makes up a predicate that holds for `head` where one of the alternatives does.
+    pub fn auxiliary(&mut self, role: &str, head: &[Term], alternatives: Alternatives) -> PredId {
+        let pred = self.lowering.rules.auxiliary(self.pred, role, head.len());
+        let pred = self.lowering.add(pred);
+        self.define(pred, head, alternatives);
+        pred
+    }
+
+    fn define(&mut self, pred: PredId, head: &[Term], alternatives: Alternatives) {
+        let rules = alternatives.into_iter().map(|body| Rule {
+            head: head.to_vec(),
+            body,
+            variables: self.outside.len() as u32,
+            origin: Arc::clone(self.clause),
+        });
+        self.lowering.rules.preds[pred.index()].rules.extend(rules);
+    }
+}
+
+pub(super) fn single(kind: Kind, args: Vec<Term>, span: Option<Span>) -> Alternatives {
+    vec![vec![Literal { kind, args, span }]]
+}
+
+pub(super) fn terms(variables: &[Var]) -> Vec<Term> {
+    variables.iter().copied().map(Term::Var).collect()
+}
+
+/// Whether each alternative is one look-up. Joining once with their union then loses nothing.
+fn is_union(alternatives: &Alternatives) -> bool {
+    alternatives.iter().all(|literals| match &literals[..] {
+        [only] => matches!(only.kind, Kind::Call(_) | Kind::Builtin(Builtin::Unify)),
+        _ => false,
+    })
+}
+
+fn multiply(mut product: Alternatives, mut factor: Alternatives) -> Alternatives {
+    if let ([front], [back]) = (&mut product[..], &mut factor[..]) {
+        front.append(back);
+    } else if let [back] = &factor[..] {
+        product
+            .iter_mut()
+            .for_each(|front| front.extend_from_slice(back));
+    } else {
+        let pairs = product
+            .iter()
+            .flat_map(|front| factor.iter().map(move |back| (front, back)));
+        return pairs
+            .map(|(front, back)| [&front[..], back].concat())
+            .collect();
+    }
+    product
+}
