@@ -33,9 +33,10 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
 /// The members of `a, b` or `[a, b]`, without options such as `as incremental`.
 fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
     let members = list.elements().unwrap_or_else(|| list.operands(","));
-    members
-        .into_iter()
-        .flat_map(|member| member.operands("as")[0].operands(","))
+    members.into_iter().flat_map(|member| match member.parts() {
+        ("as", args) if args.len() == 2 && !args[0].parts().1.is_empty() => args[0].operands(","),
+        _ => vec![member],
+    })
 }
 
 /// `name/arity`, or `name//arity` for a nonterminal.
@@ -53,7 +54,8 @@ fn indicator(tree: Subtree) -> Read<Predicate> {
 
 fn table(tree: Subtree, program: &mut Program) -> Read<()> {
     let (text, modes) = tree.parts();
-    let Some(name) = tree.name().filter(|_| !matches!(text, "/" | "//")) else {
+    let has_arity = matches!(text, "/" | "//") && modes.iter().any(|arg| arg.integer().is_some());
+    let Some(name) = tree.name().filter(|_| !has_arity) else {
         return indicator(tree).map(drop);
     };
     let mut best = None;

@@ -10,7 +10,7 @@ use ahash::AHashMap;
 
 use super::lexer::{Flaw, Lexer, Number, Token};
 use super::literal::is_sign;
-use super::operator::{self, CLAUSE, Operator, Priority};
+use super::operator::{self, ARGUMENT, CLAUSE, Operator, Priority};
 use super::tree::{Label, Node, Tree, Variable};
 use super::{MAX_NESTING, Read};
 use crate::error::Diagnostic;
@@ -200,9 +200,9 @@ impl<'a> Parser<'a> {
         match self.token {
             Token::Name(next) if operator::infix(next).is_some() => {
                 let starts_term = operator::prefix(next).is_some() || self.lexer.adjacent() == b'(';
-                let fits = prefix.priority <= frame.limit;
-                let is_indicator = self.lexer.adjacent() == b'/';
-                fits && (starts_term || is_indicator)
+                let fits = prefix.priority <= frame.limit
+                    && (prefix.priority <= ARGUMENT || !frame.separated);
+                fits && starts_term
             }
             Token::Punctuation(next) => matches!(next, b'(' | b'[' | b'{'),
             Token::FullStop | Token::End => false,
