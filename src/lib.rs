@@ -6,6 +6,7 @@
 mod builtin;
 mod control;
 mod error;
+mod general;
 mod lower;
 mod model;
 mod program;

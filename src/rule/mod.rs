@@ -10,6 +10,7 @@
 //!   later beaten can have gone into them.
 
 pub(crate) mod faults;
+mod growth;
 mod modes;
 
 use std::ops::Index;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::control::Control;
-use crate::error::{Diagnostic, Result};
+use crate::error::Result;
+use crate::general::{General, most_general};
 use crate::model::Model;
 use crate::rule::{PredId, RuleSet};
 use crate::settings::Settings;
@@ -65,6 +66,9 @@ impl Solver {
             }
             Ok(())
         })?;
+        if self.model.count_ground(goal.pred)?.is_none() {
+            answers = most_general(answers, &self.context.dictionary);
+        }
         answers.truncate(self.limit.map_or(usize::MAX, |limit| limit as usize));
         Ok(answers)
     }
@@ -84,6 +88,10 @@ impl Solver {
     }
 }
 
-fn engine(_: &Arc<RuleSet>, _: &Context, _: &Settings) -> Result<Box<dyn Model>> {
-    Err(Diagnostic::new("no engine is built in").into())
+fn engine(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Box<dyn Model>> {
+    let Context {
+        dictionary,
+        control,
+    } = context;
+    Ok(Box::new(General::new(rules, dictionary, control, settings)))
 }
