@@ -15,8 +15,10 @@ mod rule;
 mod settings;
 mod solve;
 mod source;
+mod sqlite;
 mod stats;
 mod step;
+mod store;
 mod syntax;
 mod term;
 

@@ -66,6 +66,14 @@ pub struct Span {
 }
 
 impl Span {
+    pub(crate) fn source(&self) -> &Source {
+        &self.source
+    }
+
+    pub(crate) fn bytes(&self) -> Range<usize> {
+        self.start..self.end
+    }
+
     /// The name of the file, or a word such as `goal` for text that came from no file.
     pub fn file(&self) -> &str {
         &self.source.name

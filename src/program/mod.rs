@@ -5,6 +5,7 @@ mod definition;
 mod facts;
 mod grammar;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ahash::AHashMap;
@@ -26,6 +27,10 @@ pub(crate) struct Program {
     pub queries: Vec<Query>,
     /// The grammar rules in the order written. Their translations are among the entries' rules.
     pub grammar: Vec<Arc<GrammarRule>>,
+    /// The predicates whose answers a database is to store.
+    pub materialized: Vec<Predicate>,
+    /// Named texts that mean nothing to deduction, and that a database keeps for a front end.
+    pub notes: BTreeMap<String, String>,
 }
 
 /// All that a program says of one predicate. An entry with no clauses is a declaration.

@@ -21,6 +21,14 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
         ("discontiguous", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
         ("table", [_, ..]) => items.try_for_each(|item| table(item, program)),
         ("choice", &[predicate, keys]) => choice(predicate, keys, program),
+        ("materialize", [_, ..]) => items.try_for_each(|item| {
+            program.materialized.push(indicator(item)?);
+            Ok(())
+        }),
+        ("note", &[name, text]) => {
+            program.notes.insert(symbol(name)?, symbol(text)?);
+            Ok(())
+        }
         // Prolog programs ask for tabling in this way, and here everything is tabled.
         ("use_module", [library]) if library.parts().0 == "library" => Ok(()),
         _ => Err(directive.fault(
@@ -37,6 +45,13 @@ fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
         ("as", args) if args.len() == 2 && !args[0].parts().1.is_empty() => args[0].operands(","),
         _ => vec![member],
     })
+}
+
+fn symbol(tree: Subtree) -> Read<String> {
+    match tree.parts() {
+        (text, args) if args.is_empty() && tree.name().is_some() => Ok(text.into()),
+        _ => Err(tree.fault("expected a symbol", "put the text in quotes")),
+    }
 }
 
 /// `name/arity`, or `name//arity` for a nonterminal.
@@ -113,14 +128,7 @@ pub(crate) fn write_declaration(
     predicate: Predicate,
     keep: &Keep,
 ) {
-    let text = dictionary.text(predicate.name);
-    let mut name = String::new();
-    write_symbol(&mut name, text);
-    let indicator = if is_operator(text) || name.ends_with(super::literal::is_sign) {
-        format!("({name})/{}", predicate.arity)
-    } else {
-        format!("{name}/{}", predicate.arity)
-    };
+    let indicator = indicator_text(dictionary, predicate);
     _ = match keep {
         Keep::All => write!(out, ":- dynamic {indicator}."),
         Keep::Best { column, extreme } => {
@@ -129,7 +137,9 @@ pub(crate) fn write_declaration(
                 Extreme::Min => "min",
                 Extreme::Max => "max",
             };
-            write!(out, ":- table {name}({}).", modes.join(", "))
+            out.push_str(":- table ");
+            write_symbol(out, dictionary.text(predicate.name));
+            write!(out, "({}).", modes.join(", "))
         }
         Keep::Choice(keys) => {
             let numbers = |key: &Vec<usize>| key.iter().map(|column| column + 1).collect();
@@ -137,4 +147,29 @@ pub(crate) fn write_declaration(
             write!(out, ":- choice({indicator}, {keys:?}).")
         }
     };
+}
+
+/// The directive that has a database store a predicate's answers.
+pub(crate) fn materialize_text(dictionary: &Dictionary, predicate: Predicate) -> String {
+    format!(":- materialize({}).", indicator_text(dictionary, predicate))
+}
+
+/// The directive that sets one of a program's notes.
+pub(crate) fn note_text(name: &str, text: &str) -> String {
+    let mut out = String::from(":- note(");
+    write_symbol(&mut out, name);
+    out.push_str(", ");
+    write_symbol(&mut out, text);
+    out + ")."
+}
+
+fn indicator_text(dictionary: &Dictionary, predicate: Predicate) -> String {
+    let text = dictionary.text(predicate.name);
+    let mut name = String::new();
+    write_symbol(&mut name, text);
+    if is_operator(text) || name.ends_with(super::literal::is_sign) {
+        format!("({name})/{}", predicate.arity)
+    } else {
+        format!("{name}/{}", predicate.arity)
+    }
 }

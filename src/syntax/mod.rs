@@ -24,7 +24,7 @@ mod tree;
 mod writer;
 
 pub(crate) use dcg::translate_grammar_rule;
-pub(crate) use directive::write_declaration;
+pub(crate) use directive::{materialize_text, note_text, write_declaration};
 pub(crate) use literal::{write_float, write_symbol};
 pub(crate) use reader::{
     Extent, extent, read_clause, read_constant, read_prepared, read_program, read_query,

@@ -1,0 +1,79 @@
+//! A database as a program that loads back to the same database.
+
+use std::cmp::Ordering;
+
+use super::Snapshot;
+use crate::error::Result;
+use crate::program::{Definitions, FactTable, Keep, Predicate, Slot};
+use crate::syntax::{self, Writer};
+use crate::term::{Const, Dictionary, Rows, Value};
+
+impl Snapshot {
+    /// Hands over the program line by line, without line ends. It goes by predicate, with facts in
+    /// the standard order, so that it does not depend on the order in which they came.
+    pub fn dump(&self, emit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
+        let dictionary = self.dictionary();
+        for (name, text) in self.notes()? {
+            emit(&syntax::note_text(&name, &text))?;
+        }
+        let grammar = self.grammar()?;
+        for predicate in self.predicates()? {
+            let definition = self.definition(predicate)?.unwrap_or_default();
+            let bare = definition.rules.is_empty() && definition.facts.is_empty();
+            if bare || definition.keep != Keep::All {
+                let mut line = String::new();
+                syntax::write_declaration(&mut line, dictionary, predicate, &definition.keep);
+                emit(&line)?;
+            }
+            for table in &definition.facts {
+                dump_facts(dictionary, predicate, &**table, emit)?;
+            }
+            for rule in definition
+                .rules
+                .iter()
+                .filter(|rule| rule.grammar.is_none())
+            {
+                emit(&syntax::clause_text(dictionary, rule))?;
+            }
+        }
+        for rule in grammar {
+            emit(&syntax::clause_text(dictionary, &rule))?;
+        }
+        for predicate in self.materialized()? {
+            emit(&syntax::materialize_text(dictionary, predicate))?;
+        }
+        Ok(())
+    }
+}
+
+fn dump_facts(
+    dictionary: &Dictionary,
+    predicate: Predicate,
+    table: &dyn FactTable,
+    emit: &mut dyn FnMut(&str) -> Result<()>,
+) -> Result<()> {
+    let slots = &table.format().0;
+    let mut rows = Rows::new(table.format().width());
+    table.scan(&mut |batch| {
+        rows.append(batch);
+        Ok(())
+    })?;
+    let mut sorted: Vec<_> = rows.iter().collect();
+    sorted.sort_by(|a, b| {
+        let differing = a.iter().zip(*b).find(|(x, y)| x != y);
+        differing.map_or(Ordering::Equal, |(&x, &y)| dictionary.compare(x, y))
+    });
+    let (mut line, mut args) = (String::new(), Vec::<Const>::new());
+    for tuple in sorted {
+        let mut tuple = tuple.iter().copied();
+        args.clear();
+        args.extend(slots.iter().filter_map(|slot| match *slot {
+            Slot::Const => tuple.next(),
+            Slot::Var(number) => Some(dictionary.intern(Value::Var(number))),
+        }));
+        line.clear();
+        Writer::new(dictionary, &[]).fact(&mut line, predicate.name, &args);
+        emit(&line)?;
+    }
+    Ok(())
+}

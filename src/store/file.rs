@@ -1,0 +1,258 @@
+//! Opening files: telling ours from others, waiting for locks, and bringing the format up to date.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::sqlite::{Fault, Link, Outcome};
+
+/// "ELOG" in ASCII.
+const APPLICATION_ID: i32 = 0x454C_4F47;
+/// Script `n` turns a file of format version `n` into one of the next. Version 0 is an empty file.
+const MIGRATIONS: [&str; 1] = [include_str!("../../schema/1_initial.sql")];
+/// The version of the format that this release writes.
+pub(crate) const FORMAT_VERSION: usize = MIGRATIONS.len();
+
+const MAGIC: &[u8] = b"SQLite format 3\0";
+/// No whole SQLite file is shorter.
+const SMALLEST_PAGE: u64 = 512;
+const USUAL_WAIT: Duration = Duration::from_secs(10);
+const NAP: Duration = Duration::from_millis(5);
+
+/// What a file holds, whatever it is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FileKind {
+    Database,
+    /// An SQLite file of another application.
+    Foreign,
+    Other,
+}
+
+/// How a transaction begins.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WriteOptions {
+    /// Whether to make the database if there is none.
+    pub create: bool,
+    /// How long to wait for another writer.
+    pub wait: Duration,
+}
+
+impl Default for WriteOptions {
+    fn default() -> WriteOptions {
+        WriteOptions {
+            create: false,
+            wait: USUAL_WAIT,
+        }
+    }
+}
+
+/// Tells what a file holds. It asks SQLite, since closing a file that was opened in any other way
+/// would release the locks that this process has on it.
+pub(crate) fn identify(path: &Path) -> Result<FileKind> {
+    let metadata = fs::metadata(path).map_err(|source| io_error(path, source))?;
+    if !metadata.is_file() {
+        return Ok(FileKind::Other);
+    }
+    let control = Arc::default();
+    let kind = || match reader(path, &control).and_then(|connection| stamp(&connection)) {
+        Ok((APPLICATION_ID, _)) => Ok(FileKind::Database),
+        Ok(_) if fs::metadata(path).is_ok_and(|now| now.len() == 0) => Ok(FileKind::Other),
+        Ok(_) => Ok(FileKind::Foreign),
+        Err(Fault::Refused(_)) => Ok(FileKind::Other),
+        Err(fault) if fault.code() == Some(ErrorCode::NotADatabase) => Ok(FileKind::Other),
+        Err(fault) => Err(fault),
+    };
+    kind().map_err(|fault| fault.of(path, &control))
+}
+
+/// Begins to read any SQLite file.
+pub(super) fn read_foreign(path: &Path, control: &Arc<Control>) -> Result<Link> {
+    let link = reader(path, control).and_then(|connection| Link::new(path, connection, control));
+    link.map_err(|fault| fault.of(path, control))
+}
+
+/// Begins to read a database.
+pub(super) fn read(path: &Path, control: &Arc<Control>) -> Result<Link> {
+    let link = read_foreign(path, control)?;
+    link.run(|connection| match version(connection)? {
+        FORMAT_VERSION => adopt(connection),
+        0 => Err(empty()),
+        old => Err(Fault::Refused(format!(
+            "the database has format version {old}; any change to it brings it up to date"
+        ))),
+    })?;
+    Ok(link)
+}
+
+/// Begins to write a database, and brings its format up to date in the same transaction.
+pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) -> Result<Link> {
+    let begin = || {
+        let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
+        flags.set(OpenFlags::SQLITE_OPEN_CREATE, options.create);
+        let connection = connect(path, "", flags, options.wait, control)?;
+        if connection.is_readonly(rusqlite::MAIN_DB)? {
+            return Err(Fault::Refused("cannot write: the file is read-only".into()));
+        }
+        match version(&connection)? {
+            0 if !options.create => return Err(empty()),
+            0 => connection.execute_batch("PRAGMA page_size = 8192")?,
+            _ => use_log(&connection),
+        }
+        connection.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA threads = 2;
+             BEGIN IMMEDIATE",
+        )?;
+        // Another writer may have been first.
+        migrate(&connection, version(&connection)?)?;
+        adopt(&connection)?;
+        Link::new(path, connection, control)
+    };
+    begin().map_err(|fault| fault.of(path, control))
+}
+
+/// Turns on the write-ahead log, which lets readers work beside a writer. The first transaction
+/// does without: it has no readers, and so writes its pages only once. If this fails, the file is
+/// as safe as before, and the next writer tries again.
+pub(super) fn use_log(connection: &Connection) {
+    _ = connection.pragma_update(None, "journal_mode", "WAL");
+}
+
+fn migrate(connection: &Connection, from: usize) -> Outcome<()> {
+    for (version, script) in MIGRATIONS.iter().enumerate().skip(from) {
+        connection.execute_batch(script)?;
+        connection.pragma_update(None, "application_id", APPLICATION_ID)?;
+        connection.pragma_update(None, "user_version", version as i64 + 1)?;
+    }
+    Ok(())
+}
+
+/// The application id and the format version.
+fn stamp(connection: &Connection) -> Outcome<(i32, i64)> {
+    let sql = "SELECT * FROM pragma_application_id, pragma_user_version";
+    Ok(connection.query_row(sql, [], |row| row.try_into())?)
+}
+
+/// The format version of a database, or 0 for a file with nothing in it.
+fn version(connection: &Connection) -> Outcome<usize> {
+    // One statement, so that a file being made is seen before or after.
+    let sql = "SELECT *, EXISTS (SELECT 1 FROM sqlite_schema)
+               FROM pragma_application_id, pragma_user_version";
+    let found: (i32, i64, bool) = connection.query_row(sql, [], |row| row.try_into())?;
+    match found {
+        (0, 0, false) => Ok(0),
+        (APPLICATION_ID, version @ 1.., _) if version as usize <= FORMAT_VERSION => {
+            Ok(version as usize)
+        }
+        (APPLICATION_ID, version @ 1.., _) => Err(Fault::Refused(format!(
+            "the database has format version {version}, and this release reads up to version \
+             {FORMAT_VERSION}; use a later release"
+        ))),
+        (APPLICATION_ID, version, _) => Err(Fault::damaged(format!("it has version {version}"))),
+        _ => Err(Fault::Refused(
+            "an SQLite file of another application: it can be a source of facts, but is never \
+             changed"
+                .into(),
+        )),
+    }
+}
+
+/// A connection in a read transaction.
+fn reader(path: &Path, control: &Arc<Control>) -> Outcome<Connection> {
+    let begin = |parameters| {
+        // A read-only connection could not clear away the files that it makes beside the database.
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
+        let connection = connect(path, parameters, flags, USUAL_WAIT, control)?;
+        connection.execute_batch("PRAGMA query_only = ON; BEGIN; PRAGMA schema_version")?;
+        Ok(connection)
+    };
+    // Where locks cannot be had, a file with no log or journal is whole, and can be read as it is.
+    let whole = !beside(path, "-wal").exists() && !beside(path, "-journal").exists();
+    if whole && fs::metadata(path).is_ok_and(|file| file.permissions().readonly()) {
+        return begin("?immutable=1");
+    }
+    begin("").or_else(|fault: Fault| match fault.code() {
+        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen) if whole => begin("?immutable=1"),
+        _ => Err(fault),
+    })
+}
+
+fn connect(
+    path: &Path,
+    parameters: &str,
+    flags: OpenFlags,
+    wait: Duration,
+    control: &Arc<Control>,
+) -> Outcome<Connection> {
+    check_size(path, flags.contains(OpenFlags::SQLITE_OPEN_CREATE))?;
+    let had_log = beside(path, "-wal").exists();
+    let flags = flags | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let mut connection = Connection::open_with_flags(uri(path)? + parameters, flags)?;
+    // Until the file proves to be ours, a log that somebody left is not ours to merge into it.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, had_log)?;
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
+    let control = Arc::clone(control);
+    connection.busy_handler(Some(move |naps: i32| {
+        std::thread::sleep(NAP);
+        NAP * naps.unsigned_abs() < wait && control.poll().is_ok()
+    }))?;
+    Ok(connection)
+}
+
+/// Lets the connection merge the log into the file when it is the last to close.
+fn adopt(connection: &Connection) -> Outcome<()> {
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+    Ok(())
+}
+
+/// Refuses what SQLite would misreport, or take for empty and overwrite, as it does a single byte.
+fn check_size(path: &Path, create: bool) -> Outcome<()> {
+    let failed = |source| Fault::Other(io_error(path, source));
+    let refused = || Fault::Refused("not a database".into());
+    match fs::metadata(path) {
+        Err(error) if create && error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(failed(error)),
+        Ok(metadata) if !metadata.is_file() => Err(refused()),
+        Ok(metadata) if !(1..SMALLEST_PAGE).contains(&metadata.len()) => Ok(()),
+        Ok(_) if fs::read(path).map_err(failed)?.starts_with(MAGIC) => {
+            Err(Fault::damaged("it is cut short"))
+        }
+        Ok(_) => Err(refused()),
+    }
+}
+
+/// The path as a URI, so that no name, such as `:memory:`, means anything special.
+fn uri(path: &Path) -> Outcome<String> {
+    let absolute = std::path::absolute(path).map_err(|source| io_error(path, source))?;
+    let escape = |&byte: &u8| match byte {
+        b'/' | b':' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    let bytes = absolute.as_os_str().as_encoded_bytes();
+    let escaped: String = bytes.iter().map(escape).collect();
+    Ok(format!("file:///{}", escaped.trim_start_matches('/')))
+}
+
+/// A file that SQLite keeps next to a database.
+fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let mut name = real.into_os_string();
+    name.push(suffix);
+    name.into()
+}
+
+fn empty() -> Fault {
+    Fault::Refused("the file holds no database yet; `load` makes one".into())
+}
+
+fn io_error(path: &Path, source: std::io::Error) -> Error {
+    let path = path.to_owned();
+    Error::Io { path, source }
+}

@@ -1,0 +1,84 @@
+//! Stored answers. The store only keeps them: what they should be is decided above it. Any
+//! predicate may have some, whether or not it is defined or listed as materialized.
+
+use super::{Loader, Transaction};
+use crate::error::Result;
+use crate::program::{Format, Predicate};
+use crate::store::catalog::Kind;
+use crate::store::constants::Absent;
+use crate::store::tuples::Tuples;
+use crate::term::Rows;
+
+impl Transaction {
+    /// Puts a predicate on the list of materialized ones or takes it off, and tells whether that
+    /// changed the list.
+    pub fn set_materialized(&mut self, predicate: Predicate, listed: bool) -> Result<bool> {
+        let sql = match listed {
+            true => "INSERT OR IGNORE INTO materialized VALUES (?, ?)",
+            false => "DELETE FROM materialized WHERE name = ? AND arity = ?",
+        };
+        (self.snapshot).with_catalog(|catalog| {
+            Ok(catalog
+                .connection
+                .execute(sql, catalog.identity(predicate))?
+                > 0)
+        })
+    }
+
+    /// Begins to add answers of one format. Each new one has one derivation.
+    pub fn load_answers(&mut self, predicate: Predicate, format: &Format) -> Loader<'_> {
+        self.loader(predicate, Kind::Answers, format)
+    }
+
+    /// Tells how many of the answers were there.
+    pub fn remove_answers(
+        &mut self,
+        predicate: Predicate,
+        format: &Format,
+        rows: &Rows,
+    ) -> Result<u64> {
+        self.delete(predicate, Kind::Answers, format, rows)
+    }
+
+    pub fn clear_answers(&mut self, predicate: Predicate) -> Result<()> {
+        self.snapshot.with_catalog(|catalog| {
+            for (shape, format, _) in catalog.unit_shapes(predicate, Kind::Answers)? {
+                let (kind, width) = (Kind::Answers, format.width());
+                let tuples = Tuples { kind, width };
+                let sql = format!("DELETE FROM {tuples} WHERE shape = ?");
+                let removed = catalog.connection.execute(&sql, [shape.0])?;
+                catalog.resize(shape, -(removed as i64))?;
+                self.shrunk.insert((tuples, shape));
+            }
+            Ok(())
+        })
+    }
+
+    /// Adds to each ground answer's number of derivations, and gives the sums. An answer is stored
+    /// exactly while its number is above zero.
+    pub fn count_derivations(
+        &mut self,
+        predicate: Predicate,
+        rows: &Rows,
+        more: &[i64],
+    ) -> Result<Vec<i64>> {
+        let (format, width) = (Format::ground(predicate.arity), predicate.arity);
+        let (tuples, shape) = self.table(predicate, Kind::Answers, &format)?;
+        self.shrunk.insert((tuples, shape));
+        let (cells, _) = self.snapshot.cells(rows, Absent::Add)?;
+        let row = |at: usize| &cells[at * width..][..width];
+        self.snapshot.with_catalog(|catalog| {
+            let (mut sums, mut growth) = (Vec::new(), 0);
+            for (at, &more) in more.iter().enumerate() {
+                let sum = tuples.count_derivations(catalog.connection, shape, row(at), more)?;
+                if sum <= 0 {
+                    tuples.delete(catalog.connection, shape, [row(at)].into_iter(), |_| {})?;
+                }
+                growth += i64::from(sum > 0) - i64::from(sum > more);
+                sums.push(sum);
+            }
+            catalog.resize(shape, growth)?;
+            Ok(sums)
+        })
+    }
+}

@@ -1,0 +1,208 @@
+//! Changing a database: all at once, or not at all.
+
+mod answers;
+mod units;
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use ahash::AHashSet;
+
+pub(crate) use units::Loader;
+
+use super::catalog::{Kind, ShapeId};
+use super::changes::{Changes, Journal};
+use super::file::{self, WriteOptions};
+use super::snapshot::Snapshot;
+use super::tuples::Tuples;
+use crate::error::{Diagnostic, Result};
+use crate::lower;
+use crate::program::{Clause, Format, Keep, Predicate, Program};
+use crate::solve::Context;
+use crate::term::Rows;
+
+/// The sole writer of a database. Make the changes, [`settle`](Transaction::settle), bring stored
+/// answers up to date, and [`commit`](Transaction::commit). If it is dropped instead, as it must be
+/// after any error, nothing has happened.
+pub(crate) struct Transaction {
+    snapshot: Snapshot,
+    journal: Journal,
+    /// The tables that may be due for indexes.
+    grown: AHashSet<Tuples>,
+    /// The shapes that may have no tuples left. They stay until the end, so that no other shape
+    /// takes the id of one while a table of it is still being read.
+    shrunk: AHashSet<(Tuples, ShapeId)>,
+    /// Whether the program has changed in a way that could make it invalid.
+    unchecked: bool,
+    /// Whether the file should go again if nothing is committed.
+    created: bool,
+}
+
+impl Transaction {
+    pub fn begin(path: &Path, context: &Context, options: WriteOptions) -> Result<Transaction> {
+        let created = fs::symlink_metadata(path).is_err();
+        let snapshot = Snapshot::over(file::write(path, options, &context.control)?, context);
+        Ok(Transaction {
+            journal: Journal::new(!snapshot.materialized()?.is_empty()),
+            snapshot,
+            grown: AHashSet::new(),
+            shrunk: AHashSet::new(),
+            unchecked: false,
+            created,
+        })
+    }
+
+    /// The database with the changes made so far, and any made later.
+    pub fn snapshot(&self) -> &Snapshot {
+        &self.snapshot
+    }
+
+    /// Adds a program's clauses, declarations and notes. What it asks to have materialized is
+    /// left to the caller.
+    pub fn add_program(&mut self, program: &Program) -> Result<()> {
+        let mut rules = Vec::new();
+        for entry in program.entries() {
+            self.declare(entry.predicate, &entry.keep)?;
+            for facts in &entry.facts {
+                self.add_facts(entry.predicate, &facts.format, &facts.rows)?;
+            }
+            rules.extend(&entry.rules);
+        }
+        // The order of grammar rules is kept, since the first one names the start symbol.
+        let order = program.grammar.iter().map(Arc::as_ptr).zip(0..);
+        let order: ahash::AHashMap<_, usize> = order.collect();
+        rules.sort_by_key(|rule| order.get(&Arc::as_ptr(rule.grammar.as_ref()?)));
+        for rule in rules {
+            self.add_rule(rule)?;
+        }
+        self.snapshot.link().run(|connection| {
+            for note in &program.notes {
+                connection.execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", note)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Makes a predicate known. [`Keep::All`] leaves an earlier declaration in force.
+    pub fn declare(&mut self, predicate: Predicate, keep: &Keep) -> Result<()> {
+        self.unchecked |= (self.snapshot).with_catalog(|catalog| catalog.declare(predicate))?;
+        if *keep == Keep::All {
+            return Ok(());
+        }
+        match self
+            .snapshot
+            .with_catalog(|catalog| catalog.keep(predicate))?
+        {
+            Some(stored) if stored == *keep => Ok(()),
+            None | Some(Keep::All) => {
+                self.redefine(predicate);
+                (self.snapshot).with_catalog(|catalog| catalog.set_keep(predicate, keep))
+            }
+            Some(_) => {
+                let name = predicate.indicator(self.snapshot.dictionary());
+                let message = format!("the database already keeps other facts of {name}");
+                let help = "to change that, edit a dump and load it into a new database";
+                Err(Diagnostic::new(message).help(help).into())
+            }
+        }
+    }
+
+    /// Adds a fact or a rule, and tells whether it is new.
+    pub fn add(&mut self, clause: &Clause) -> Result<bool> {
+        match as_row(clause) {
+            Some((format, rows)) => {
+                Ok(self.add_facts(clause.head.predicate(), &format, &rows)? > 0)
+            }
+            None => self.add_rule(clause),
+        }
+    }
+
+    /// Removes a fact or a rule, whatever its variables are called, and tells whether it was there.
+    /// Its predicate stays known.
+    pub fn retract(&mut self, clause: &Clause) -> Result<bool> {
+        let predicate = clause.head.predicate();
+        if let Some((format, rows)) = as_row(clause) {
+            return Ok(self.delete(predicate, Kind::Facts, &format, &rows)? > 0);
+        }
+        let snapshot = &self.snapshot;
+        let removed =
+            (snapshot.link()).run(|connection| snapshot.rules(connection).delete(clause))?;
+        if removed {
+            self.redefine(predicate);
+        }
+        Ok(removed)
+    }
+
+    fn add_rule(&mut self, clause: &Clause) -> Result<bool> {
+        let predicate = clause.head.predicate();
+        self.declare(predicate, &Keep::All)?;
+        let snapshot = &self.snapshot;
+        let added =
+            (snapshot.link()).run(|connection| snapshot.rules(connection).insert(clause))?;
+        if added {
+            self.redefine(predicate);
+        }
+        Ok(added)
+    }
+
+    fn redefine(&mut self, predicate: Predicate) {
+        self.unchecked = true;
+        self.journal.redefine(predicate);
+    }
+
+    /// Checks the program as it now stands, makes the indexes that are due, and tells what has
+    /// changed since the last time.
+    pub fn settle(&mut self, warnings: &mut Vec<Diagnostic>) -> Result<Changes> {
+        if self.unchecked {
+            lower::validate(&self.snapshot, self.snapshot.dictionary(), warnings)?;
+            self.unchecked = false;
+        }
+        for tuples in self.grown.drain() {
+            (self.snapshot.link()).run(|connection| tuples.add_indexes(connection))?;
+        }
+        self.journal.take(&self.snapshot)
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.settle(&mut Vec::new())?;
+        for (tuples, shape) in &self.shrunk {
+            (self.snapshot).with_catalog(|catalog| catalog.prune(*shape, &tuples.to_string()))?;
+        }
+        let link = self.snapshot.link();
+        link.control().poll()?;
+        link.run(|connection| {
+            connection.execute_batch("COMMIT")?;
+            file::use_log(connection);
+            Ok(())
+        })?;
+        self.created = false;
+        Ok(())
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        // Tables that were read from the snapshot may keep the connection open.
+        let link = self.snapshot.link();
+        _ = link.run(|connection| Ok(connection.execute_batch("ROLLBACK")?));
+        if self.created {
+            // Under the lock, so that the file cannot go while another writer fills it.
+            _ = link.run(|connection| {
+                connection.execute_batch("PRAGMA busy_timeout = 0; BEGIN IMMEDIATE")?;
+                if fs::metadata(link.path()).is_ok_and(|file| file.len() == 0) {
+                    _ = fs::remove_file(link.path());
+                }
+                Ok(connection.execute_batch("ROLLBACK")?)
+            });
+        }
+    }
+}
+
+/// The format and the tuple of a function-free fact.
+fn as_row(clause: &Clause) -> Option<(Format, Rows)> {
+    let format = Format::of(&clause.head.args).filter(|_| clause.is_fact())?;
+    let mut rows = Rows::new(format.width());
+    rows.push(clause.head.args.iter().filter_map(|arg| arg.as_const()));
+    Some((format, rows))
+}

@@ -1,0 +1,200 @@
+//! Adding and removing the tuples of facts and answers.
+
+use super::Transaction;
+use crate::error::Result;
+use crate::program::{Format, Keep, Predicate};
+use crate::store::catalog::{Kind, ShapeId};
+use crate::store::constants::{Absent, Cell, Cells, Translator};
+use crate::store::sorter::Sorter;
+use crate::store::tuples::Tuples;
+use crate::term::{Dictionary, Rows};
+
+/// Building an index afresh costs about as much as adding this fraction of its rows one by one.
+const REBUILD_SHARE: i64 = 4;
+/// Fewer rows than this are never worth a rebuild.
+const FEW: u64 = 50_000;
+
+/// Any number of tuples of one shape, on their way into a database in bounded memory.
+pub(crate) struct Loader<'a> {
+    transaction: &'a mut Transaction,
+    predicate: Predicate,
+    kind: Kind,
+    format: Format,
+    sorter: Sorter,
+    rows: u64,
+}
+
+impl Loader<'_> {
+    pub fn push(&mut self, rows: &Rows) -> Result<()> {
+        let (cells, count) = self.transaction.snapshot.cells(rows, Absent::Add)?;
+        self.accept(&cells, count)
+    }
+
+    /// Takes rows whose ids are those of another dictionary, which need not outlive them.
+    pub fn push_from(&mut self, dictionary: &Dictionary, rows: &Rows) -> Result<()> {
+        let (cells, count) = self.transaction.snapshot.link().run(|connection| {
+            let known = &mut Cells::default();
+            let mut translator = Translator {
+                connection,
+                dictionary,
+                known,
+            };
+            translator.encode_rows(rows, Absent::Add)
+        })?;
+        self.accept(&cells, count)
+    }
+
+    fn accept(&mut self, cells: &[Cell], count: usize) -> Result<()> {
+        self.transaction.snapshot.link().control().poll()?;
+        self.rows += count as u64;
+        self.sorter.push(cells)
+    }
+
+    /// Stores the tuples, and tells how many were new.
+    pub fn finish(self) -> Result<u64> {
+        let Loader {
+            transaction,
+            predicate,
+            kind,
+            format,
+            sorter,
+            rows,
+        } = self;
+        if rows == 0 {
+            return Ok(0);
+        }
+        let (tuples, shape) = transaction.table(predicate, kind, &format)?;
+        let follow = transaction.follows(predicate, kind, &format, rows);
+        let Transaction {
+            snapshot, journal, ..
+        } = transaction;
+        let link = snapshot.link();
+        link.run(|connection| {
+            if rows > FEW && !tuples.has_at_least(connection, REBUILD_SHARE * rows as i64)? {
+                tuples.drop_indexes(connection)?;
+            }
+            Ok(())
+        })?;
+        let mut added = 0;
+        let mut store = |cells: &[Cell]| {
+            let new = link.run(|connection| tuples.insert(connection, shape, cells))?;
+            if follow && new > 0 {
+                journal.fact(predicate, cells, true);
+            }
+            added += new;
+            link.control().advance(new);
+            link.control().poll()
+        };
+        match tuples.width {
+            0 => store(&[])?,
+            width if follow => {
+                sorter.drain(&mut |cells| cells.chunks(width).try_for_each(&mut store))?
+            }
+            _ => sorter.drain(&mut store)?,
+        }
+        snapshot.with_catalog(|catalog| catalog.resize(shape, added as i64))?;
+        if added > 0 && !follow {
+            transaction.lose_track(predicate, kind, &format);
+        }
+        Ok(added)
+    }
+}
+
+impl Transaction {
+    /// Begins to add facts of one format.
+    pub fn load_facts(&mut self, predicate: Predicate, format: &Format) -> Result<Loader<'_>> {
+        self.declare(predicate, &Keep::All)?;
+        Ok(self.loader(predicate, Kind::Facts, format))
+    }
+
+    /// Tells how many of the facts were new.
+    pub fn add_facts(&mut self, predicate: Predicate, format: &Format, rows: &Rows) -> Result<u64> {
+        let mut loader = self.load_facts(predicate, format)?;
+        loader.push(rows)?;
+        loader.finish()
+    }
+
+    pub(super) fn loader(
+        &mut self,
+        predicate: Predicate,
+        kind: Kind,
+        format: &Format,
+    ) -> Loader<'_> {
+        Loader {
+            transaction: self,
+            predicate,
+            kind,
+            format: format.clone(),
+            sorter: Sorter::new(format.width()),
+            rows: 0,
+        }
+    }
+
+    /// Where tuples of this shape go. The table and the shape are made if need be.
+    pub(super) fn table(
+        &mut self,
+        predicate: Predicate,
+        kind: Kind,
+        format: &Format,
+    ) -> Result<(Tuples, ShapeId)> {
+        let width = format.width();
+        let tuples = Tuples { kind, width };
+        let first = self.grown.insert(tuples);
+        self.snapshot.with_catalog(|catalog| {
+            let shape = catalog.find_or_add_shape(&catalog.unit_shape(predicate, kind, format))?;
+            if first {
+                tuples.create(catalog.connection)?;
+            }
+            Ok((tuples, shape))
+        })
+    }
+
+    /// Tells how many of the tuples were there.
+    pub(super) fn delete(
+        &mut self,
+        predicate: Predicate,
+        kind: Kind,
+        format: &Format,
+        rows: &Rows,
+    ) -> Result<u64> {
+        let width = format.width();
+        let tuples = Tuples { kind, width };
+        let follow = self.follows(predicate, kind, format, rows.len() as u64);
+        let (mut cells, count) = self.snapshot.cells(rows, Absent::Skip)?;
+        crate::store::sorter::sort_rows(&mut cells, width);
+        let mut removed = 0;
+        self.snapshot.with_catalog(|catalog| {
+            let Some(shape) = catalog.find_shape(&catalog.unit_shape(predicate, kind, format))?
+            else {
+                return Ok(());
+            };
+            let rows = (0..count).map(|at| &cells[at * width..][..width]);
+            tuples.delete(catalog.connection, shape, rows, |row| {
+                removed += 1;
+                if follow {
+                    self.journal.fact(predicate, row, false);
+                }
+            })?;
+            catalog.resize(shape, -(removed as i64))?;
+            self.shrunk.insert((tuples, shape));
+            Ok(())
+        })?;
+        if removed > 0 && !follow {
+            self.lose_track(predicate, kind, format);
+        }
+        Ok(removed)
+    }
+
+    fn follows(&self, predicate: Predicate, kind: Kind, format: &Format, rows: u64) -> bool {
+        kind == Kind::Facts && format.is_ground() && self.journal.follows(predicate, rows)
+    }
+
+    /// Notes a change to tuples that were not followed one by one.
+    fn lose_track(&mut self, predicate: Predicate, kind: Kind, format: &Format) {
+        match kind {
+            Kind::Facts if format.is_ground() => self.journal.redefine(predicate),
+            Kind::Facts => self.redefine(predicate),
+            Kind::Answers | Kind::Rules => {}
+        }
+    }
+}
