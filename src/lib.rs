@@ -7,6 +7,7 @@ mod builtin;
 mod control;
 mod error;
 mod general;
+mod grammar;
 mod lower;
 mod model;
 mod program;

@@ -30,6 +30,28 @@ pub struct Stats {
     pub run_time: Duration,
 }
 
+impl Stats {
+    /// Adds the counters of another run. A run that needed another engine names the engine.
+    pub(crate) fn absorb(&mut self, other: Stats) {
+        if other.reason.is_some() {
+            (self.engine, self.reason) = (other.engine, other.reason);
+        }
+        self.derived += other.derived;
+        self.shapes += other.shapes;
+        self.kernels += other.kernels;
+        for (total, more) in [
+            (&mut self.reductions, other.reductions),
+            (&mut self.instantiations, other.instantiations),
+            (&mut self.subsumptions, other.subsumptions),
+        ] {
+            total.native += more.native;
+            total.interpreted += more.interpreted;
+        }
+        self.compile_time += other.compile_time;
+        self.run_time += other.run_time;
+    }
+}
+
 /// How many batches of tuples went through each executor.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]

@@ -15,6 +15,35 @@ pub(crate) trait Definitions {
     fn predicates(&self) -> Result<Vec<Predicate>>;
 }
 
+/// One set of definitions laid over another: a predicate of the upper hides that of the lower.
+pub(crate) struct Overlay<'a> {
+    upper: &'a dyn Definitions,
+    lower: &'a dyn Definitions,
+}
+
+impl<'a> Overlay<'a> {
+    pub fn new(upper: &'a dyn Definitions, lower: &'a dyn Definitions) -> Overlay<'a> {
+        Overlay { upper, lower }
+    }
+}
+
+impl Definitions for Overlay<'_> {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        match self.upper.definition(predicate)? {
+            None => self.lower.definition(predicate),
+            found => Ok(found),
+        }
+    }
+
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        let mut predicates = self.upper.predicates()?;
+        predicates.extend(self.lower.predicates()?);
+        let mut seen = ahash::AHashSet::new();
+        predicates.retain(|&predicate| seen.insert(predicate));
+        Ok(predicates)
+    }
+}
+
 /// The clauses of one predicate.
 #[derive(Clone, Default)]
 pub(crate) struct Definition {

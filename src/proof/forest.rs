@@ -117,6 +117,17 @@ impl<N, L> Forest<N, L> {
         (0..self.nodes.len() as u32).map(NodeId)
     }
 
+    /// The same graph with other nodes, which need not be distinct.
+    pub fn map<M>(self, node: impl FnMut(N) -> M) -> Forest<M, L> {
+        Forest {
+            nodes: self.nodes.into_iter().map(node).collect(),
+            first_alternative: self.first_alternative,
+            labels: self.labels,
+            first_child: self.first_child,
+            children: self.children,
+        }
+    }
+
     /// The numbers of a node's alternatives, which are unique in the forest.
     pub fn alternatives(&self, node: NodeId) -> Range<usize> {
         self.first_alternative[node.index()]..self.first_alternative[node.index() + 1]

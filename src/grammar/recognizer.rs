@@ -1,0 +1,247 @@
+//! Parsing as deduction: a skeleton and some sentences go to the engine as facts, under the few
+//! rules of `earley.dl` or `lalr.dl`, and the units that it derives are the chart.
+
+use std::sync::Arc;
+
+use ahash::{AHashMap, AHashSet};
+
+use super::automaton::{StateId, Terminals, automaton};
+use super::chart::Chart;
+use super::deduce::Engine;
+use super::lookahead::Lookahead;
+use super::production::Nonterminal;
+use super::skeleton::{Skeleton, Symbol};
+use super::trie::{Direction, Trie};
+use crate::error::Result;
+use crate::program::{Predicate, Program};
+use crate::settings::Settings;
+use crate::source::Source;
+use crate::stats::Stats;
+use crate::syntax::read_program;
+use crate::term::{Const, Dictionary, Rows};
+
+/// How the chart is filled. Both strategies find the same parses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Earley's items, with one word of lookahead.
+    #[default]
+    Earley,
+    /// Items driven by an LALR(1) table that keeps its conflicts.
+    Lalr,
+}
+
+/// A word of a sentence, or `None` where it is unknown.
+pub(super) type Word = Option<Const>;
+
+/// What the skeleton can tell about the next word.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Next {
+    Terminal(Symbol),
+    Unknown,
+}
+
+pub(super) struct Recognizer {
+    skeleton: Arc<Skeleton>,
+    lookahead: Lookahead,
+    trie: Arc<Trie>,
+    /// The strategy's rules, and the facts that do not depend on the sentences.
+    program: Program,
+    /// The distinct lookahead sets of the LALR table, if that is the strategy.
+    sets: Option<Vec<Terminals>>,
+}
+
+impl Recognizer {
+    pub fn new(skeleton: &Arc<Skeleton>, strategy: Strategy, engine: &Engine) -> Result<Self> {
+        let dictionary = engine.dictionary();
+        let (direction, rules) = match strategy {
+            Strategy::Earley => (Direction::Forward, include_str!("earley.dl")),
+            Strategy::Lalr => (Direction::Backward, include_str!("lalr.dl")),
+        };
+        let (lookahead, trie) = (Lookahead::new(skeleton), Trie::new(skeleton, direction));
+        let mut program = Program::default();
+        let rules = Source::new("parser", rules);
+        read_program(&rules, dictionary, &mut program, &mut Vec::new())?;
+        let mut facts = Facts(&mut program, dictionary);
+        let edges = trie.iter().filter_map(|(dot, node)| {
+            let (before, symbol) = node.back?;
+            Some([before.0, symbol.0, dot.0])
+        });
+        facts.add("edge", edges);
+        let finals = trie.iter().filter(|(_, node)| !node.complete.is_empty());
+        facts.add("final", finals.map(|(dot, node)| [dot.0, node.head.0]));
+        let sets = match strategy {
+            Strategy::Earley => {
+                facts.add("nonterminal", (0..skeleton.end().0).map(|a| [a]));
+                None
+            }
+            Strategy::Lalr => Some(add_table(&mut facts, skeleton, &lookahead, engine)?),
+        };
+        Ok(Recognizer {
+            skeleton: Arc::clone(skeleton),
+            lookahead,
+            trie: Arc::new(trie),
+            program,
+            sets,
+        })
+    }
+
+    /// One chart for all the sentences, whose positions are numbered on from each to the next.
+    pub fn chart(&self, sentences: &[&[Word]], engine: &Engine) -> Result<(Chart, Stats)> {
+        let dictionary = engine.dictionary();
+        let mut chart = Chart::new(&self.skeleton, &self.trie, sentences);
+        let mut program = self.program.clone();
+        self.add_sentences(&mut Facts(&mut program, dictionary), sentences, &chart);
+        let settings = Settings {
+            free_calls: true,
+            ..engine.keeping_units()
+        };
+        let mut run = engine.run(&program, &program.queries[0], &settings)?;
+        let (dots, symbols, arity) = match self.sets {
+            None => ("item", "span", 3),
+            Some(_) => ("nabla", "item", 4),
+        };
+        let predicate = |name| Predicate::new(dictionary.symbol(name), arity);
+        let triple = |unit: &[Const]| [0, 1, 2].map(|at| engine.number(unit[at]));
+        run.each_unit(predicate(dots), |unit| {
+            chart.add_item(triple(unit));
+            Ok(())
+        })?;
+        run.each_unit(predicate(symbols), |unit| {
+            chart.add_span(triple(unit));
+            Ok(())
+        })?;
+        let stats = run.stats();
+        drop(run);
+        chart.finish();
+        Ok((chart, stats))
+    }
+
+    fn add_sentences(&self, facts: &mut Facts, sentences: &[&[Word]], chart: &Chart) {
+        let skeleton = &self.skeleton;
+        // No word is a nonterminal, so the number of one is free to stand for an unknown word.
+        let code = |next| match next {
+            Next::Terminal(terminal) => terminal.0,
+            Next::Unknown => Nonterminal::SENTENCE.0,
+        };
+        let (mut begins, mut words, mut nexts) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut seen, mut distinct) = (AHashSet::new(), Vec::new());
+        for (number, sentence) in sentences.iter().enumerate() {
+            let begin = chart.begin(number);
+            begins.push(match self.sets {
+                None => [Nonterminal::SENTENCE.0, begin],
+                Some(_) => [StateId::INITIAL.0, begin],
+            });
+            let seen_as = sentence.iter().map(|word| match word {
+                Some(word) => Next::Terminal(skeleton.terminal(*word).unwrap_or(skeleton.any())),
+                None => Next::Unknown,
+            });
+            let end = Next::Terminal(skeleton.end());
+            for (at, next) in (begin..).zip(seen_as.chain([end])) {
+                nexts.push([at, code(next)]);
+                if next != end {
+                    words.extend(self.matching(next).iter().map(|t| [t.0, at, at + 1]));
+                }
+                distinct.extend(seen.insert(next).then_some(next));
+            }
+        }
+        facts.add("begin", begins);
+        facts.add("word", words);
+        facts.add("next", nexts);
+        let classes = distinct
+            .iter()
+            .map(|&next| (code(next), self.matching(next)));
+        match &self.sets {
+            None => self.add_first_and_follow(facts, classes),
+            Some(sets) => self.add_members(facts, classes, sets),
+        }
+    }
+
+    /// The terminals that a word matches.
+    fn matching(&self, next: Next) -> Vec<Symbol> {
+        let skeleton = &self.skeleton;
+        match next {
+            Next::Unknown => skeleton.terminals().collect(),
+            Next::Terminal(t) if skeleton.is_open && t > skeleton.any() => vec![t, skeleton.any()],
+            Next::Terminal(terminal) => vec![terminal],
+        }
+    }
+
+    fn add_first_and_follow(
+        &self,
+        facts: &mut Facts,
+        words: impl Iterator<Item = (u32, Vec<Symbol>)>,
+    ) {
+        let is_nullable = |symbol: &Symbol| self.skeleton.nullable[symbol.index()];
+        let nonterminals = (0..self.skeleton.end().0).map(Symbol);
+        let nullable: Vec<_> = nonterminals.filter(is_nullable).collect();
+        let (mut starts, mut follows) = (Vec::new(), Vec::new());
+        for (word, terminals) in words {
+            let begun = self.lookahead.begun_by(&terminals);
+            let followed = self.lookahead.followed_by(&begun);
+            let solid = begun.iter().filter(|symbol| !is_nullable(symbol));
+            starts.extend(solid.chain(&nullable).map(|symbol| [symbol.0, word]));
+            follows.extend(followed.iter().map(|symbol| [symbol.0, word]));
+        }
+        facts.add("starts", starts);
+        facts.add("follows", follows);
+    }
+
+    fn add_members(
+        &self,
+        facts: &mut Facts,
+        words: impl Iterator<Item = (u32, Vec<Symbol>)>,
+        sets: &[Terminals],
+    ) {
+        let mut members = Vec::new();
+        for (word, terminals) in words {
+            let bits = terminals
+                .iter()
+                .map(|t| t.index() - self.skeleton.nonterminals);
+            let holds = |(_, set): &(u32, &Terminals)| bits.clone().any(|bit| set[bit]);
+            members.extend((0..).zip(sets).filter(holds).map(|(set, _)| [set, word]));
+        }
+        facts.add("member", members);
+    }
+}
+
+/// Adds `goto` and `reduce`, and gives the lookahead sets that `reduce` numbers.
+fn add_table(
+    facts: &mut Facts,
+    skeleton: &Skeleton,
+    lookahead: &Lookahead,
+    engine: &Engine,
+) -> Result<Vec<Terminals>> {
+    let states = automaton(skeleton, lookahead, &engine.context.control)?;
+    let gotos = (0..).zip(&states).flat_map(|(from, state)| {
+        let transitions = state.transitions.iter();
+        transitions.map(move |(symbol, to)| [from, symbol.0, to.0])
+    });
+    facts.add("goto", gotos);
+    let (mut sets, mut numbers, mut reductions) = (Vec::new(), AHashMap::new(), Vec::new());
+    for (from, state) in (0..).zip(&states) {
+        for (head, set) in &state.reductions {
+            let number = numbers.entry(set).or_insert_with(|| {
+                sets.push(set.clone());
+                sets.len() as u32 - 1
+            });
+            reductions.push([from, head.0, *number]);
+        }
+    }
+    facts.add("reduce", reductions);
+    Ok(sets)
+}
+
+/// A program that takes tables of numbers.
+struct Facts<'a>(&'a mut Program, &'a Dictionary);
+
+impl Facts<'_> {
+    fn add<const N: usize>(&mut self, name: &str, rows: impl IntoIterator<Item = [u32; N]>) {
+        let Facts(program, dictionary) = self;
+        let cells = rows.into_iter().flatten().map(|n| dictionary.int(n.into()));
+        program.add_rows(
+            dictionary.symbol(name),
+            Rows::from_cells(N, cells.collect()),
+        );
+    }
+}
