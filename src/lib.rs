@@ -3,6 +3,7 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod api;
 mod builtin;
 mod control;
 mod error;
@@ -21,10 +22,13 @@ mod stats;
 mod step;
 mod store;
 mod syntax;
+mod tabular;
 mod term;
 
+pub use api::*;
 pub use error::{Diagnostic, Error, Result, Stop};
 pub use proof::Count;
 pub use settings::{Check, Engine};
 pub use source::Span;
 pub use stats::{Batches, Stats};
+pub use tabular::{ColumnType, Encoding, Format, TableOptions};

@@ -1,3 +1,61 @@
-//! The `earlog` command.
+//! The `earlog` command: a thin shell around the library's public API.
+//!
+//! A command is a file with a struct of arguments and its `execute`. It flattens the groups of
+//! options that it shares with others from `args`, writes through `terminal::stdout`, and returns
+//! its failure for `report` to print.
 
-fn main() {}
+mod args;
+mod bench;
+mod plan;
+mod report;
+mod run;
+mod terminal;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use report::Outcome;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A deductive database: facts and rules in, answers out
+#[derive(Parser)]
+#[command(name = "earlog", version, after_help = EXAMPLES)]
+enum Command {
+    Run(run::Run),
+    Plan(plan::Plan),
+    Bench(bench::Bench),
+    /// Print a script that completes commands and options in a shell
+    #[command(after_help = "Example:\n  source <(earlog completions bash)")]
+    Completions {
+        /// The shell that is to run the script
+        shell: clap_complete::Shell,
+    },
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  earlog run rules.dl edge.csv -q 'path(a, X)'
+  earlog load graph.db rules.dl edge.csv
+  earlog query graph.db 'path(X, b)' --format json
+
+Exit status: 0 done, 1 error, 2 wrong usage, 3 stopped by a limit, 130 interrupted.";
+
+fn main() -> ExitCode {
+    report::conclude(match Command::parse() {
+        Command::Run(run) => run.execute(),
+        Command::Plan(plan) => plan.execute(),
+        Command::Bench(bench) => bench.execute(),
+        Command::Completions { shell } => completions(shell),
+    })
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    // Into memory first: the generator panics if it cannot write.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "earlog", &mut script);
+    Ok(terminal::stdout().write_all(&script)?)
+}

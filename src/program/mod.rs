@@ -4,6 +4,7 @@ mod clause;
 mod definition;
 mod facts;
 mod grammar;
+mod layers;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query};
 pub(crate) use definition::{Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
 pub(crate) use grammar::{GrammarRule, Phrase};
+pub(crate) use layers::Layers;
 
 use crate::error::Result;
 use crate::term::{Const, Rows};

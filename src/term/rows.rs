@@ -44,6 +44,10 @@ impl Rows {
         &self.cells
     }
 
+    pub fn into_cells(self) -> Vec<Const> {
+        self.cells
+    }
+
     #[inline]
     pub fn row(&self, index: usize) -> &[Const] {
         &self.cells[index * self.width..][..self.width]

@@ -1,0 +1,125 @@
+//! The answers to a goal.
+
+use std::sync::Arc;
+use std::{fmt, io};
+
+use super::{Database, FromValue, Value};
+use crate::error::{Diagnostic, Result};
+use crate::tabular::{Format, Sheet, sort_rows};
+use crate::term::{Const, Dictionary, Rows};
+
+/// The distinct, most general answers to a goal. They display as [`Format::Text`].
+#[derive(Clone)]
+pub struct Answers {
+    dictionary: Arc<Dictionary>,
+    columns: Arc<[String]>,
+    rows: Rows,
+    /// See [`Sheet::proofs`].
+    pub(super) proofs: bool,
+    parallel: bool,
+}
+
+impl Database {
+    /// Rows as answers, sorted unless the options say otherwise.
+    pub(super) fn answers(&self, columns: impl Into<Arc<[String]>>, rows: Rows) -> Answers {
+        let (dictionary, parallel) = (&self.context.dictionary, self.options.is_parallel());
+        Answers {
+            rows: match self.options.unsorted {
+                true => rows,
+                false => sort_rows(rows, dictionary, parallel),
+            },
+            dictionary: dictionary.clone(),
+            columns: columns.into(),
+            proofs: false,
+            parallel,
+        }
+    }
+}
+
+impl Answers {
+    /// The names of the variables, in the order in which the goal first mentions them.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// How many answers there are. A goal with no variables has one if it holds.
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether the goal failed.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The answers, one by one.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Answer<'_>> {
+        self.rows.iter().map(|row| Answer { answers: self, row })
+    }
+
+    /// Writes all the answers, in few and large writes.
+    pub fn write(&self, mut out: impl io::Write, format: Format) -> io::Result<()> {
+        let sheet = Sheet {
+            dictionary: &self.dictionary,
+            columns: &self.columns,
+            rows: &self.rows,
+            proofs: self.proofs,
+            parallel: self.parallel,
+        };
+        sheet.write(&mut out, format)
+    }
+}
+
+impl fmt::Display for Answers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = Vec::new();
+        self.write(&mut text, Format::Text).or(Err(fmt::Error))?;
+        f.write_str(&String::from_utf8_lossy(&text))
+    }
+}
+
+impl fmt::Debug for Answers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.iter()).finish()
+    }
+}
+
+/// A value for each variable of a goal.
+#[derive(Clone, Copy)]
+pub struct Answer<'a> {
+    answers: &'a Answers,
+    row: &'a [Const],
+}
+
+impl<'a> Answer<'a> {
+    /// The value of a variable, as an `i64`, an `f64`, a `&str`, a `String` or any [`Value`].
+    pub fn get<T: FromValue<'a>>(&self, variable: &str) -> Result<T> {
+        let fault = |message| Diagnostic::new(message).into();
+        let column = self
+            .answers
+            .columns
+            .iter()
+            .position(|name| name == variable);
+        let Some(column) = column else {
+            return Err(fault(format!("the answers have no variable `{variable}`")));
+        };
+        let value = Value::of(&self.answers.dictionary, self.row[column]);
+        T::from_value(value).ok_or_else(|| {
+            let wanted = std::any::type_name::<T>();
+            fault(format!("`{variable}` is {value}, which is no `{wanted}`"))
+        })
+    }
+
+    /// The values, in the order of [`Answers::columns`].
+    pub fn values(&self) -> impl ExactSizeIterator<Item = Value<'a>> + use<'a> {
+        let dictionary = &*self.answers.dictionary;
+        self.row.iter().map(|&id| Value::of(dictionary, id))
+    }
+}
+
+impl fmt::Debug for Answer<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bindings = self.answers.columns.iter().zip(self.values());
+        f.debug_map().entries(bindings).finish()
+    }
+}

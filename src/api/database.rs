@@ -1,0 +1,151 @@
+//! The main type: clauses from anywhere, laid over each other.
+
+use std::sync::Arc;
+
+use super::reading::Reading;
+use super::watch::Handle;
+use super::{Options, Sources};
+use crate::error::{Diagnostic, Result};
+use crate::program::{Definitions, Layers, Program};
+use crate::solve::Context;
+use crate::tabular::Shelf;
+
+/// Facts and rules, and the way to ask about them.
+///
+/// A database can move to another thread, but not be shared. To stop it from elsewhere, use its
+/// [`Handle`].
+pub struct Database {
+    pub(super) context: Context,
+    pub(super) options: Options,
+    /// The clauses that were included, and their queries.
+    pub(super) program: Program,
+    /// The tables and other databases that were included.
+    pub(super) included: Vec<Box<dyn Definitions + Send>>,
+    pub(super) handle: Handle,
+    listener: Arc<dyn Fn(Notice) + Send + Sync>,
+}
+
+/// Something that a user should hear of, though it stops nothing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Notice {
+    /// A likely mistake in a program.
+    Warning(Diagnostic),
+    /// What was guessed about a table, in one line.
+    Guess(String),
+}
+
+impl Database {
+    /// An empty database that is kept in no file.
+    pub fn in_memory() -> Database {
+        let context = Context::default();
+        Database {
+            handle: Handle::new(context.control.clone()),
+            context,
+            options: Options::new(),
+            program: Program::default(),
+            included: Vec::new(),
+            listener: Arc::new(drop),
+        }
+    }
+
+    /// Lays sources over the database. Goals see their clauses, but no file is changed. If one
+    /// source is faulty, none is included.
+    pub fn include(&mut self, sources: &Sources) -> Result<()> {
+        let mut program = self.program.clone();
+        let layers = self.work(|warnings| {
+            let reading = Reading::of(self, sources, &mut program, warnings)?;
+            let mut shelf = self.shelf();
+            reading.tables.into_iter().for_each(|file| shelf.add(file));
+            shelf.read_all()?;
+            reading.found.into_iter().for_each(|file| shelf.add(file));
+            let mut layers = reading.databases;
+            if !shelf.is_empty() {
+                layers.push(Box::new(shelf));
+            }
+            Ok(layers)
+        })?;
+        self.program = program;
+        self.included.extend(layers);
+        Ok(())
+    }
+
+    /// Checks every rule, and not only those that some goal reaches.
+    pub fn validate(&self) -> Result<()> {
+        let dictionary = &self.context.dictionary;
+        self.work(|warnings| crate::lower::validate(&self.definitions(), dictionary, warnings))
+    }
+
+    /// The name and arity of every predicate, sorted.
+    pub fn predicates(&self) -> Result<Vec<(&str, usize)>> {
+        let predicates = self.work(|_| self.definitions().predicates())?.into_iter();
+        let named = predicates.map(|p| (self.context.dictionary.text(p.name), p.arity));
+        let mut named: Vec<_> = named.collect();
+        named.sort_unstable();
+        Ok(named)
+    }
+
+    /// How goals are answered.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// Changes how goals are answered from now on.
+    pub fn set_options(&mut self, options: Options) {
+        self.options = options;
+    }
+
+    /// Has `listener` called with each warning and guess. Until then they are dropped.
+    pub fn on_notice(&mut self, listener: impl Fn(Notice) + Send + Sync + 'static) {
+        self.listener = Arc::new(listener);
+    }
+
+    /// A way for other threads to follow and to cancel this database's work.
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// All the clauses that a goal sees.
+    pub(super) fn definitions(&self) -> Layers<'_> {
+        let mut layers: Vec<&dyn Definitions> = Vec::new();
+        layers.extend(
+            self.included
+                .iter()
+                .map(|layer| &**layer as &dyn Definitions),
+        );
+        layers.push(&self.program);
+        Layers(layers)
+    }
+
+    /// Does some work within the limits, and reports its warnings. Calls may nest.
+    pub(super) fn work<T>(
+        &self,
+        work: impl FnOnce(&mut Vec<Diagnostic>) -> Result<T>,
+    ) -> Result<T> {
+        let mut warnings = Vec::new();
+        let result = self.handle.watch(&self.options, || work(&mut warnings));
+        (warnings.into_iter()).for_each(|warning| self.notify(Notice::Warning(warning)));
+        result
+    }
+
+    pub(super) fn notify(&self, notice: Notice) {
+        (self.listener)(notice);
+    }
+
+    /// An empty shelf for tables.
+    pub(super) fn shelf(&self) -> Shelf {
+        let (context, listener) = (self.context.clone(), self.listener.clone());
+        let tell = move |guess| listener(Notice::Guess(guess));
+        let parallel = self.options.is_parallel();
+        Shelf::new(context.dictionary, context.control, parallel, tell)
+    }
+}
+
+impl std::fmt::Debug for Database {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("Database");
+        fields
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,24 @@
+//! The public library. It never prints and never exits.
+//!
+//! [`Database`] is the one main type, and each feature adds its methods in a file of its own. Such
+//! a method does its work inside `Database::work`, which applies the limits and reports warnings.
+//! It reads goals with `Database::read_goal`, and finds clauses through `Database::definitions`.
+
+mod answers;
+mod database;
+mod goal;
+mod options;
+mod prepared;
+mod reading;
+mod sources;
+mod value;
+mod watch;
+
+pub use answers::{Answer, Answers};
+pub use database::{Database, Notice};
+pub use goal::Goal;
+pub use options::Options;
+pub use prepared::Prepared;
+pub use sources::Sources;
+pub use value::{Compound, FromValue, Row, ToValue, Value};
+pub use watch::Handle;

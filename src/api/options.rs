@@ -1,0 +1,89 @@
+//! How goals are answered, and within which limits.
+
+use std::time::{Duration, Instant};
+
+use crate::settings::{Check, Engine, Settings};
+
+/// How goals are answered, and within which limits.
+///
+/// ```
+/// # use std::time::Duration;
+/// # use earlog::{Database, Engine, Options};
+/// let mut database = Database::in_memory();
+/// database.set_options(Options::new().engine(Engine::Jit).timeout(Duration::from_secs(5)));
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    pub(super) settings: Settings,
+    pub(super) unsorted: bool,
+    pub(super) timeout: Option<Duration>,
+    pub(super) deadline: Option<Instant>,
+    pub(super) max_memory: Option<u64>,
+}
+
+impl Options {
+    /// The defaults: every core, sorted answers, and no limits.
+    pub fn new() -> Options {
+        Options::default()
+    }
+
+    /// Chooses what executes the deduction.
+    pub fn engine(mut self, engine: Engine) -> Options {
+        self.settings.engine = engine;
+        self
+    }
+
+    /// Chooses how a new clause is compared with those already derived.
+    pub fn check(mut self, check: Check) -> Options {
+        self.settings.check = check;
+        self
+    }
+
+    /// Bounds the threads that one step uses. They are those of rayon's current pool, which one
+    /// thread does not start.
+    pub fn threads(mut self, threads: impl Into<Option<usize>>) -> Options {
+        self.settings.threads = threads.into().map(|threads| threads.max(1));
+        self
+    }
+
+    /// Stops a goal once it has this many answers.
+    pub fn limit(mut self, answers: impl Into<Option<u64>>) -> Options {
+        self.settings.limit = answers.into();
+        self
+    }
+
+    /// Says whether answers are put in the standard order of terms.
+    pub fn sorted(mut self, sorted: bool) -> Options {
+        self.unsorted = !sorted;
+        self
+    }
+
+    /// Times every step, for [`Prepared::plan`](super::Prepared::plan).
+    pub fn profile(mut self, profile: bool) -> Options {
+        self.settings.profile = profile;
+        self
+    }
+
+    /// Stops any one call that takes longer than this.
+    pub fn timeout(mut self, timeout: impl Into<Option<Duration>>) -> Options {
+        self.timeout = timeout.into();
+        self
+    }
+
+    /// Stops any call that is still working at this moment.
+    pub fn deadline(mut self, deadline: impl Into<Option<Instant>>) -> Options {
+        self.deadline = deadline.into();
+        self
+    }
+
+    /// Stops work when the whole process has more than this many bytes resident.
+    pub fn max_memory(mut self, bytes: impl Into<Option<u64>>) -> Options {
+        self.max_memory = bytes.into();
+        self
+    }
+
+    pub(super) fn is_parallel(&self) -> bool {
+        self.settings.threads != Some(1)
+    }
+}

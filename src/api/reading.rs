@@ -1,0 +1,94 @@
+//! Tells the kinds of source apart, and hands each to its reader.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::sources::Item;
+use super::{Database, Sources};
+use crate::error::{Diagnostic, Error, Result};
+use crate::program::{Definitions, Program};
+use crate::source::Source;
+use crate::syntax;
+use crate::tabular::{Input, TableFile};
+
+/// Sources whose programs have been read. Tables and databases may be large, so they are only
+/// listed: including keeps them as they are, and loading streams them.
+#[derive(Default)]
+pub(super) struct Reading {
+    /// The tables that were named.
+    pub tables: Vec<TableFile>,
+    /// The tables that were found in folders.
+    pub found: Vec<TableFile>,
+    pub databases: Vec<Box<dyn Definitions + Send>>,
+}
+
+impl Reading {
+    /// Adds the sources' clauses to `program`, or reports the faults of all of them.
+    pub fn of(
+        database: &Database,
+        sources: &Sources,
+        program: &mut Program,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Reading> {
+        let mut reader = Reader {
+            database,
+            sources,
+            program,
+            warnings,
+            reading: Reading::default(),
+        };
+        let mut faults = Vec::new();
+        for item in &sources.items {
+            match reader.item(item) {
+                Err(Error::Invalid(more)) => faults.extend(more),
+                other => other?,
+            }
+        }
+        if !faults.is_empty() {
+            return Err(Error::Invalid(faults));
+        }
+        for folder in &sources.folders {
+            (reader.reading.found).extend(TableFile::all_in(folder, &sources.tables)?);
+        }
+        Ok(reader.reading)
+    }
+}
+
+struct Reader<'a> {
+    database: &'a Database,
+    sources: &'a Sources,
+    program: &'a mut Program,
+    warnings: &'a mut Vec<Diagnostic>,
+    reading: Reading,
+}
+
+impl Reader<'_> {
+    fn item(&mut self, item: &Item) -> Result<()> {
+        match item {
+            Item::File(path) => self.file(path),
+            Item::Text { name, text } => self.program(&Source::new(name, text)),
+            Item::Table { name, path } => {
+                self.reading.tables.push(TableFile {
+                    name: name.clone(),
+                    path: path.clone(),
+                    options: self.sources.tables.clone(),
+                });
+                Ok(())
+            }
+        }
+    }
+
+    fn file(&mut self, path: &Path) -> Result<()> {
+        if let Some(table) = TableFile::at(path, &self.sources.tables) {
+            self.reading.tables.push(table);
+            return Ok(());
+        }
+        let input = Input::open(path)?;
+        self.program(&input.source(self.sources.tables.encoding)?)
+    }
+
+    fn program(&mut self, source: &Arc<Source>) -> Result<()> {
+        let dictionary = &self.database.context.dictionary;
+        syntax::read_program(source, dictionary, self.program, self.warnings)
+    }
+}

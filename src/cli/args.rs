@@ -1,0 +1,264 @@
+//! The groups of options that several commands share.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Args, value_parser};
+use earlog::{
+    Check, ColumnType, Database, Encoding, Engine, Format, Options, Sources, TableOptions,
+};
+
+use crate::report::{self, Outcome};
+use crate::terminal;
+
+/// Each value that an option may have: its name, what it means, and its help.
+pub type Choices<T> = &'static [(&'static str, T, &'static str)];
+
+pub const ENGINES: Choices<Engine> = &[
+    ("auto", Engine::Auto, "Interpret, and compile what is hot"),
+    ("jit", Engine::Jit, "Compile every kernel"),
+    ("interp", Engine::Interp, "Interpret every step"),
+    ("general", Engine::General, "Terms and unification"),
+    (
+        "sql",
+        Engine::Sql,
+        "In SQLite, for more than fits in memory",
+    ),
+];
+
+pub const CHECKS: Choices<Check> = &[
+    ("batched", Check::Batched, "Subsumption, a shape at a time"),
+    ("subsumption", Check::Subsumption, "A clause at a time"),
+    ("equality", Check::Equality, "Drop only duplicates"),
+];
+
+const FORMATS: Choices<Format> = &[
+    ("text", Format::Text, "X = a, Y = 'New York'"),
+    ("tsv", Format::Tsv, "Bare values between tabs"),
+    ("csv", Format::Csv, "RFC 4180, with a header"),
+    ("json", Format::Json, "One object a line"),
+];
+
+const TYPES: Choices<ColumnType> = &[
+    ("auto", ColumnType::Auto, "Whatever the cells look like"),
+    ("symbol", ColumnType::Symbol, "Text, even if all digits"),
+    ("int", ColumnType::Int, "Integers, also 007 and 1,234"),
+    ("float", ColumnType::Float, "With a decimal point or comma"),
+];
+
+/// Parses one of the choices, and lists them in help and completions.
+pub fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+    let names = choices.iter().map(|c| PossibleValue::new(c.0).help(c.2));
+    PossibleValuesParser::new(names).try_map(move |name| {
+        let chosen = choices.iter().find(|choice| choice.0 == name);
+        chosen.map(|choice| choice.1).ok_or("no such value")
+    })
+}
+
+pub fn name_of<T: PartialEq>(choices: Choices<T>, value: T) -> &'static str {
+    let chosen = choices.iter().find(|choice| choice.1 == value);
+    chosen.map_or("other", |choice| choice.0)
+}
+
+/// What to read.
+#[derive(Args)]
+pub struct SourceArgs {
+    /// Programs (.dl, .pl, or - for standard input), tables (.facts, .csv, .tsv) and databases
+    #[arg(value_name = "SOURCE")]
+    pub files: Vec<PathBuf>,
+    /// Take facts from the tables in this folder, each named after its predicate
+    #[arg(short = 'F', long = "fact-dir", value_name = "DIR")]
+    folders: Vec<PathBuf>,
+    /// Read a table as the facts of the predicate NAME
+    #[arg(long, value_name = "NAME=FILE", value_parser = named_file)]
+    facts: Vec<(String, PathBuf)>,
+    #[command(flatten)]
+    tables: TableArgs,
+}
+
+impl SourceArgs {
+    pub fn sources(&self) -> Sources {
+        let sources = Sources::new().table_options(self.tables.options());
+        let sources = self.files.iter().fold(sources, Sources::file);
+        let sources = self.folders.iter().fold(sources, Sources::folder);
+        (self.facts.iter()).fold(sources, |sources, (name, file)| sources.table(name, file))
+    }
+
+    /// A database in memory with these sources, set up by [`WorkArgs::set_up`].
+    pub fn open(&self, work: &WorkArgs) -> Outcome<Database> {
+        let mut database = work.set_up(Database::in_memory());
+        database.include(&self.sources())?;
+        Ok(database)
+    }
+}
+
+#[derive(Args)]
+struct TableArgs {
+    /// The first row of each table names its columns
+    #[arg(long, help_heading = "Tables", overrides_with = "no_header")]
+    header: bool,
+    /// The first row of each table is data
+    #[arg(long, help_heading = "Tables")]
+    no_header: bool,
+    /// The type of each column, or one for all: symbol,int,float
+    #[arg(long, help_heading = "Tables", value_delimiter = ',', value_parser = one_of(TYPES))]
+    types: Vec<ColumnType>,
+    /// The character between cells, or `tab`
+    #[arg(long, help_heading = "Tables", value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<char>,
+    /// The encoding of files with no byte-order mark, such as latin1 or shift_jis
+    #[arg(long, help_heading = "Tables", value_name = "NAME")]
+    encoding: Option<Encoding>,
+    /// Keep spaces around cells, and backslashes in .tsv files
+    #[arg(long, help_heading = "Tables")]
+    verbatim: bool,
+}
+
+impl TableArgs {
+    fn options(&self) -> TableOptions {
+        let mut options = TableOptions::new().types(self.types.iter().copied());
+        if self.header || self.no_header {
+            options = options.header(self.header);
+        }
+        if let Some(delimiter) = self.delimiter {
+            options = options.delimiter(delimiter);
+        }
+        if let Some(encoding) = self.encoding {
+            options = options.encoding(encoding);
+        }
+        if self.verbatim {
+            options = options.verbatim();
+        }
+        options
+    }
+}
+
+/// How to deduce, and within which limits.
+#[derive(Args)]
+pub struct WorkArgs {
+    /// What executes the deduction
+    #[arg(long, help_heading = "Engine", env = "EARLOG_ENGINE")]
+    #[arg(default_value = "auto", value_parser = one_of(ENGINES))]
+    engine: Engine,
+    /// How a new clause is compared with those already derived
+    #[arg(long, help_heading = "Engine", env = "EARLOG_CHECK")]
+    #[arg(default_value = "batched", value_parser = one_of(CHECKS))]
+    check: Check,
+    /// Use this many threads [default: one a core]
+    #[arg(short, long, help_heading = "Engine", value_name = "N", value_parser = threads)]
+    jobs: Option<usize>,
+    /// Stop after this long, with status 3
+    #[arg(long, help_heading = "Engine", value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Stop on using more memory than this, such as 500M or 4G, with status 3
+    #[arg(long, help_heading = "Engine", value_name = "SIZE", value_parser = size)]
+    max_memory: Option<u64>,
+}
+
+impl WorkArgs {
+    /// The options, with a time limit that runs from now.
+    pub fn options(&self) -> Options {
+        let deadline = self.timeout.and_then(|t| Instant::now().checked_add(t));
+        (Options::new().engine(self.engine).check(self.check))
+            .threads(self.jobs.filter(|&threads| threads > 0))
+            .deadline(deadline)
+            .max_memory(self.max_memory)
+    }
+
+    /// Gives a database these options, and ties it to the terminal: notices, progress and Ctrl-C.
+    pub fn set_up(&self, mut database: Database) -> Database {
+        // Left alone, the pool starts when it is first used, with a thread a core.
+        if let Some(threads @ 2..) = self.jobs {
+            _ = (rayon::ThreadPoolBuilder::new().num_threads(threads)).build_global();
+        }
+        database.set_options(self.options());
+        database.on_notice(report::notice);
+        terminal::follow(database.handle());
+        report::note_engine(self.engine);
+        database
+    }
+}
+
+/// What to print of the answers.
+#[derive(Args)]
+pub struct OutputArgs {
+    /// How to print answers
+    #[arg(long, help_heading = "Output", default_value = "text", value_parser = one_of(FORMATS))]
+    format: Format,
+    /// Print only the number of answers
+    #[arg(long, help_heading = "Output")]
+    pub count: bool,
+    /// Stop after this many answers
+    #[arg(long, help_heading = "Output", value_name = "N", value_parser = value_parser!(u64))]
+    limit: Option<u64>,
+    /// Print answers in any order, which is faster
+    #[arg(long, help_heading = "Output")]
+    unsorted: bool,
+    /// In CSV, put no ' before text that a spreadsheet would run as a formula
+    #[arg(long, help_heading = "Output")]
+    allow_formulas: bool,
+    /// Print counters and times on standard error
+    #[arg(long, help_heading = "Output")]
+    pub stats: bool,
+}
+
+impl OutputArgs {
+    pub fn format(&self) -> Format {
+        match self.format {
+            Format::Csv if self.allow_formulas => Format::RawCsv,
+            format => format,
+        }
+    }
+
+    /// Adds the limit and the order to a database's options.
+    pub fn apply(&self, database: &mut Database) {
+        let options = database.options().clone();
+        database.set_options(options.limit(self.limit).sorted(!self.unsorted));
+    }
+}
+
+fn named_file(text: &str) -> Result<(String, PathBuf), &'static str> {
+    match text.split_once('=') {
+        Some((name, file)) if !name.is_empty() && !file.is_empty() => {
+            Ok((name.into(), file.into()))
+        }
+        _ => Err("expected a predicate's name and a file, as in edge=roads.csv"),
+    }
+}
+
+fn delimiter(text: &str) -> Result<char, &'static str> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        "\"" | "\n" | "\r" => Err("this character cannot separate cells"),
+        _ => text.parse().or(Err("expected one character, or `tab`")),
+    }
+}
+
+/// 0 and `auto` mean one a core.
+fn threads(text: &str) -> Result<usize, &'static str> {
+    let threads = if text == "auto" { Ok(0) } else { text.parse() };
+    let threads = threads.ok().filter(|&threads| threads <= 1024);
+    threads.ok_or("expected a number up to 1024, or `auto`")
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("expected a number of seconds, such as 10 or 0.5")
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    const WANTED: &str = "expected a size such as 500M or 4G";
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let shift = match &*text[number.len()..].to_ascii_lowercase() {
+        "" | "b" => 0,
+        "k" | "kb" | "kib" => 10,
+        "m" | "mb" | "mib" => 20,
+        "g" | "gb" | "gib" => 30,
+        "t" | "tb" | "tib" => 40,
+        _ => return Err(WANTED),
+    };
+    let number = number.trim().parse::<f64>().ok().filter(|&n| n > 0.0);
+    Ok((number.ok_or(WANTED)? * (1u64 << shift) as f64) as u64)
+}

@@ -1,0 +1,62 @@
+//! `earlog plan`.
+
+use std::io::Write;
+
+use earlog::Engine;
+
+use crate::args::{SourceArgs, WorkArgs};
+use crate::report::{Failure, Outcome};
+use crate::run::goals;
+use crate::terminal::stdout;
+
+/// Run a goal, and show its shapes and steps with the tuples and time of each
+#[derive(clap::Args)]
+#[command(arg_required_else_help = true, after_help = EXAMPLES)]
+pub struct Plan {
+    #[command(flatten)]
+    sources: SourceArgs,
+    /// The goal [default: the sources' own queries]
+    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
+    query: Option<String>,
+    /// Compile every step, and show each kernel's Cranelift IR
+    #[arg(long, visible_alias = "clif")]
+    ir: bool,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  earlog plan rules.dl -F facts -q 'path(1, Y)'
+  earlog plan rules.dl -F facts -q 'path(1, Y)' --ir";
+
+impl Plan {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.sources.open(&self.work)?;
+        let options = database.options().clone().profile(true);
+        database.set_options(match self.ir {
+            true => options.engine(Engine::Jit),
+            false => options,
+        });
+        for goal in goals(&database, &self.query)? {
+            let mut prepared = database.prepare(goal)?;
+            // The plan of a run that was stopped shows where the time went.
+            let finished = prepared.count(());
+            match prepared.plan(self.ir) {
+                Some(plan) => writeln!(stdout(), "{}", plan.trim_end())?,
+                None if finished.is_ok() => return Err(no_steps(prepared.stats().reason)),
+                None => {}
+            }
+            finished?;
+        }
+        Ok(())
+    }
+}
+
+fn no_steps(reason: Option<String>) -> Failure {
+    let reason = reason.map(|reason| format!(" ({reason})"));
+    Failure::Other(format!(
+        "the general engine ran{}, and it has no steps: `earlog trace` shows what it does",
+        reason.unwrap_or_default()
+    ))
+}

@@ -1,0 +1,89 @@
+//! `earlog run`, and the printing of answers for every command that has some.
+
+use std::io::Write;
+
+use earlog::{Database, Format, Goal};
+
+use crate::args::{OutputArgs, SourceArgs, WorkArgs};
+use crate::report::{self, Failure, Outcome};
+use crate::terminal::{self, stdout};
+
+/// Answer a goal, or else the sources' own queries
+#[derive(clap::Args)]
+#[command(arg_required_else_help = true, after_help = EXAMPLES)]
+pub struct Run {
+    #[command(flatten)]
+    sources: SourceArgs,
+    /// The goal to answer; may be given more than once
+    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
+    query: Vec<String>,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  earlog run family.dl -q 'ancestor(ann, Who)'
+  earlog run rules.dl -F facts -q 'path(X, Y)' --count
+  earlog run rules.dl --facts edge=roads.csv -q 'path(rome, To)' --format csv";
+
+impl Run {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.sources.open(&self.work)?;
+        self.output.apply(&mut database);
+        let goals = goals(&database, &self.query)?;
+        for goal in &goals {
+            if goals.len() > 1 {
+                echo(goal, &self.output)?;
+            }
+            answer(&database, goal, &self.output)?;
+        }
+        Ok(())
+    }
+}
+
+/// The goals that were given, or else the sources' own. There is at least one.
+pub fn goals<'a>(
+    database: &Database,
+    given: impl IntoIterator<Item = &'a String>,
+) -> Outcome<Vec<Goal>> {
+    let mut goals: Vec<_> = given.into_iter().map(Goal::from).collect();
+    if goals.is_empty() {
+        goals = database.goals();
+    }
+    if goals.is_empty() {
+        database.validate()?;
+        let message = "nothing to answer: give a goal with -q, or put `?- goal.` in the program";
+        return Err(Failure::Usage(message.into()));
+    }
+    Ok(goals)
+}
+
+/// Says which goal the next answers belong to. JSON output stays JSON.
+fn echo(goal: &Goal, output: &OutputArgs) -> Outcome {
+    let text = goal.to_string();
+    let bare = text.trim().trim_start_matches("?-").trim_start();
+    let heading = format!("?- {}.", bare.strip_suffix('.').unwrap_or(bare));
+    match output.format() {
+        Format::Json => terminal::say(heading),
+        _ => writeln!(stdout(), "{heading}")?,
+    }
+    Ok(())
+}
+
+/// Answers one goal on standard output.
+pub fn answer(database: &Database, goal: &Goal, output: &OutputArgs) -> Outcome {
+    let mut prepared = database.prepare(goal)?;
+    if output.count {
+        let count = prepared.count(())?;
+        writeln!(stdout(), "{count}")?;
+    } else {
+        prepared.run(())?.write(stdout(), output.format())?;
+    }
+    if output.stats {
+        report::stats(&prepared.stats());
+    }
+    Ok(())
+}

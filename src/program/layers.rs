@@ -1,0 +1,36 @@
+//! Several sources of definitions seen as one.
+
+use super::{Definition, Definitions, Keep, Predicate};
+use crate::error::Result;
+
+/// A predicate has the clauses of all the layers. The last to say which facts it keeps decides.
+pub(crate) struct Layers<'a>(pub Vec<&'a dyn Definitions>);
+
+impl Definitions for Layers<'_> {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        let mut whole: Option<Definition> = None;
+        for layer in &self.0 {
+            match (&mut whole, layer.definition(predicate)?) {
+                (_, None) => {}
+                (None, part) => whole = part,
+                (Some(whole), Some(part)) => {
+                    whole.rules.extend(part.rules);
+                    whole.facts.extend(part.facts);
+                    if part.keep != Keep::All {
+                        whole.keep = part.keep;
+                    }
+                }
+            }
+        }
+        Ok(whole)
+    }
+
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        let mut seen = ahash::AHashSet::new();
+        let mut all = Vec::new();
+        for layer in &self.0 {
+            all.extend(layer.predicates()?.into_iter().filter(|&p| seen.insert(p)));
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,89 @@
+//! The ways in which tables spell numbers.
+
+/// What stands between the whole part of a number and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Point,
+    Comma,
+}
+
+/// What may stand between thousands.
+const GROUPING: [char; 7] = [',', '.', '\'', '’', ' ', '\u{A0}', '\u{202F}'];
+
+/// The integer that prints as exactly this text.
+#[inline]
+pub(super) fn integer(text: &str) -> Option<i64> {
+    match text.as_bytes() {
+        [b'0'] => Some(0),
+        [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] => text.parse().ok(),
+        _ => None,
+    }
+}
+
+/// A number with a decimal part or a signed exponent. `01.5` and `12e34` are more likely codes.
+#[inline]
+pub(super) fn decimal(text: &str, mark: Mark) -> Option<f64> {
+    let unsigned = match text.as_bytes() {
+        [b'-' | b'+', rest @ ..] => rest,
+        all => all,
+    };
+    if !matches!(unsigned, [b'0'..=b'9' | b'.' | b',', .., b'0'..=b'9'])
+        || matches!(unsigned, [b'0', b'0'..=b'9', ..])
+    {
+        return None;
+    }
+    let number: f64 = match mark {
+        Mark::Comma if text.contains(',') => return spelled(text, mark)?.parse().ok(),
+        Mark::Comma if text.contains('.') => return None,
+        _ if unsigned[1..].iter().any(|b| b"+-".contains(b)) || text.contains('.') => {
+            text.parse().ok()?
+        }
+        _ => return None,
+    };
+    number.is_finite().then_some(number)
+}
+
+/// Whether the text could as well be a whole number in thousands as a decimal: `1,234`.
+pub(super) fn is_coin_toss(text: &str) -> bool {
+    let groups = text.split_once([',', '.']);
+    groups.is_some_and(|(whole, rest)| {
+        let thousands = integer(whole).is_some_and(|n| n != 0 && n.abs() < 1000);
+        thousands && rest.len() == 3 && rest.bytes().all(|b| b.is_ascii_digit())
+    })
+}
+
+/// The number as Rust reads it: no marks between thousands, and a decimal point.
+fn spelled(text: &str, mark: Mark) -> Option<String> {
+    let mark = if mark == Mark::Comma { ',' } else { '.' };
+    let (whole, fraction) = text.split_once(mark).unwrap_or((text, ""));
+    let mut groups = whole.split(GROUPING);
+    let mut plain = groups.next()?.to_owned();
+    let leads = (1..=3).contains(&plain.trim_start_matches(['-', '+']).len());
+    for group in groups {
+        (leads && group.len() == 3).then(|| plain.push_str(group))?;
+    }
+    if !fraction.is_empty() {
+        plain.extend([".", fraction]);
+    }
+    let finite = plain.parse().is_ok_and(f64::is_finite);
+    finite.then_some(plain)
+}
+
+/// A cell that was declared an integer, however it is spelt: `007`, `+7`, `1,234`.
+pub(super) fn any_integer(text: &str) -> Option<i64> {
+    let read = |mark| spelled(text.trim(), mark)?.parse().ok();
+    read(Mark::Point).or_else(|| read(Mark::Comma))
+}
+
+/// A cell that was declared a float, however it is spelt. `usual` settles a coin toss.
+pub(super) fn any_float(text: &str, usual: Mark) -> Option<f64> {
+    let mut marks = [usual, Mark::Point, Mark::Comma].into_iter();
+    marks.find_map(|mark| spelled(text.trim(), mark)?.parse().ok())
+}
+
+/// Whether a reader would take the text for a number, though it is not plainly one: `1,234.50`.
+pub(super) fn looks_numeric(text: &str) -> bool {
+    text.ends_with(|c: char| c.is_ascii_digit())
+        && text.contains(GROUPING)
+        && any_float(text, Mark::Point).is_some()
+}

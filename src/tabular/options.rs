@@ -1,0 +1,65 @@
+//! What a user may say about tables, in place of a guess.
+
+use super::Encoding;
+
+/// How to read tables. Whatever is not set here is detected.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct TableOptions {
+    pub(super) header: Option<bool>,
+    pub(super) delimiter: Option<char>,
+    pub(super) types: Vec<ColumnType>,
+    pub(super) verbatim: bool,
+    pub(crate) encoding: Option<Encoding>,
+}
+
+/// What the cells of a column are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ColumnType {
+    /// Whatever they look like.
+    Auto,
+    /// Symbols, even those that look like numbers.
+    Symbol,
+    /// Integers, also when spelt `007` or `1,234`.
+    Int,
+    /// Floats, with a decimal point or a decimal comma.
+    Float,
+}
+
+impl TableOptions {
+    /// Options that leave everything to be detected.
+    pub fn new() -> TableOptions {
+        TableOptions::default()
+    }
+
+    /// Says whether the first row names the columns.
+    pub fn header(mut self, header: bool) -> TableOptions {
+        self.header = Some(header);
+        self
+    }
+
+    /// Sets the character between cells.
+    pub fn delimiter(mut self, delimiter: char) -> TableOptions {
+        self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// Gives a type for each column, or one for all of them.
+    pub fn types(mut self, types: impl IntoIterator<Item = ColumnType>) -> TableOptions {
+        self.types = types.into_iter().collect();
+        self
+    }
+
+    /// Keeps the spaces around cells, and the backslashes in tab-separated text.
+    pub fn verbatim(mut self) -> TableOptions {
+        self.verbatim = true;
+        self
+    }
+
+    /// Sets the encoding of files that have no byte-order mark, programs among them.
+    pub fn encoding(mut self, encoding: Encoding) -> TableOptions {
+        self.encoding = Some(encoding);
+        self
+    }
+}

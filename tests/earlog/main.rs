@@ -1,0 +1,5 @@
+//! The integration tests: one binary, since linking is slow, with a module for each topic.
+
+mod cases;
+mod pages;
+mod shell;
