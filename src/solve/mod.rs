@@ -1,5 +1,8 @@
 //! The one way in to the engines: picks one for a rule set, and turns its units into answers.
 
+#[cfg(test)]
+pub(crate) mod properties;
+
 use std::sync::Arc;
 
 use crate::control::Control;
