@@ -27,6 +27,7 @@ mod term;
 
 pub use api::*;
 pub use error::{Diagnostic, Error, Result, Stop};
+pub use grammar::{Failure, Form, Strategy, Tree, TreeNode};
 pub use proof::Count;
 pub use settings::{Check, Engine};
 pub use source::Span;

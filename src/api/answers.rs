@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::{fmt, io};
 
-use super::{Database, FromValue, Value};
+use super::{Database, FromValue, Options, Value};
 use crate::error::{Diagnostic, Result};
+use crate::solve::Context;
 use crate::tabular::{Format, Sheet, sort_rows};
 use crate::term::{Const, Dictionary, Rows};
 
@@ -22,9 +23,20 @@ pub struct Answers {
 impl Database {
     /// Rows as answers, sorted unless the options say otherwise.
     pub(super) fn answers(&self, columns: impl Into<Arc<[String]>>, rows: Rows) -> Answers {
-        let (dictionary, parallel) = (&self.context.dictionary, self.options.is_parallel());
+        Answers::new(&self.context, &self.options, columns, rows)
+    }
+}
+
+impl Answers {
+    pub(super) fn new(
+        context: &Context,
+        options: &Options,
+        columns: impl Into<Arc<[String]>>,
+        rows: Rows,
+    ) -> Answers {
+        let (dictionary, parallel) = (&context.dictionary, options.is_parallel());
         Answers {
-            rows: match self.options.unsorted {
+            rows: match options.unsorted {
                 true => rows,
                 false => sort_rows(rows, dictionary, parallel),
             },
@@ -34,9 +46,7 @@ impl Database {
             parallel,
         }
     }
-}
 
-impl Answers {
     /// The names of the variables, in the order in which the goal first mentions them.
     pub fn columns(&self) -> &[String] {
         &self.columns

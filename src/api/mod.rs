@@ -7,6 +7,7 @@
 mod answers;
 mod database;
 mod goal;
+mod grammar;
 mod options;
 mod prepared;
 mod reading;
@@ -17,6 +18,7 @@ mod watch;
 pub use answers::{Answer, Answers};
 pub use database::{Database, Notice};
 pub use goal::Goal;
+pub use grammar::{Grammar, Parse, Parser, Readings};
 pub use options::Options;
 pub use prepared::Prepared;
 pub use sources::Sources;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::sources::Item;
 use super::{Database, Sources};
 use crate::error::{Diagnostic, Error, Result};
+use crate::grammar;
 use crate::program::{Definitions, Program};
 use crate::source::Source;
 use crate::syntax;
@@ -89,6 +90,10 @@ impl Reader<'_> {
 
     fn program(&mut self, source: &Arc<Source>) -> Result<()> {
         let dictionary = &self.database.context.dictionary;
+        let extension = Path::new(source.name()).extension();
+        if extension.is_some_and(|extension| extension.eq_ignore_ascii_case("cfg")) {
+            return grammar::read_cfg(source, dictionary, self.program);
+        }
         syntax::read_program(source, dictionary, self.program, self.warnings)
     }
 }

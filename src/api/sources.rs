@@ -37,8 +37,8 @@ impl Sources {
     }
 
     /// Adds a file. A database is known by its content, and a table by the extension `.facts`,
-    /// `.csv` or `.tsv`; its name names the predicate. Anything else is a program, and `-` is one
-    /// on standard input.
+    /// `.csv` or `.tsv`; its name names the predicate. A `.cfg` file is a grammar in NLTK's
+    /// notation. Anything else is a program, and `-` is one on standard input.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Sources {
         self.items.push(Item::File(path.into()));
         self

@@ -191,7 +191,7 @@ pub struct OutputArgs {
     pub count: bool,
     /// Stop after this many answers
     #[arg(long, help_heading = "Output", value_name = "N", value_parser = value_parser!(u64))]
-    limit: Option<u64>,
+    pub limit: Option<u64>,
     /// Print answers in any order, which is faster
     #[arg(long, help_heading = "Output")]
     unsorted: bool,

@@ -6,6 +6,8 @@
 
 mod args;
 mod bench;
+mod grammar;
+mod parse;
 mod plan;
 mod report;
 mod run;
@@ -28,6 +30,8 @@ enum Command {
     Run(run::Run),
     Plan(plan::Plan),
     Bench(bench::Bench),
+    Parse(parse::ParseSentences),
+    Grammar(grammar::GrammarTool),
     /// Print a script that completes commands and options in a shell
     #[command(after_help = "Example:\n  source <(earlog completions bash)")]
     Completions {
@@ -49,6 +53,8 @@ fn main() -> ExitCode {
         Command::Run(run) => run.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
+        Command::Parse(parse) => parse.execute(),
+        Command::Grammar(grammar) => grammar.execute(),
         Command::Completions { shell } => completions(shell),
     })
 }

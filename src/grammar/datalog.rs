@@ -19,13 +19,14 @@ use crate::term::{Const, Dictionary, Term, Var};
 /// The predicate that connects two positions by a word.
 const CONNECT: &str = "D";
 
-/// The translation as a program; with a sentence, its facts and its query too.
+/// The translation as a program; with a start symbol and a sentence, its facts and its query too.
 pub(crate) fn datalog_text(
     rulebook: &Rulebook,
-    sentence: Option<(&Start, &str)>,
+    start: Option<&Start>,
+    sentence: Option<&str>,
     dictionary: &Dictionary,
 ) -> Result<String> {
-    let rules = rulebook.used(sentence.map(|(start, _)| start), dictionary)?;
+    let rules = rulebook.used(start, dictionary)?;
     let helpers = Helpers::new(rulebook, &rules)?;
     if let Some(rule) = helpers.grammar_rule() {
         let message =
@@ -42,7 +43,7 @@ pub(crate) fn datalog_text(
         }
     }
     helpers.write(&mut out, dictionary)?;
-    if let Some((start, sentence)) = sentence {
+    if let Some((start, sentence)) = start.zip(sentence) {
         let terminals = terminals(&rules);
         let words = read_words(sentence, |word| terminals.contains(&word), dictionary);
         out.push('\n');

@@ -31,9 +31,6 @@ use crate::term::Rows;
 /// batches, and few enough to keep the chart in the cache.
 const WORDS_IN_A_RUN: usize = 256;
 
-/// The stack of a thread that parses, as large as a main thread's.
-const STACK_BYTES: usize = 8 << 20;
-
 pub(crate) struct Parser {
     pub(super) rulebook: Arc<Rulebook>,
     pub(super) start: Start,
@@ -118,21 +115,17 @@ impl Parser {
             room = room.saturating_sub(positions);
         }
         let mut engine = self.engine.clone();
-        let threads = engine.settings.threads;
-        if runs.len() > 1 {
+        let is_parallel = runs.len() > 1 && engine.settings.threads != Some(1);
+        if is_parallel {
             engine.settings.threads = Some(1);
         }
         let run = |sentences| {
             let parses = self.parse_together(sentences, &engine)?;
             parses.into_iter().map(&read).collect::<Result<Vec<T>>>()
         };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0));
-        let pool = (runs.len() > 1).then(|| pool.stack_size(STACK_BYTES).build());
-        let results: Result<Vec<_>> = match pool {
-            Some(Ok(pool)) => {
-                pool.install(|| runs.into_par_iter().with_max_len(1).map(run).collect())
-            }
-            _ => runs.into_iter().map(run).collect(),
+        let results: Result<Vec<_>> = match is_parallel {
+            true => runs.into_par_iter().with_max_len(1).map(run).collect(),
+            false => runs.into_iter().map(run).collect(),
         };
         Ok(results?.into_iter().flatten().collect())
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use crate::error::{Diagnostic, Result};
+use crate::lower::validate;
 use crate::program::{
     Atom, Definition, Definitions, Goal, GrammarRule, Keep, Phrase, Predicate, Query,
 };
@@ -28,8 +29,7 @@ pub(crate) struct Start {
 }
 
 impl Rulebook {
-    /// `first` is the head of the first grammar rule written, where that is known.
-    pub fn new(program: &dyn Definitions, first: Option<Predicate>) -> Result<Rulebook> {
+    pub fn new(program: &dyn Definitions) -> Result<Rulebook> {
         let (mut rules, mut definitions) = (Vec::new(), AHashMap::new());
         for predicate in program.predicates()? {
             let definition = program.definition(predicate)?.unwrap_or_default();
@@ -43,6 +43,9 @@ impl Rulebook {
                 .help(help)
                 .into());
         }
+        let first = program
+            .first_grammar_rule()?
+            .map(|rule| rule.head.predicate());
         rules.sort_by_key(|rule: &Arc<GrammarRule>| Some(rule.head.predicate()) != first);
         Ok(Rulebook { rules, definitions })
     }
@@ -53,17 +56,34 @@ impl Rulebook {
         clauses.filter_map(|clause| clause.grammar.as_ref())
     }
 
+    /// Warns of calls that nothing defines. Errors wait until a parse runs into them.
+    pub fn warn(&self, dictionary: &Dictionary, warnings: &mut Vec<Diagnostic>) {
+        let mut is_suspect = false;
+        for rule in &self.rules {
+            each_leaf(&rule.body, &mut |leaf| match leaf {
+                Phrase::Nonterminal(atom) => {
+                    is_suspect |= self.translation(atom.predicate()).is_none()
+                }
+                leaf => is_suspect |= matches!(leaf, Phrase::Goal(_)),
+            });
+        }
+        if is_suspect {
+            _ = validate(self, dictionary, warnings);
+        }
+    }
+
     fn translation(&self, nonterminal: Predicate) -> Option<&Definition> {
         let predicate = Predicate::new(nonterminal.name, nonterminal.arity + 2);
         self.definitions.get(&predicate)
     }
 
-    /// The start symbol that `text` names, or else the first rule's head. A bare name stands for
-    /// the nonterminal with a variable for each argument.
-    pub fn start(&self, text: Option<&str>, dictionary: &Dictionary) -> Result<Start> {
-        let Some(text) = text else {
-            return Ok(Start::any(&self.rules[0]));
-        };
+    /// The first rule's nonterminal.
+    pub fn first(&self) -> Start {
+        Start::any(&self.rules[0])
+    }
+
+    /// The start symbol that `text` names. A bare name has a variable for each argument.
+    pub fn start(&self, text: &str, dictionary: &Dictionary) -> Result<Start> {
         let named = |name| {
             let rules = self.rules.iter().filter(|rule| rule.head.name == name);
             rules.min_by_key(|rule| rule.head.args.len())

@@ -15,6 +15,7 @@ use super::terms::{Bindings, Numbering, each_term};
 use crate::control::Control;
 use crate::error::{Diagnostic, Result};
 use crate::program::{Atom, GrammarRule, Phrase, Predicate};
+use crate::solve::Context;
 use crate::syntax::translate_grammar_rule;
 use crate::term::{Dictionary, Term, Var};
 
@@ -56,9 +57,9 @@ pub(crate) fn transform_text(
     rulebook: &Rulebook,
     start: Option<&Start>,
     form: Form,
-    dictionary: &Dictionary,
-    control: &Control,
+    context: &Context,
 ) -> Result<String> {
+    let (dictionary, control) = (&*context.dictionary, &context.control);
     let rules = rulebook.used(start, dictionary)?;
     let helpers = Helpers::new(rulebook, &rules)?;
     let grammar = without_empty(Grammar::new(None, &rules, dictionary), dictionary, control)?;

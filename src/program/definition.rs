@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Clause, FactTable, Predicate};
+use super::{Clause, FactTable, GrammarRule, Predicate};
 use crate::error::Result;
 
 /// Anything that defines predicates: a program in memory, a database, or one laid over another.
@@ -13,6 +13,11 @@ pub(crate) trait Definitions {
 
     /// Every predicate that has a definition.
     fn predicates(&self) -> Result<Vec<Predicate>>;
+
+    /// The grammar rule that was written first, whose head is the start symbol.
+    fn first_grammar_rule(&self) -> Result<Option<Arc<GrammarRule>>> {
+        Ok(None)
+    }
 }
 
 /// One set of definitions laid over another: a predicate of the upper hides that of the lower.

@@ -1,6 +1,8 @@
 //! Several sources of definitions seen as one.
 
-use super::{Definition, Definitions, Keep, Predicate};
+use std::sync::Arc;
+
+use super::{Definition, Definitions, GrammarRule, Keep, Predicate};
 use crate::error::Result;
 
 /// A predicate has the clauses of all the layers. The last to say which facts it keeps decides.
@@ -32,5 +34,10 @@ impl Definitions for Layers<'_> {
             all.extend(layer.predicates()?.into_iter().filter(|&p| seen.insert(p)));
         }
         Ok(all)
+    }
+
+    fn first_grammar_rule(&self) -> Result<Option<Arc<GrammarRule>>> {
+        let mut firsts = self.0.iter().map(|layer| layer.first_grammar_rule());
+        firsts.find_map(Result::transpose).transpose()
     }
 }

@@ -104,6 +104,10 @@ impl Entry {
 }
 
 impl Definitions for Program {
+    fn first_grammar_rule(&self) -> Result<Option<Arc<GrammarRule>>> {
+        Ok(self.grammar.first().cloned())
+    }
+
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
         Ok(self.positions.get(&predicate).map(|&position| {
             let entry = &self.entries[position];

@@ -14,7 +14,7 @@ use super::rules::Rules;
 use super::table::StoredTable;
 use super::tuples::Tuples;
 use crate::error::Result;
-use crate::program::{Clause, Definition, Definitions, FactTable, Predicate};
+use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Predicate};
 use crate::solve::Context;
 use crate::sqlite::{Link, Outcome};
 use crate::term::{Dictionary, Rows};
@@ -203,5 +203,12 @@ impl Definitions for Snapshot {
     fn predicates(&self) -> Result<Vec<Predicate>> {
         let sql = "SELECT name, arity FROM predicates ORDER BY 1, 2";
         self.with_catalog(|catalog| catalog.predicates(sql))
+    }
+
+    fn first_grammar_rule(&self) -> Result<Option<Arc<GrammarRule>>> {
+        Ok(self
+            .grammar()?
+            .first()
+            .and_then(|rule| rule.grammar.clone()))
     }
 }

@@ -31,12 +31,15 @@ impl Fixture {
             true => read_program(&source, dictionary, &mut program, &mut Vec::new())?,
             false => read_cfg(&source, dictionary, &mut program)?,
         }
-        let rulebook = Arc::new(Rulebook::new(&program, None)?);
+        let rulebook = Arc::new(Rulebook::new(&program)?);
         Ok(Fixture { context, rulebook })
     }
 
     fn parser(&self, start: Option<&str>, strategy: Strategy) -> Result<Parser> {
-        let start = self.rulebook.start(start, &self.context.dictionary)?;
+        let start = match start {
+            Some(symbol) => self.rulebook.start(symbol, &self.context.dictionary)?,
+            None => self.rulebook.first(),
+        };
         let (rulebook, settings) = (Arc::clone(&self.rulebook), Settings::default());
         Parser::new(rulebook, start, strategy, &self.context, &settings)
     }
@@ -84,11 +87,7 @@ impl Fixture {
     }
 
     fn transformed(&self, form: Form) -> Result<String> {
-        let Context {
-            dictionary,
-            control,
-        } = &self.context;
-        transform_text(&self.rulebook, None, form, dictionary, control)
+        transform_text(&self.rulebook, None, form, &self.context)
     }
 }
 

@@ -1,0 +1,217 @@
+//! `earlog parse`.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use earlog::{Error, Format, Parse, Parser, Readings, Strategy};
+
+use crate::args::{Choices, OutputArgs, name_of, one_of};
+use crate::grammar::GrammarArgs;
+use crate::report::{self, Outcome};
+use crate::terminal::{say, stdout};
+
+/// Parse sentences with a grammar
+#[derive(clap::Args)]
+#[command(arg_required_else_help = true, after_help = EXAMPLES)]
+#[command(mut_arg("count", |arg| arg.help("Print only the number of parse trees")))]
+#[command(mut_arg("limit", |arg| arg.help("Stop after this many answers or trees")))]
+pub struct ParseSentences {
+    #[command(flatten)]
+    grammar: GrammarArgs,
+    /// Words separated by spaces; _ is an unknown word
+    #[arg(required_unless_present = "sentences", allow_hyphen_values = true)]
+    sentence: Option<String>,
+    /// Parse each line of this file, or with - of standard input
+    #[arg(long, value_name = "FILE", conflicts_with = "sentence")]
+    sentences: Option<PathBuf>,
+    /// How the chart is filled
+    #[arg(long, default_value = "earley", value_parser = one_of(STRATEGIES))]
+    strategy: Strategy,
+    /// Print the parse trees
+    #[arg(long, help_heading = "Output", value_name = "STYLE", value_parser = one_of(STYLES))]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "brackets")]
+    #[arg(conflicts_with = "count")]
+    trees: Option<Style>,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  earlog parse english.dl 'the _ elephant flies'
+  earlog parse english.dl 'time flies like an arrow' --trees=text --limit 2
+  earlog parse english.cfg --sentences corpus.txt --count";
+
+const STRATEGIES: Choices<Strategy> = &[
+    ("earley", Strategy::Earley, "Earley's items, with lookahead"),
+    ("lalr", Strategy::Lalr, "Items driven by an LALR(1) table"),
+];
+
+#[derive(Clone, Copy)]
+enum Style {
+    Brackets,
+    Text,
+    Dot,
+}
+
+const STYLES: Choices<Style> = &[
+    (
+        "brackets",
+        Style::Brackets,
+        "One tree a line: (s (np we) ...)",
+    ),
+    ("text", Style::Text, "Drawn, one node a line"),
+    ("dot", Style::Dot, "For Graphviz"),
+];
+
+/// A file is parsed this many lines at a time, which bounds the output that waits in memory.
+const LINES_AT_ONCE: usize = 4096;
+
+impl ParseSentences {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.grammar.open()?;
+        self.output.apply(&mut database);
+        let parser = self.grammar.of(&database)?.parser(self.strategy)?;
+        let items = match &self.sentences {
+            Some(path) => self.file(&parser, path)?,
+            None => self.one(&parser, self.sentence.as_deref().unwrap_or_default())?,
+        };
+        if self.output.stats {
+            say(format_args!(
+                "{:23}{}",
+                "strategy:",
+                name_of(STRATEGIES, self.strategy)
+            ));
+            say(format_args!("{:23}{items}", "items:"));
+            report::stats(&parser.stats());
+        }
+        Ok(())
+    }
+
+    /// Gives the number of items, as does [`ParseSentences::file`].
+    fn one(&self, parser: &Parser, sentence: &str) -> Outcome<u64> {
+        let parse = parser.parse(sentence)?;
+        let mut out = BufWriter::new(stdout());
+        self.write(&mut out, &parse, self.output.format())?;
+        out.flush()?;
+        if let Some(failure) = parse.failure()? {
+            say(format_args!("no parse: {failure}"));
+        }
+        Ok(parse.items())
+    }
+
+    fn file(&self, parser: &Parser, path: &Path) -> Outcome<u64> {
+        let unreadable = |source| Error::Io {
+            path: path.into(),
+            source,
+        };
+        let input: Box<dyn BufRead> = match path.to_str() {
+            Some("-") => Box::new(io::stdin().lock()),
+            _ => Box::new(BufReader::new(File::open(path).map_err(unreadable)?)),
+        };
+        let (mut lines, mut number, mut items) = (input.lines(), 0, 0);
+        loop {
+            let block: io::Result<Vec<_>> = lines.by_ref().take(LINES_AT_ONCE).collect();
+            let block = block.map_err(unreadable)?;
+            if block.is_empty() {
+                return Ok(items);
+            }
+            let sentences = Vec::from_iter(block.iter().map(|l| l.trim_start_matches('\u{feff}')));
+            let results = parser.parse_each(&sentences, |parse| Ok(self.entry(&parse)))?;
+            let mut out = BufWriter::new(stdout());
+            for (sentence, entry) in sentences.into_iter().zip(results) {
+                let entry = entry?;
+                number += 1;
+                items += entry.items;
+                match (entry.needs_heading, self.output.format(), self.trees) {
+                    (false, ..) => {}
+                    (_, Format::Json, None) => {
+                        writeln!(out, "{}", serde_json::json!({ "sentence": sentence }))?;
+                    }
+                    (_, _, Some(Style::Dot)) => writeln!(out, "// {sentence}")?,
+                    _ => writeln!(out, "% {sentence}")?,
+                }
+                out.write_all(&entry.text)?;
+                if let Some(failure) = entry.failure {
+                    out.flush()?;
+                    say(format_args!(
+                        "{}:{number}: no parse: {failure}",
+                        path.display()
+                    ));
+                }
+            }
+            out.flush()?;
+        }
+    }
+
+    /// A count or a verdict is always one line, so that the output lines up with the file.
+    fn entry(&self, parse: &Parse) -> Outcome<Entry> {
+        let is_one_line = self.output.count || self.trees.is_none() && parse.columns().is_empty();
+        let format = if is_one_line {
+            Format::Text
+        } else {
+            self.output.format()
+        };
+        let mut text = Vec::new();
+        self.write(&mut text, parse, format)?;
+        Ok(Entry {
+            text,
+            needs_heading: !is_one_line,
+            failure: if self.output.count {
+                None
+            } else {
+                parse.failure()?
+            },
+            items: parse.items(),
+        })
+    }
+
+    fn write(&self, out: &mut impl Write, parse: &Parse, format: Format) -> Outcome {
+        if self.output.count {
+            return Ok(writeln!(out, "{}", parse.count()?)?);
+        }
+        if let Some(style) = self.trees {
+            return self.write_trees(out, parse, style);
+        }
+        match parse.readings()? {
+            Readings::Cyclic(terms) if format == Format::Text => {
+                let names = parse.columns();
+                for answer in terms.iter() {
+                    for (at, column) in terms.columns().iter().enumerate() {
+                        let name = names.get(at).map(|name| format!("{name} = "));
+                        let comma = if at > 0 { ", " } else { "" };
+                        let term: &str = answer.get(column)?;
+                        write!(out, "{comma}{}{term}", name.unwrap_or_default())?;
+                    }
+                    writeln!(out)?;
+                }
+            }
+            Readings::Finite(answers) | Readings::Cyclic(answers) => answers.write(out, format)?,
+        }
+        Ok(())
+    }
+
+    fn write_trees(&self, out: &mut impl Write, parse: &Parse, style: Style) -> Outcome {
+        let Some(trees) = parse.trees()? else {
+            return Ok(writeln!(out, "{}", parse.forest()?.unwrap_or_default())?);
+        };
+        for (number, tree) in (0..self.output.limit.unwrap_or(u64::MAX)).zip(trees) {
+            let gap = if number > 0 { "\n" } else { "" };
+            match style {
+                Style::Brackets => writeln!(out, "{}", tree?)?,
+                Style::Text => write!(out, "{gap}{}", tree?.drawing())?,
+                Style::Dot => write!(out, "{}", tree?.dot())?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What is to be said of one line of a file.
+struct Entry {
+    text: Vec<u8>,
+    needs_heading: bool,
+    failure: Option<earlog::Failure>,
+    items: u64,
+}
