@@ -1,8 +1,8 @@
 //! The one place where a file's bytes become text.
 //!
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
-//! UTF-16, and otherwise the first character beyond ASCII decides between UTF-8 and Windows-1252,
-//! of which Latin-1 is a part. A byte that does not fit is an error, never a replacement character.
+//! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and Windows-1252, of
+//! which Latin-1 is a part. A byte that does not fit is an error, never a replacement character.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -156,6 +156,19 @@ fn utf_16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     }
 }
 
+/// Whether most lines end in a lone carriage return. `None` if no line has ended.
+fn returns_end_lines(text: &[u8], is_whole: bool) -> Option<bool> {
+    let first = memchr::memchr2(b'\n', b'\r', text)?;
+    let sample = &text[first..text.len().min(first + 4096)];
+    let is_lone = |&at: &usize| {
+        text.get(first + at + 1)
+            .map_or(is_whole, |next| !b"\r\n".contains(next))
+    };
+    let lone = memchr::memchr_iter(b'\r', sample).filter(is_lone).count();
+    let feeds = memchr::memchr_iter(b'\n', sample).count();
+    (lone + feeds > 0).then_some(lone > feeds)
+}
+
 /// Whole lines of a file.
 #[derive(Clone, Copy)]
 pub(super) struct Block<'a> {
@@ -255,10 +268,8 @@ impl Blocks<'_> {
         self.decode_from(undecoded)?;
 
         let text = &mut self.buffer[..];
-        if self.returns_end_lines.is_none() && memchr::memchr2(b'\n', b'\r', text).is_some() {
-            let returns = memchr::memchr_iter(b'\r', &text[..text.len() - 1]);
-            let lone = returns.take(2).count() > 0 && memchr::memchr(b'\n', text).is_none();
-            self.returns_end_lines = Some(lone);
+        if self.returns_end_lines.is_none() {
+            self.returns_end_lines = returns_end_lines(text, self.exhausted);
         }
         if self.returns_end_lines == Some(true) {
             let returns = text.iter_mut().filter(|byte| **byte == b'\r');
@@ -267,13 +278,18 @@ impl Blocks<'_> {
         Ok(())
     }
 
-    /// Settles the encoding by the character at `at`, if all of it is there.
+    /// Settles the encoding by the text from `at` on, if that holds a whole character.
     fn decide_encoding(&mut self, at: usize) {
         let rest = &self.buffer[at..];
         if rest.is_empty() || rest.len() < 4 && !self.exhausted {
             return;
         }
-        if encoding_rs::Encoding::utf8_valid_up_to(&rest[..rest.len().min(4)]) > 0 {
+        let (mut fitting, mut stray) = (0, 0);
+        for chunk in rest[..rest.len().min(1 << 16)].utf8_chunks() {
+            fitting += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            stray += usize::from(!chunk.invalid().is_empty());
+        }
+        if fitting >= stray {
             self.encoding = Some(UTF_8);
         } else {
             self.encoding = Some(WINDOWS_1252);

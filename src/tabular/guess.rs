@@ -10,7 +10,7 @@ use super::decode::Input;
 use super::number::{self, Mark};
 use super::options::{ColumnType, TableOptions};
 use super::records::Punctuation;
-use super::survey::Survey;
+use super::survey::{Survey, decide};
 use super::table::Layout;
 use crate::control::Control;
 use crate::error::{Diagnostic, Result};
@@ -60,32 +60,27 @@ impl Guesser<'_> {
             _ => Mark::Point,
         };
 
-        let mut columns: Vec<_> = surveys.iter().map(|s| s.column(usual)).collect();
-        let is_empty = |&at: &usize| !surveys[at].filled && first[at].is_empty();
-        let margins = (0..first.len()).take_while(is_empty);
-        for at in margins.chain((0..first.len()).rev().take_while(is_empty)) {
-            if first.len() > 1 {
-                columns[at] = Column::Ignored;
-                self.remark("empty outer columns dropped".into());
-            }
+        let mut columns = vec![Column::Undecided; first.len()];
+        let is_filled = |&at: &usize| surveys[at].filled || !first[at].is_empty();
+        let mut filled = (0..first.len()).filter(is_filled);
+        let left = filled.next().unwrap_or(0);
+        let right = filled.next_back().unwrap_or(left) + 1;
+        if right - left < first.len() {
+            columns[..left].fill(Column::Ignored);
+            columns[right..].fill(Column::Ignored);
+            self.remark("empty outer columns dropped");
         }
-        self.apply_types(&mut columns, usual)?;
-        for (at, survey) in surveys.iter().enumerate() {
-            if let (Column::Mixed | Column::Numeric(_), Some(remark)) =
-                (&columns[at], survey.remark(usual))
-            {
-                self.remark(format!("column {}: {remark} (--types)", at + 1));
-            }
-        }
+        self.apply_types(&mut columns[left..right], usual)?;
+        self.remarks.extend(decide(&mut columns, &surveys, usual));
         if surveys.iter().any(|survey| survey.padded) {
-            self.remark("spaces around cells dropped (--verbatim)".into());
+            self.remark("spaces around cells dropped (--verbatim)");
         }
         let escapes = punctuation.delimiter == "\t"
             && !self.options.verbatim
             && surveys.iter().any(|survey| survey.escapes)
             && !surveys.iter().any(|survey| survey.backslashes);
         if escapes {
-            self.remark("`\\t`, `\\n` and `\\\\` read as escapes (--verbatim)".into());
+            self.remark("`\\t`, `\\n` and `\\\\` read as escapes (--verbatim)");
         }
         Ok(Some(Layout {
             encoding: self.options.encoding,
@@ -95,10 +90,8 @@ impl Guesser<'_> {
         }))
     }
 
-    fn remark(&mut self, remark: String) {
-        if self.remarks.last() != Some(&remark) {
-            self.remarks.push(remark);
-        }
+    fn remark(&mut self, remark: impl Into<String>) {
+        self.remarks.push(remark.into());
     }
 
     fn sample(&self, punctuation: &Punctuation, rows: usize) -> Result<Vec<Record>> {
@@ -132,7 +125,7 @@ impl Guesser<'_> {
                 };
                 let score = agreement(&rows);
                 let wins_tie = delimiter == ',' && (other == '\t' || commas_are_decimal(&rows));
-                let is_table = 2 * score >= rows.len() && splits_header(&rows);
+                let is_table = 2 * score >= rows.len() && splits_header(&rows, expected);
                 if score > 0 && is_table && (score > best || score == best && wins_tie) {
                     (delimiter, best, sample) = (other, score, Ok(rows));
                 }
@@ -179,7 +172,7 @@ impl Guesser<'_> {
         let names: ahash::AHashSet<&str> = first.iter().map(String::as_str).collect();
         let lengths = (first.iter().filter(|name| !name.is_empty()))
             .fold(0u64, |lengths, name| lengths | 1 << (name.len() % 64));
-        let mut recurring = None;
+        let (mut recurring, mut ends_in_total) = (None, false);
         let mut surveys = vec![Survey::default(); first.len()];
         let mut blocks = self.input.blocks(self.options.encoding, BLOCK)?;
         let mut above = titles + 1;
@@ -188,6 +181,7 @@ impl Guesser<'_> {
                 above -= 1;
                 return Continue(());
             }
+            ends_in_total = cells[0].text.eq_ignore_ascii_case("total");
             for (survey, cell) in surveys.iter_mut().zip(cells) {
                 survey.see(cell);
                 let may_recur = header.is_none() && lengths >> (cell.text.len() % 64) & 1 == 1;
@@ -212,7 +206,10 @@ impl Guesser<'_> {
             (_, Some(cell)) => {
                 self.remark(format!("no header, as `{cell}` appears again (--header)"));
             }
-            _ => self.remark("no header, as the first row holds a number (--header)".into()),
+            _ => self.remark("no header, as the first row holds a number (--header)"),
+        }
+        if ends_in_total {
+            self.remark("the last row looks like a total, but is read as a fact");
         }
         Ok((surveys, header.unwrap_or(true)))
     }
@@ -220,15 +217,14 @@ impl Guesser<'_> {
     /// Puts the types that the user gave in place of the guesses.
     fn apply_types(&self, columns: &mut [Column], usual: Mark) -> Result<()> {
         let types = &self.options.types;
-        let kept = |column: &&mut Column| !matches!(column, Column::Ignored);
-        let width = columns.iter_mut().filter(kept).count();
+        let width = columns.len();
         if types.len() > 1 && types.len() != width {
             let (name, given) = (self.input.name(), types.len());
             let message = format!("{name}: {given} types were given for {width} columns");
             let help = "give --types one for each column, or one for all";
             return Err(Diagnostic::new(message).help(help).into());
         }
-        for (column, given) in columns.iter_mut().filter(kept).zip(types.iter().cycle()) {
+        for (column, given) in columns.iter_mut().zip(types.iter().cycle()) {
             match given {
                 ColumnType::Auto => {}
                 ColumnType::Symbol => *column = Column::Symbol,
@@ -253,11 +249,11 @@ fn agreement(rows: &[Record]) -> usize {
     usual_width(rows).1 + usize::from(rows.first().is_some_and(|row| row == &["sep=", ""]))
 }
 
-/// Whether the rows start like a table, perhaps under a title. If a lone word heads rows that
-/// hold numbers or repeat themselves, it is rather the header of a single column.
-fn splits_header(rows: &[Record]) -> bool {
+/// Whether the rows start like a table. A lone cell above them may be a title, but also the header
+/// of a single column: that is likelier if numbers follow, or in a file that never quotes commas.
+fn splits_header(rows: &[Record], expected: char) -> bool {
     let first = rows.iter().position(|row| row.len() > 1).unwrap_or(0);
-    first == 0 || !rows[first].iter().any(|cell| is_number(cell))
+    first == 0 || expected == ',' && !rows[first].iter().any(|cell| is_number(cell))
 }
 
 fn commas_are_decimal(rows: &[Record]) -> bool {

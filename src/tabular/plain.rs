@@ -108,7 +108,8 @@ impl<'a> Piece<'a> {
                     at = stop + 1;
                     continue;
                 }
-                if ends_line != is_last || trim && (cell.is_empty() || cell.trim() != cell) {
+                let may_be_blank = column == 0 && cell.is_empty();
+                if ends_line != is_last || may_be_blank || trim && cell.trim() != cell {
                     return None;
                 }
                 pending[column].push(Pending {

@@ -17,7 +17,7 @@ pub(crate) struct Punctuation {
     pub delimiter: String,
     /// Whether a cell may stand in double quotes, as in RFC 4180.
     pub quotes: bool,
-    /// Whether spaces around a cell without quotes are dropped, and rows of empty cells skipped.
+    /// Whether spaces around a cell without quotes are dropped.
     pub trim: bool,
 }
 
@@ -106,7 +106,7 @@ impl<'a> Records<'a> {
             self.at = (self.at + 1).min(self.block.text.len());
             let empty = match &cells[first..] {
                 [only] => only.text.is_empty() && !only.quoted,
-                all => self.punctuation.trim && all.iter().all(|cell| cell.text.is_empty()),
+                all => all.iter().all(|cell| cell.text.is_empty()),
             };
             if !empty {
                 return Ok(true);

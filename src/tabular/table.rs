@@ -9,7 +9,7 @@ use super::number::Mark;
 use super::options::TableOptions;
 use super::plain;
 use super::records::{Cell, Punctuation, Records};
-use super::survey::{Survey, unescape};
+use super::survey::{Survey, decide, unescape};
 use crate::control::Control;
 use crate::error::{Diagnostic, Result};
 use crate::syntax::MAX_ARITY;
@@ -108,6 +108,7 @@ impl Table {
         Ok(Reader {
             table: self,
             layout: self.layout.clone(),
+            remarks: self.remarks.clone(),
             blocks: self.input.blocks(self.layout.encoding, BLOCK)?,
             control,
             parallel: parallel && self.input.size() > plain::WORTH_THREADS,
@@ -120,6 +121,7 @@ pub(crate) struct Reader<'a> {
     table: &'a Table,
     /// The table's, with `skip` counting down and undecided columns settled.
     layout: Layout,
+    remarks: Vec<String>,
     blocks: Blocks<'a>,
     control: &'a Control,
     parallel: bool,
@@ -150,7 +152,7 @@ impl Reader<'_> {
         let encoding = self.blocks.unusual_encoding();
         let encoding = encoding.filter(|_| self.layout.encoding.is_none());
         let encoding = encoding.map(|name| format!("read as {name} (--encoding)"));
-        let remarks = Vec::from_iter(encoding.into_iter().chain(self.table.remarks.clone()));
+        let remarks = Vec::from_iter(encoding.into_iter().chain(self.remarks.clone()));
         let name = self.table.input.name();
         (!remarks.is_empty()).then(|| format!("{name}: {}", remarks.join("; ")))
     }
@@ -167,7 +169,8 @@ impl Reader<'_> {
             let mut records = Records::new(block, &punctuation);
             let cells = gather(block, &mut records, layout)?;
             if layout.is_undecided_on(&cells) {
-                self.table.settle(layout, self.control)?;
+                self.remarks
+                    .extend(self.table.settle(layout, self.control)?);
             }
             convert(block, &cells, layout, dictionary, out)?;
             let rest = records.rest().len();
@@ -188,8 +191,8 @@ impl Layout {
 }
 
 impl Table {
-    /// Decides the undecided columns, by a pass over the file.
-    fn settle(&self, layout: &mut Layout, control: &Control) -> Result<()> {
+    /// Decides the undecided columns, by a pass over the file. Gives remarks on them.
+    fn settle(&self, layout: &mut Layout, control: &Control) -> Result<Vec<String>> {
         let mut surveys = vec![Survey::default(); layout.columns.len()];
         let mut blocks = self.input.blocks(layout.encoding, BLOCK)?;
         let mut skip = self.layout.skip;
@@ -200,12 +203,7 @@ impl Table {
             }
             ControlFlow::Continue(())
         })?;
-        for (column, survey) in layout.columns.iter_mut().zip(surveys) {
-            if matches!(column, Column::Undecided) {
-                *column = survey.column(Mark::Point);
-            }
-        }
-        Ok(())
+        Ok(decide(&mut layout.columns, &surveys, Mark::Point))
     }
 }
 
