@@ -17,6 +17,7 @@ mod rule;
 mod settings;
 mod solve;
 mod source;
+mod sql;
 mod sqlite;
 mod stats;
 mod step;

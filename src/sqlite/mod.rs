@@ -9,7 +9,7 @@ use std::sync::Arc;
 use parking_lot::ReentrantMutex;
 use rusqlite::{Connection, ErrorCode};
 
-pub(crate) use rows::{Gathered, columns, insert_rows, list};
+pub(crate) use rows::{Gathered, columns, insert_rows, list, sort_rows};
 
 use crate::control::Control;
 use crate::error::{Error, Result};

@@ -3,11 +3,13 @@
 //! Leaving and entering SQLite's virtual machine costs more than reading a row. So rows go in many
 //! to a statement, and come out through a function in the `WHERE` clause: `gather(c1, c2)` appends
 //! its arguments to a buffer, and holds only once that is full. `SELECT 1 ... WHERE gather(...)`
-//! therefore yields once a batch.
+//! therefore yields once a batch. SQLite may call it before any test that an index does not make,
+//! so it suits a statement on one table, and not a join.
 
 use std::cell::RefCell;
 use std::fmt::Display;
 
+use rayon::slice::ParallelSliceMut;
 use rusqlite::functions::FunctionFlags;
 use rusqlite::{Connection, Statement};
 
@@ -17,6 +19,8 @@ use super::Outcome;
 const BATCH: usize = 1 << 15;
 /// About how many parameters one `INSERT` has.
 const PARAMETERS: usize = 256;
+/// Fewer rows are not worth starting threads for.
+const PARALLEL: usize = 1 << 16;
 
 thread_local! {
     /// A statement runs on the thread that steps it, so this needs no lock.
@@ -93,6 +97,26 @@ pub(crate) fn insert_rows(
         }
     }
     Ok(changed)
+}
+
+/// Sorts the rows of a flat list, into the order of a table's key.
+pub(crate) fn sort_rows(cells: &mut Vec<i64>, width: usize) {
+    fn sort<T: Ord + Send>(rows: &mut [T]) {
+        match rows.len() {
+            ..PARALLEL => rows.sort_unstable(),
+            _ => rows.par_sort_unstable(),
+        }
+    }
+    match width {
+        0 | 1 => sort(cells),
+        2 => sort(cells.as_chunks_mut::<2>().0),
+        3 => sort(cells.as_chunks_mut::<3>().0),
+        _ => {
+            let mut rows: Vec<_> = cells.chunks(width).collect();
+            sort(&mut rows);
+            *cells = rows.concat();
+        }
+    }
 }
 
 /// The items, with commas between.

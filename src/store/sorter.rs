@@ -7,10 +7,9 @@ use std::collections::binary_heap::PeekMut;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use rayon::slice::ParallelSliceMut;
-
 use super::constants::Cell;
 use crate::error::{Error, Result};
+use crate::sqlite::sort_rows;
 
 /// The cells that are sorted in memory at once: 32 MB.
 const RUN: usize = 1 << 22;
@@ -18,28 +17,6 @@ const RUN: usize = 1 << 22;
 const BATCH: usize = 1 << 15;
 /// This many runs are merged into one, so that few files are open.
 const MOST_RUNS: usize = 128;
-/// Fewer rows are not worth starting threads for.
-const PARALLEL: usize = 1 << 16;
-
-/// Sorts the rows of a flat list.
-pub(super) fn sort_rows(cells: &mut Vec<Cell>, width: usize) {
-    fn sort<T: Ord + Send>(rows: &mut [T]) {
-        match rows.len() {
-            ..PARALLEL => rows.sort_unstable(),
-            _ => rows.par_sort_unstable(),
-        }
-    }
-    match width {
-        0 | 1 => sort(cells),
-        2 => sort(cells.as_chunks_mut::<2>().0),
-        3 => sort(cells.as_chunks_mut::<3>().0),
-        _ => {
-            let mut rows: Vec<_> = cells.chunks(width).collect();
-            sort(&mut rows);
-            *cells = rows.concat();
-        }
-    }
-}
 
 /// Rows on their way to being sorted: sorted runs in temporary files, and the rest in memory.
 pub(super) struct Sorter {

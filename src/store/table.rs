@@ -3,11 +3,10 @@
 use super::catalog::ShapeId;
 use super::constants::{Absent, Cell};
 use super::snapshot::Snapshot;
-use super::sorter::sort_rows;
 use super::tuples::Tuples;
 use crate::error::Result;
 use crate::program::{FactTable, Format};
-use crate::sqlite::Gathered;
+use crate::sqlite::{Gathered, sort_rows};
 use crate::term::Rows;
 
 /// It reads within its snapshot, and so sees what a transaction has changed so far.

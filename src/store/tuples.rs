@@ -118,7 +118,12 @@ impl Tuples {
             width => columns(0..width),
         };
         let (index, test) = (self.index(by), self.matching(positions));
-        format!("SELECT 1 FROM {self} INDEXED BY {index} WHERE {test} AND gather({cells})")
+        let gather = match positions {
+            [] | [_] => format!("gather({cells})"),
+            // SQLite may leave the tests that the index does not make until after the call.
+            _ => format!("CASE WHEN {test} THEN gather({cells}) END"),
+        };
+        format!("SELECT 1 FROM {self} INDEXED BY {index} WHERE {test} AND {gather}")
     }
 
     /// Gives how many of the rows were new. With no columns, there is taken to be one row.

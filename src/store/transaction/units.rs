@@ -3,6 +3,7 @@
 use super::Transaction;
 use crate::error::Result;
 use crate::program::{Format, Keep, Predicate};
+use crate::sqlite::sort_rows;
 use crate::store::catalog::{Kind, ShapeId};
 use crate::store::constants::{Absent, Cell, Cells, Translator};
 use crate::store::sorter::Sorter;
@@ -161,7 +162,7 @@ impl Transaction {
         let tuples = Tuples { kind, width };
         let follow = self.follows(predicate, kind, format, rows.len() as u64);
         let (mut cells, count) = self.snapshot.cells(rows, Absent::Skip)?;
-        crate::store::sorter::sort_rows(&mut cells, width);
+        sort_rows(&mut cells, width);
         let mut removed = 0;
         self.snapshot.with_catalog(|catalog| {
             let Some(shape) = catalog.find_shape(&catalog.unit_shape(predicate, kind, format))?
