@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::file::File;
 use super::reading::Reading;
 use super::watch::Handle;
 use super::{Options, Sources};
 use crate::error::{Diagnostic, Result};
 use crate::program::{Definitions, Layers, Program};
 use crate::solve::Context;
+use crate::store::Snapshot;
 use crate::tabular::Shelf;
 
 /// Facts and rules, and the way to ask about them.
@@ -17,10 +19,13 @@ use crate::tabular::Shelf;
 pub struct Database {
     pub(super) context: Context,
     pub(super) options: Options,
+    pub(super) file: Option<File>,
     /// The clauses that were included, and their queries.
     pub(super) program: Program,
     /// The tables and other databases that were included.
     pub(super) included: Vec<Box<dyn Definitions + Send>>,
+    /// Those of them that are earlog databases, for what they hold besides clauses.
+    pub(super) stored: Vec<Snapshot>,
     pub(super) handle: Handle,
     listener: Arc<dyn Fn(Notice) + Send + Sync>,
 }
@@ -44,7 +49,9 @@ impl Database {
             context,
             options: Options::new(),
             program: Program::default(),
+            file: None,
             included: Vec::new(),
+            stored: Vec::new(),
             listener: Arc::new(drop),
         }
     }
@@ -53,7 +60,7 @@ impl Database {
     /// source is faulty, none is included.
     pub fn include(&mut self, sources: &Sources) -> Result<()> {
         let mut program = self.program.clone();
-        let layers = self.work(|warnings| {
+        let (layers, stored) = self.work(|warnings| {
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             let mut shelf = self.shelf();
             reading.tables.into_iter().for_each(|file| shelf.add(file));
@@ -63,10 +70,11 @@ impl Database {
             if !shelf.is_empty() {
                 layers.push(Box::new(shelf));
             }
-            Ok(layers)
+            Ok((layers, reading.stored))
         })?;
         self.program = program;
         self.included.extend(layers);
+        self.stored.extend(stored);
         Ok(())
     }
 
@@ -108,6 +116,7 @@ impl Database {
     /// All the clauses that a goal sees.
     pub(super) fn definitions(&self) -> Layers<'_> {
         let mut layers: Vec<&dyn Definitions> = Vec::new();
+        layers.extend(self.file.iter().map(|file| file as &dyn Definitions));
         layers.extend(
             self.included
                 .iter()
@@ -124,6 +133,9 @@ impl Database {
     ) -> Result<T> {
         let mut warnings = Vec::new();
         let result = self.handle.watch(&self.options, || work(&mut warnings));
+        if let (Some(file), None) = (&self.file, self.handle.progress()) {
+            file.forget();
+        }
         (warnings.into_iter()).for_each(|warning| self.notify(Notice::Warning(warning)));
         result
     }

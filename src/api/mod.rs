@@ -5,7 +5,9 @@
 //! It reads goals with `Database::read_goal`, and finds clauses through `Database::definitions`.
 
 mod answers;
+mod change;
 mod database;
+mod file;
 mod goal;
 mod grammar;
 mod options;
@@ -17,6 +19,7 @@ mod watch;
 
 pub use answers::{Answer, Answers};
 pub use database::{Database, Notice};
+pub use file::{Info, PredicateInfo};
 pub use goal::Goal;
 pub use grammar::{Grammar, Parse, Parser, Readings};
 pub use options::Options;

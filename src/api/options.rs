@@ -20,6 +20,7 @@ pub struct Options {
     pub(super) timeout: Option<Duration>,
     pub(super) deadline: Option<Instant>,
     pub(super) max_memory: Option<u64>,
+    pub(super) wait: Option<Duration>,
 }
 
 impl Options {
@@ -80,6 +81,12 @@ impl Options {
     /// Stops work when the whole process has more than this many bytes resident.
     pub fn max_memory(mut self, bytes: impl Into<Option<u64>>) -> Options {
         self.max_memory = bytes.into();
+        self
+    }
+
+    /// Has a change wait this long for another writer of the file, rather than ten seconds.
+    pub fn wait(mut self, wait: impl Into<Option<Duration>>) -> Options {
+        self.wait = wait.into();
         self
     }
 

@@ -9,6 +9,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::grammar;
 use crate::program::{Definitions, Program};
 use crate::source::Source;
+use crate::store::{self, Opened, Snapshot};
 use crate::syntax;
 use crate::tabular::{Input, TableFile};
 
@@ -21,6 +22,8 @@ pub(super) struct Reading {
     /// The tables that were found in folders.
     pub found: Vec<TableFile>,
     pub databases: Vec<Box<dyn Definitions + Send>>,
+    /// Those of the databases that are earlog's.
+    pub stored: Vec<Snapshot>,
 }
 
 impl Reading {
@@ -80,6 +83,16 @@ impl Reader<'_> {
     }
 
     fn file(&mut self, path: &Path) -> Result<()> {
+        if let Some(opened) = store::open(path, &self.database.context)? {
+            self.reading.databases.push(match opened {
+                Opened::Foreign(foreign) => Box::new(foreign),
+                Opened::Database(snapshot) => {
+                    self.reading.stored.push(snapshot.clone());
+                    Box::new(snapshot)
+                }
+            });
+            return Ok(());
+        }
         if let Some(table) = TableFile::at(path, &self.sources.tables) {
             self.reading.tables.push(table);
             return Ok(());

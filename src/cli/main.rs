@@ -11,6 +11,7 @@ mod parse;
 mod plan;
 mod report;
 mod run;
+mod store;
 mod terminal;
 
 use std::io::Write;
@@ -28,6 +29,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[command(name = "earlog", version, after_help = EXAMPLES)]
 enum Command {
     Run(run::Run),
+    Load(store::Load),
+    Query(store::Query),
+    Add(store::Add),
+    Retract(store::Retract),
+    Dump(store::Dump),
+    Info(store::Info),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -51,6 +58,12 @@ Exit status: 0 done, 1 error, 2 wrong usage, 3 stopped by a limit, 130 interrupt
 fn main() -> ExitCode {
     report::conclude(match Command::parse() {
         Command::Run(run) => run.execute(),
+        Command::Load(load) => load.execute(),
+        Command::Query(query) => query.execute(),
+        Command::Add(add) => add.execute(),
+        Command::Retract(retract) => retract.execute(),
+        Command::Dump(dump) => dump.execute(),
+        Command::Info(info) => info.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::GrammarRule;
+use super::{Format, GrammarRule};
 use crate::source::Span;
-use crate::term::{Const, Dictionary, Term, Var};
+use crate::term::{Const, Dictionary, Rows, Term, Var};
 
 /// A name and an arity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -133,6 +133,14 @@ pub(crate) struct Clause {
 }
 
 impl Clause {
+    /// The format and the one tuple of a function-free fact.
+    pub fn as_row(&self) -> Option<(Format, Rows)> {
+        let format = Format::of(&self.head.args).filter(|_| self.is_fact())?;
+        let mut rows = Rows::new(format.width());
+        rows.push(self.head.args.iter().filter_map(Term::as_const));
+        Some((format, rows))
+    }
+
     pub fn is_fact(&self) -> bool {
         matches!(&self.body, Goal::And(goals) if goals.is_empty())
     }

@@ -2,6 +2,7 @@
 
 mod clause;
 mod definition;
+mod edit;
 mod facts;
 mod grammar;
 mod layers;

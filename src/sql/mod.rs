@@ -74,20 +74,25 @@ impl SqlChart {
 
 impl Chart for SqlChart {
     fn add_table(&mut self, layout: Layout) -> Result<TableId> {
-        let table = self.link.run(|connection| Table::new(connection, &mut self.sets, layout))?;
+        let table = self
+            .link
+            .run(|connection| Table::new(connection, &mut self.sets, layout))?;
         self.tables.push(table);
         Ok(TableId(self.tables.len() - 1))
     }
 
     fn load(&mut self, table: TableId, facts: &[Arc<dyn FactTable>]) -> Result<()> {
         for facts in facts {
-            facts.scan(&mut |rows| self.with_table(table, |table, sql, _| table.load(sql, rows)))?;
+            facts
+                .scan(&mut |rows| self.with_table(table, |table, sql, _| table.load(sql, rows)))?;
         }
         Ok(())
     }
 
     fn offer(&mut self, table: TableId, rows: &Rows) -> Result<()> {
-        self.with_table(table, |table, connection, _| table.candidates.insert_rows(connection, rows))
+        self.with_table(table, |table, connection, _| {
+            table.candidates.insert_rows(connection, rows)
+        })
     }
 
     fn has_candidates(&self, table: TableId) -> bool {
@@ -159,7 +164,10 @@ impl Chart for SqlChart {
         let stages = &self.steps[step.0].1;
         match (native, stages.len()) {
             (_, 0) => Vec::new(),
-            (true, _) => stages.iter().map(|stage| stage.select(set::Shelf::Batches).into()).collect(),
+            (true, _) => stages
+                .iter()
+                .map(|stage| stage.select(set::Shelf::Batches).into())
+                .collect(),
             (false, 1) => vec!["run as one SQL statement".into()],
             (false, count) => vec![format!("run as {count} SQL statements")],
         }

@@ -46,9 +46,12 @@ impl Run<'_> {
         let mut finished = true;
         for (number, stage) in stages.iter().enumerate() {
             let is_last = number + 1 == stages.len();
-            let between = (!is_last).then(|| sets.make(self.connection, Shelf::Batches, stage.output.len()));
+            let between =
+                (!is_last).then(|| sets.make(self.connection, Shelf::Batches, stage.output.len()));
             let mut between = between.transpose()?;
-            let target = between.as_mut().unwrap_or(&mut tables[self.step.target.0].candidates);
+            let target = between
+                .as_mut()
+                .unwrap_or(&mut tables[self.step.target.0].candidates);
             finished &= self.stage(stage, source, target, budget.unwrap_or(u64::MAX))?;
             source = (target.shelf, target.id);
             if let Some(mut read) = std::mem::replace(&mut consumed, between) {
@@ -58,7 +61,13 @@ impl Run<'_> {
         Ok(finished)
     }
 
-    fn stage(self, stage: &Stage, (shelf, source): (Shelf, i64), target: &mut Set, budget: u64) -> Outcome<bool> {
+    fn stage(
+        self,
+        stage: &Stage,
+        (shelf, source): (Shelf, i64),
+        target: &mut Set,
+        budget: u64,
+    ) -> Outcome<bool> {
         let mut tail = Tail {
             run: self,
             stage,
@@ -68,8 +77,12 @@ impl Run<'_> {
             budget,
         };
         let mut select = self.connection.prepare_cached(stage.select(shelf))?;
-        let mut rows = select.query(params_from_iter([&source].into_iter().chain(&stage.parameters)))?;
-        while tail.budget > 0 && let Some(row) = rows.next()? {
+        let mut rows = select.query(params_from_iter(
+            [&source].into_iter().chain(&stage.parameters),
+        ))?;
+        while tail.budget > 0
+            && let Some(row) = rows.next()?
+        {
             for (at, register) in stage.selected.iter().enumerate() {
                 tail.registers[register.0] = constant(row.get(at)?);
             }
@@ -98,8 +111,14 @@ impl Tail<'_> {
             return self.put_out();
         }
         match &self.run.step.ops[at] {
-            Op::Builtin { builtin, args, site } => self.builtin(at, builtin, args, site),
-            Op::Fold { fold, result, site, .. } => {
+            Op::Builtin {
+                builtin,
+                args,
+                site,
+            } => self.builtin(at, builtin, args, site),
+            Op::Fold {
+                fold, result, site, ..
+            } => {
                 let value = self.fold(Accumulator::new(*fold), &self.stage.folds[&at], site)?;
                 match value {
                     Some(value) if self.matches(&[*result], &[value]) => self.op(at + 1),
@@ -124,15 +143,27 @@ impl Tail<'_> {
         Ok(())
     }
 
-    fn builtin(&mut self, at: usize, builtin: &Builtin, args: &[Column], site: &Site) -> Outcome<()> {
+    fn builtin(
+        &mut self,
+        at: usize,
+        builtin: &Builtin,
+        args: &[Column],
+        site: &Site,
+    ) -> Outcome<()> {
         let input = |column: &Column| match *column {
-            Column::Check(Operand::Register(register)) if args.contains(&Column::Bind(register)) => None,
+            Column::Check(Operand::Register(register))
+                if args.contains(&Column::Bind(register)) =>
+            {
+                None
+            }
             Column::Check(operand) => Some(self.value(operand)),
             Column::Bind(_) | Column::Skip => None,
         };
         let inputs: Vec<_> = args.iter().map(input).collect();
         let (mut solutions, mut cursor) = (Vec::new(), Some(0));
-        while self.budget > 0 && let Some(from) = cursor {
+        while self.budget > 0
+            && let Some(from) = cursor
+        {
             self.run.control.poll()?;
             solutions.clear();
             let solved = builtin.solve(self.run.dictionary, &inputs, from, &mut solutions);
@@ -155,19 +186,24 @@ impl Tail<'_> {
             let added = total.add(dictionary, constant(row.get(0)?));
             added.map_err(|fault| site.error(&fault))?;
         }
-        Ok(total.finish(dictionary).map_err(|fault| site.error(&fault))?)
+        Ok(total
+            .finish(dictionary)
+            .map_err(|fault| site.error(&fault))?)
     }
 
     /// Binds and checks a row, from left to right.
     fn matches(&mut self, columns: &[Column], row: &[Const]) -> bool {
-        columns.iter().zip(row).all(|(column, &value)| match *column {
-            Column::Bind(register) => {
-                self.registers[register.0] = value;
-                true
-            }
-            Column::Check(operand) => self.value(operand) == value,
-            Column::Skip => true,
-        })
+        columns
+            .iter()
+            .zip(row)
+            .all(|(column, &value)| match *column {
+                Column::Bind(register) => {
+                    self.registers[register.0] = value;
+                    true
+                }
+                Column::Check(operand) => self.value(operand) == value,
+                Column::Skip => true,
+            })
     }
 
     fn value(&self, operand: Operand) -> Const {

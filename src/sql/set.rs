@@ -93,7 +93,9 @@ fn create(connection: &Connection, shelf: Shelf, width: usize) -> Outcome<Statem
             "DELETE FROM {table} WHERE shape = ?1
              AND EXISTS (SELECT 1 FROM {tuples} WHERE (shape, {cells}) = (?2, {own}))"
         ),
-        copy: format!("INSERT OR IGNORE INTO {tuples} SELECT ?2, {cells} FROM {table} WHERE shape = ?1"),
+        copy: format!(
+            "INSERT OR IGNORE INTO {tuples} SELECT ?2, {cells} FROM {table} WHERE shape = ?1"
+        ),
     })
 }
 
@@ -142,7 +144,9 @@ impl Set {
 
     pub fn clear(&mut self, connection: &Connection) -> Outcome<()> {
         if self.len > 0 {
-            connection.prepare_cached(&self.sql.clear)?.execute([self.id])?;
+            connection
+                .prepare_cached(&self.sql.clear)?
+                .execute([self.id])?;
             self.len = 0;
         }
         Ok(())
@@ -175,7 +179,11 @@ impl Set {
         Ok(())
     }
 
-    pub fn read(&self, connection: &Connection, mut sink: impl FnMut(&Rows) -> Outcome<()>) -> Outcome<()> {
+    pub fn read(
+        &self,
+        connection: &Connection,
+        mut sink: impl FnMut(&Rows) -> Outcome<()>,
+    ) -> Outcome<()> {
         if self.len == 0 {
             return Ok(());
         }

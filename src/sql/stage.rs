@@ -66,7 +66,8 @@ pub(super) fn compile(step: &Step, arrange: Arrange) -> Outcome<Vec<Stage>> {
         for op in &step.ops[start..middle] {
             select.op(op, arrange)?;
         }
-        let is_live = |at: usize, register: &Register| last_use[register.0].is_some_and(|last| last >= at);
+        let is_live =
+            |at: usize, register: &Register| last_use[register.0].is_some_and(|last| last >= at);
         let mut bound: Vec<_> = select.places.keys().copied().collect();
         bound.sort_unstable_by_key(|register| register.0);
         bound.retain(|register| is_live(middle, register));
@@ -84,7 +85,8 @@ pub(super) fn compile(step: &Step, arrange: Arrange) -> Outcome<Vec<Stage>> {
         bound.retain(|register| is_live(end, register));
         let is_last = end == step.ops.len();
         stages.push(Stage {
-            selects: [Shelf::Tuples, Shelf::Batches].map(|shelf| select.text(&shelf.table(source.len()), &selected)),
+            selects: [Shelf::Tuples, Shelf::Batches]
+                .map(|shelf| select.text(&shelf.table(source.len()), &selected)),
             parameters: select.parameters,
             selected,
             computed: middle..end,
@@ -110,12 +112,19 @@ fn last_uses(step: &Step) -> Vec<Option<usize>> {
         }
     };
     for (at, op) in step.ops.iter().enumerate() {
-        op_columns(op).filter_map(checked).for_each(|operand| note(operand, at));
+        op_columns(op)
+            .filter_map(checked)
+            .for_each(|operand| note(operand, at));
         if let Op::Absent { given, .. } = op {
-            given.iter().flat_map(|&(a, b)| [a, b]).for_each(|operand| note(operand, at));
+            given
+                .iter()
+                .flat_map(|&(a, b)| [a, b])
+                .for_each(|operand| note(operand, at));
         }
     }
-    step.recipe.iter().for_each(|&operand| note(operand, step.ops.len()));
+    step.recipe
+        .iter()
+        .for_each(|&operand| note(operand, step.ops.len()));
     last
 }
 
@@ -138,15 +147,22 @@ fn checked(column: Column) -> Option<Operand> {
 
 fn group(probe: &Probe, value: Option<usize>, arrange: Arrange) -> Outcome<Group> {
     let columns = &probe.columns;
-    let key: Vec<_> = (0..columns.len()).filter(|&at| checked(columns[at]).is_some()).collect();
+    let key: Vec<_> = (0..columns.len())
+        .filter(|&at| checked(columns[at]).is_some())
+        .collect();
     let Arrangement { set, order } = arrange(probe.table, &key)?;
-    let tests: String = (1..=key.len()).map(|at| format!(" AND c{at} = ?")).collect();
+    let tests: String = (1..=key.len())
+        .map(|at| format!(" AND c{at} = ?"))
+        .collect();
     let value = 1 + order.iter().position(|&at| Some(at) == value).unwrap_or(0);
     let table = Shelf::Tuples.table(columns.len());
     Ok(Group {
         select: format!("SELECT c{value} FROM {table} WHERE shape = ?1{tests}"),
         set,
-        key: order.iter().filter_map(|&at| checked(columns[at])).collect(),
+        key: order
+            .iter()
+            .filter_map(|&at| checked(columns[at]))
+            .collect(),
     })
 }
 
@@ -175,7 +191,9 @@ impl Select {
     }
 
     fn columns(&mut self, alias: &str, columns: impl Iterator<Item = Column> + Clone) {
-        let columns = columns.zip(1..).map(|(column, at)| (column, format!("{alias}.c{at}")));
+        let columns = columns
+            .zip(1..)
+            .map(|(column, at)| (column, format!("{alias}.c{at}")));
         for (column, place) in columns.clone() {
             if let Column::Bind(register) = column {
                 self.places.insert(register, place);
@@ -217,7 +235,8 @@ impl Select {
                 }
                 let table = self.probe("other", probe, arrange)?;
                 let tests = all(&self.tests.split_off(first));
-                self.tests.push(format!("NOT EXISTS (SELECT 1 FROM {table} WHERE {tests})"));
+                self.tests
+                    .push(format!("NOT EXISTS (SELECT 1 FROM {table} WHERE {tests})"));
             }
             Op::Builtin { .. } | Op::Fold { .. } => {}
         }
@@ -241,6 +260,8 @@ fn all(tests: &[String]) -> String {
     if tests.len() <= MOST_TESTS {
         return tests.join(" AND ");
     }
-    let groups = tests.chunks(MOST_TESTS).map(|group| format!("({})", all(group)));
+    let groups = tests
+        .chunks(MOST_TESTS)
+        .map(|group| format!("({})", all(group)));
     all(&groups.collect::<Vec<_>>())
 }

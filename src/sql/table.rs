@@ -52,7 +52,12 @@ impl Table {
     }
 
     /// An arrangement that begins with these columns, which are ascending. It is made if need be.
-    pub fn arrange(&mut self, connection: &Connection, sets: &mut Sets, key: &[usize]) -> Outcome<Arrangement> {
+    pub fn arrange(
+        &mut self,
+        connection: &Connection,
+        sets: &mut Sets,
+        key: &[usize],
+    ) -> Outcome<Arrangement> {
         let in_key = |column: &usize| key.binary_search(column).is_ok();
         let serves = |(order, _): &&(Vec<usize>, Set)| order[..key.len()].iter().all(in_key);
         if let Some((order, set)) = self.arrangements.iter().find(serves) {
@@ -73,13 +78,20 @@ impl Table {
         let (own, copies) = self.arrangements.split_at_mut(1);
         own[0].1.insert_rows(connection, rows)?;
         for (order, copy) in copies {
-            let permuted = rows.iter().flat_map(|row| order.iter().map(|&at| cell(row[at])));
+            let permuted = rows
+                .iter()
+                .flat_map(|row| order.iter().map(|&at| cell(row[at])));
             copy.insert(connection, &mut permuted.collect())?;
         }
         Ok(())
     }
 
-    pub fn check(&mut self, connection: &Connection, sets: &mut Sets, dictionary: &Dictionary) -> Outcome<u64> {
+    pub fn check(
+        &mut self,
+        connection: &Connection,
+        sets: &mut Sets,
+        dictionary: &Dictionary,
+    ) -> Outcome<u64> {
         self.new.clear(connection)?;
         if let (Some(column), Some(extreme)) = (self.layout.carried, self.layout.best) {
             self.improve(connection, sets, dictionary, column, extreme)?;
@@ -107,7 +119,10 @@ impl Table {
         let key: Vec<_> = (0..width).filter(|&other| other != column).collect();
         let by_key = self.arrange(connection, sets, &key)?;
         let tests: String = (1..width).map(|at| format!(" AND c{at} = ?")).collect();
-        let sql = format!("SELECT c{width} FROM {} WHERE shape = ?{tests}", Shelf::Tuples.table(width));
+        let sql = format!(
+            "SELECT c{width} FROM {} WHERE shape = ?{tests}",
+            Shelf::Tuples.table(width)
+        );
         let mut select = connection.prepare_cached(&sql)?;
         let mut candidates = self.take_candidates(connection, sets)?;
         candidates.read(connection, |rows| {

@@ -12,9 +12,10 @@ use std::sync::Arc;
 
 pub(crate) use chart::{Chart, Input, Layout, StepId, TableId};
 
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, Fault};
+use crate::error::Error;
 use crate::program::Fold;
-use crate::rule::Rule;
+use crate::rule::{Rule, faults};
 use crate::term::Const;
 
 /// One or more inferences, fused.
@@ -96,6 +97,12 @@ pub(crate) enum Op {
 pub(crate) struct Site {
     pub rule: Arc<Rule>,
     pub literal: usize,
+}
+
+impl Site {
+    pub fn error(&self, fault: &Fault) -> Error {
+        faults::failed(&self.rule, &self.rule.body[self.literal], fault)
+    }
 }
 
 impl Op {

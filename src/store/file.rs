@@ -26,12 +26,14 @@ const SMALLEST_PAGE: u64 = 512;
 const USUAL_WAIT: Duration = Duration::from_secs(10);
 const NAP: Duration = Duration::from_millis(5);
 
-/// What a file holds, whatever it is called.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FileKind {
-    Database,
+/// A file that is being read, by what it holds.
+pub(super) enum Found {
+    Database(Link),
     /// An SQLite file of another application.
-    Foreign,
+    Foreign(Link),
+    /// No file, or one with nothing in it.
+    Nothing,
+    /// Anything that is not SQLite's.
     Other,
 }
 
@@ -53,42 +55,43 @@ impl Default for WriteOptions {
     }
 }
 
-/// Tells what a file holds. It asks SQLite, since closing a file that was opened in any other way
-/// would release the locks that this process has on it.
-pub(crate) fn identify(path: &Path) -> Result<FileKind> {
-    let metadata = fs::metadata(path).map_err(|source| io_error(path, source))?;
-    if !metadata.is_file() {
-        return Ok(FileKind::Other);
-    }
-    let control = Arc::default();
-    let kind = || match reader(path, &control).and_then(|connection| stamp(&connection)) {
-        Ok((APPLICATION_ID, _)) => Ok(FileKind::Database),
-        Ok(_) if fs::metadata(path).is_ok_and(|now| now.len() == 0) => Ok(FileKind::Other),
-        Ok(_) => Ok(FileKind::Foreign),
-        Err(Fault::Refused(_)) => Ok(FileKind::Other),
-        Err(fault) if fault.code() == Some(ErrorCode::NotADatabase) => Ok(FileKind::Other),
-        Err(fault) => Err(fault),
+/// Begins to read a file. Only SQLite looks into it, since closing a file that was opened in any
+/// other way would release the locks that this process has on it.
+pub(super) fn read(path: &Path, control: &Arc<Control>) -> Result<Found> {
+    let find = || {
+        if !path.try_exists().map_err(|source| io_error(path, source))? {
+            return Ok(Found::Nothing);
+        }
+        let connection = reader(path, control)?;
+        match version(&connection)? {
+            None => Ok(Found::Foreign(Link::new(path, connection, control)?)),
+            Some(0) => Ok(Found::Nothing),
+            Some(FORMAT_VERSION) => {
+                adopt(&connection)?;
+                Ok(Found::Database(Link::new(path, connection, control)?))
+            }
+            Some(old) => Err(Fault::Refused(format!(
+                "the database has format version {old}; any change to it brings it up to date"
+            ))),
+        }
     };
-    kind().map_err(|fault| fault.of(path, &control))
+    find().or_else(|fault: Fault| match fault.code() {
+        Some(ErrorCode::NotADatabase) => Ok(Found::Other),
+        _ => Err(fault.of(path, control)),
+    })
 }
 
-/// Begins to read any SQLite file.
-pub(super) fn read_foreign(path: &Path, control: &Arc<Control>) -> Result<Link> {
-    let link = reader(path, control).and_then(|connection| Link::new(path, connection, control));
-    link.map_err(|fault| fault.of(path, control))
-}
-
-/// Begins to read a database.
-pub(super) fn read(path: &Path, control: &Arc<Control>) -> Result<Link> {
-    let link = read_foreign(path, control)?;
-    link.run(|connection| match version(connection)? {
-        FORMAT_VERSION => adopt(connection),
-        0 => Err(empty()),
-        old => Err(Fault::Refused(format!(
-            "the database has format version {old}; any change to it brings it up to date"
-        ))),
-    })?;
-    Ok(link)
+impl Found {
+    /// The link to a database, or else the reason that there is none.
+    pub fn database(self, path: &Path) -> Result<Link> {
+        let fault = match self {
+            Found::Database(link) => return Ok(link),
+            Found::Foreign(_) => foreign(),
+            Found::Nothing => check_size(path, false).err().unwrap_or_else(empty),
+            Found::Other => not_a_database(),
+        };
+        Err(fault.of(path, &Control::default()))
+    }
 }
 
 /// Begins to write a database, and brings its format up to date in the same transaction.
@@ -100,7 +103,7 @@ pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) 
         if connection.is_readonly(rusqlite::MAIN_DB)? {
             return Err(Fault::Refused("cannot write: the file is read-only".into()));
         }
-        match version(&connection)? {
+        match version(&connection)?.ok_or_else(foreign)? {
             0 if !options.create => return Err(empty()),
             0 => connection.execute_batch("PRAGMA page_size = 8192")?,
             _ => use_log(&connection),
@@ -110,7 +113,7 @@ pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) 
              BEGIN IMMEDIATE",
         )?;
         // Another writer may have been first.
-        migrate(&connection, version(&connection)?)?;
+        migrate(&connection, version(&connection)?.ok_or_else(foreign)?)?;
         adopt(&connection)?;
         Link::new(path, connection, control)
     };
@@ -133,33 +136,24 @@ fn migrate(connection: &Connection, from: usize) -> Outcome<()> {
     Ok(())
 }
 
-/// The application id and the format version.
-fn stamp(connection: &Connection) -> Outcome<(i32, i64)> {
-    let sql = "SELECT * FROM pragma_application_id, pragma_user_version";
-    Ok(connection.query_row(sql, [], |row| row.try_into())?)
-}
-
-/// The format version of a database, or 0 for a file with nothing in it.
-fn version(connection: &Connection) -> Outcome<usize> {
+/// The format version of a database, or 0 for a file with nothing in it. `None` for another
+/// application's file.
+fn version(connection: &Connection) -> Outcome<Option<usize>> {
     // One statement, so that a file being made is seen before or after.
     let sql = "SELECT *, EXISTS (SELECT 1 FROM sqlite_schema)
                FROM pragma_application_id, pragma_user_version";
     let found: (i32, i64, bool) = connection.query_row(sql, [], |row| row.try_into())?;
     match found {
-        (0, 0, false) => Ok(0),
+        (0, 0, false) => Ok(Some(0)),
         (APPLICATION_ID, version @ 1.., _) if version as usize <= FORMAT_VERSION => {
-            Ok(version as usize)
+            Ok(Some(version as usize))
         }
         (APPLICATION_ID, version @ 1.., _) => Err(Fault::Refused(format!(
             "the database has format version {version}, and this release reads up to version \
              {FORMAT_VERSION}; use a later release"
         ))),
         (APPLICATION_ID, version, _) => Err(Fault::damaged(format!("it has version {version}"))),
-        _ => Err(Fault::Refused(
-            "an SQLite file of another application: it can be a source of facts, but is never \
-             changed"
-                .into(),
-        )),
+        _ => Ok(None),
     }
 }
 
@@ -215,16 +209,15 @@ fn adopt(connection: &Connection) -> Outcome<()> {
 /// Refuses what SQLite would misreport, or take for empty and overwrite, as it does a single byte.
 fn check_size(path: &Path, create: bool) -> Outcome<()> {
     let failed = |source| Fault::Other(io_error(path, source));
-    let refused = || Fault::Refused("not a database".into());
     match fs::metadata(path) {
         Err(error) if create && error.kind() == ErrorKind::NotFound => Ok(()),
         Err(error) => Err(failed(error)),
-        Ok(metadata) if !metadata.is_file() => Err(refused()),
+        Ok(metadata) if !metadata.is_file() => Err(not_a_database()),
         Ok(metadata) if !(1..SMALLEST_PAGE).contains(&metadata.len()) => Ok(()),
         Ok(_) if fs::read(path).map_err(failed)?.starts_with(MAGIC) => {
             Err(Fault::damaged("it is cut short"))
         }
-        Ok(_) => Err(refused()),
+        Ok(_) => Err(not_a_database()),
     }
 }
 
@@ -246,6 +239,16 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = real.into_os_string();
     name.push(suffix);
     name.into()
+}
+
+fn not_a_database() -> Fault {
+    let code = rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_NOTADB);
+    rusqlite::Error::SqliteFailure(code, None).into()
+}
+
+fn foreign() -> Fault {
+    let why = "an SQLite file of another application: it can be queried, but is never changed";
+    Fault::Refused(why.into())
 }
 
 fn empty() -> Fault {

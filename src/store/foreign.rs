@@ -1,13 +1,11 @@
 //! Any SQLite file as a source of facts: each table and view is a predicate, read in place.
 
 use std::fmt::Write;
-use std::path::Path;
 use std::sync::Arc;
 
 use rusqlite::types::{Value as SqlValue, ValueRef};
 use rusqlite::{Connection, Statement};
 
-use super::file;
 use crate::error::Result;
 use crate::program::{Definition, Definitions, FactTable, Format, Predicate};
 use crate::solve::Context;
@@ -42,11 +40,11 @@ struct ForeignTable {
 }
 
 impl Foreign {
-    pub fn open(path: &Path, context: &Context) -> Result<Foreign> {
-        Ok(Foreign {
-            link: Arc::new(file::read_foreign(path, &context.control)?),
+    pub(super) fn over(link: Link, context: &Context) -> Foreign {
+        Foreign {
+            link: Arc::new(link),
             dictionary: Arc::clone(&context.dictionary),
-        })
+        }
     }
 }
 

@@ -24,8 +24,29 @@ mod table;
 mod transaction;
 mod tuples;
 
+use std::path::Path;
+
 pub(crate) use changes::{Changes, Delta};
-pub(crate) use file::{FORMAT_VERSION, FileKind, WriteOptions, identify};
+pub(crate) use file::{FORMAT_VERSION, WriteOptions};
 pub(crate) use foreign::Foreign;
 pub(crate) use snapshot::{Snapshot, Summary};
+pub(crate) use structure::same_rule;
 pub(crate) use transaction::{Loader, Transaction};
+
+use crate::error::Result;
+use crate::solve::Context;
+
+/// An SQLite file that is being read.
+pub(crate) enum Opened {
+    Database(Snapshot),
+    Foreign(Foreign),
+}
+
+/// Opens a file if it is SQLite's, whatever it is called.
+pub(crate) fn open(path: &Path, context: &Context) -> Result<Option<Opened>> {
+    Ok(match file::read(path, &context.control)? {
+        file::Found::Database(link) => Some(Opened::Database(Snapshot::over(link, context))),
+        file::Found::Foreign(link) => Some(Opened::Foreign(Foreign::over(link, context))),
+        file::Found::Nothing | file::Found::Other => None,
+    })
+}

@@ -9,7 +9,7 @@ use rusqlite::Connection;
 
 use super::catalog::{Catalog, Kind};
 use super::constants::{Absent, Cell, Cells, Translator};
-use super::file;
+use super::file::{self, Found};
 use super::rules::Rules;
 use super::table::StoredTable;
 use super::tuples::Tuples;
@@ -42,7 +42,16 @@ pub(crate) struct Summary {
 impl Snapshot {
     /// Opens a database to read it. Only its header and its schema are read now.
     pub fn open(path: &Path, context: &Context) -> Result<Snapshot> {
-        Ok(Snapshot::over(file::read(path, &context.control)?, context))
+        let link = file::read(path, &context.control)?.database(path)?;
+        Ok(Snapshot::over(link, context))
+    }
+
+    /// `None` if there is no file, or nothing in it.
+    pub fn open_if_made(path: &Path, context: &Context) -> Result<Option<Snapshot>> {
+        match file::read(path, &context.control)? {
+            Found::Nothing => Ok(None),
+            found => Ok(Some(Snapshot::over(found.database(path)?, context))),
+        }
     }
 
     pub(super) fn over(link: Link, context: &Context) -> Snapshot {

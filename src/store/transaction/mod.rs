@@ -18,9 +18,8 @@ use super::snapshot::Snapshot;
 use super::tuples::Tuples;
 use crate::error::{Diagnostic, Result};
 use crate::lower;
-use crate::program::{Clause, Format, Keep, Predicate, Program};
+use crate::program::{Clause, Definitions, Keep, Predicate, Program};
 use crate::solve::Context;
-use crate::term::Rows;
 
 /// The sole writer of a database. Make the changes, [`settle`](Transaction::settle), bring stored
 /// answers up to date, and [`commit`](Transaction::commit). If it is dropped instead, as it must be
@@ -84,6 +83,23 @@ impl Transaction {
         })
     }
 
+    /// Adds all the clauses of another source, streaming its facts.
+    pub fn add_definitions(&mut self, source: &dyn Definitions) -> Result<()> {
+        for predicate in source.predicates()? {
+            let definition = source.definition(predicate)?.unwrap_or_default();
+            self.declare(predicate, &definition.keep)?;
+            for facts in &definition.facts {
+                let mut loader = self.load_facts(predicate, facts.format())?;
+                facts.scan(&mut |rows| loader.push(rows))?;
+                loader.finish()?;
+            }
+            for rule in &definition.rules {
+                self.add_rule(rule)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Makes a predicate known. [`Keep::All`] leaves an earlier declaration in force.
     pub fn declare(&mut self, predicate: Predicate, keep: &Keep) -> Result<()> {
         self.unchecked |= (self.snapshot).with_catalog(|catalog| catalog.declare(predicate))?;
@@ -102,15 +118,29 @@ impl Transaction {
             Some(_) => {
                 let name = predicate.indicator(self.snapshot.dictionary());
                 let message = format!("the database already keeps other facts of {name}");
-                let help = "to change that, edit a dump and load it into a new database";
+                let help = "retract the directive that says so first";
                 Err(Diagnostic::new(message).help(help).into())
             }
         }
     }
 
+    /// Has a predicate keep all its facts again, if this is what it keeps now.
+    pub fn undeclare(&mut self, predicate: Predicate, keep: &Keep) -> Result<()> {
+        if self
+            .snapshot
+            .with_catalog(|catalog| catalog.keep(predicate))?
+            .as_ref()
+            == Some(keep)
+        {
+            self.redefine(predicate);
+            (self.snapshot).with_catalog(|catalog| catalog.set_keep(predicate, &Keep::All))?;
+        }
+        Ok(())
+    }
+
     /// Adds a fact or a rule, and tells whether it is new.
     pub fn add(&mut self, clause: &Clause) -> Result<bool> {
-        match as_row(clause) {
+        match clause.as_row() {
             Some((format, rows)) => {
                 Ok(self.add_facts(clause.head.predicate(), &format, &rows)? > 0)
             }
@@ -122,7 +152,7 @@ impl Transaction {
     /// Its predicate stays known.
     pub fn retract(&mut self, clause: &Clause) -> Result<bool> {
         let predicate = clause.head.predicate();
-        if let Some((format, rows)) = as_row(clause) {
+        if let Some((format, rows)) = clause.as_row() {
             return Ok(self.delete(predicate, Kind::Facts, &format, &rows)? > 0);
         }
         let snapshot = &self.snapshot;
@@ -197,12 +227,4 @@ impl Drop for Transaction {
             });
         }
     }
-}
-
-/// The format and the tuple of a function-free fact.
-fn as_row(clause: &Clause) -> Option<(Format, Rows)> {
-    let format = Format::of(&clause.head.args).filter(|_| clause.is_fact())?;
-    let mut rows = Rows::new(format.width());
-    rows.push(clause.head.args.iter().filter_map(|arg| arg.as_const()));
-    Some((format, rows))
 }

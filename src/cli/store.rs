@@ -1,0 +1,203 @@
+//! The commands that keep a database in a file.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use earlog::{Database, Error, Goal, Sources};
+
+use crate::args::{OutputArgs, SourceArgs, WorkArgs, seconds};
+use crate::report::{Failure, Outcome};
+use crate::run;
+use crate::terminal::{grouped, stdout};
+
+/// A database that is about to be changed.
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    /// The database's file
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// Wait this long for another writer to finish [default: 10]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    wait: Option<Duration>,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+impl WriteArgs {
+    /// The database, which must exist.
+    pub fn open(&self) -> Outcome<Database> {
+        Ok(self.set_up(Database::open(&self.database)?))
+    }
+
+    fn set_up(&self, database: Database) -> Database {
+        let mut database = self.work.set_up(database);
+        database.set_options(database.options().clone().wait(self.wait));
+        database
+    }
+}
+
+/// Add sources to a database, making it if need be: all of them or none
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Examples:
+  earlog load graph.db rules.dl edge.csv
+  earlog load graph.db -F facts"
+)]
+pub struct Load {
+    #[command(flatten)]
+    target: WriteArgs,
+    #[command(flatten)]
+    sources: SourceArgs,
+}
+
+impl Load {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.target.set_up(Database::create(&self.target.database)?);
+        Ok(database.load(&self.sources.sources())?)
+    }
+}
+
+/// Answer a goal from a database, which is not changed
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Example:
+  earlog query graph.db 'path(a, X)' --format csv"
+)]
+pub struct Query {
+    /// The database's file
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// The goal to answer
+    #[arg(allow_hyphen_values = true)]
+    goal: String,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+impl Query {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.work.set_up(Database::in_memory());
+        database.include(&Sources::new().file(self.database))?;
+        self.output.apply(&mut database);
+        run::answer(&database, &Goal::new(self.goal), &self.output)
+    }
+}
+
+/// Add facts and rules to a database
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Example:
+  earlog add graph.db 'edge(c, d).' 'linked(X) :- edge(X, _).'"
+)]
+pub struct Add {
+    #[command(flatten)]
+    target: WriteArgs,
+    /// Facts, rules and directives
+    #[arg(required = true, value_name = "CLAUSE")]
+    clauses: Vec<String>,
+}
+
+impl Add {
+    pub fn execute(self) -> Outcome {
+        Ok(self.target.open()?.add_all(&self.clauses)?)
+    }
+}
+
+/// Remove facts and rules from a database
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Example:
+  earlog retract graph.db 'edge(c, d).' 'linked(N) :- edge(N, _).'"
+)]
+pub struct Retract {
+    #[command(flatten)]
+    target: WriteArgs,
+    /// Facts, rules and directives, as they were added but for the names of variables
+    #[arg(required = true, value_name = "CLAUSE")]
+    clauses: Vec<String>,
+}
+
+impl Retract {
+    pub fn execute(self) -> Outcome {
+        self.target.open()?.retract_all(&self.clauses)?;
+        Ok(())
+    }
+}
+
+/// Print a database as a program that loads back to the same database
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Example:
+  earlog dump graph.db > graph.dl"
+)]
+pub struct Dump {
+    /// The database's file
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+}
+
+impl Dump {
+    pub fn execute(self) -> Outcome {
+        let dumped = Database::open(self.database)?.dump(stdout());
+        dumped.map_err(|error| match error {
+            Error::Io { path, source } if path.as_os_str().is_empty() => Failure::Output(source),
+            error => error.into(),
+        })
+    }
+}
+
+/// List a database's predicates, with their numbers of facts and rules
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Example:
+  earlog info graph.db"
+)]
+pub struct Info {
+    /// The database's file
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+}
+
+impl Info {
+    pub fn execute(self) -> Outcome {
+        let info = Database::open(self.database)?.info()?;
+        let mut rows = vec![["predicate", "facts", "rules", "materialized"].map(String::from)];
+        rows.extend(info.predicates.iter().map(|predicate| {
+            [
+                format!("{}/{}", predicate.name.escape_debug(), predicate.arity),
+                grouped(predicate.facts),
+                grouped(predicate.rules),
+                predicate.answers.map_or("-".into(), grouped),
+            ]
+        }));
+        // One long name should not push all the numbers off the screen.
+        let width = |at: usize| {
+            rows.iter()
+                .map(|row| row[at].chars().count())
+                .fold(0, usize::max)
+                .min(40)
+        };
+        let [a, b, c, d] = [0, 1, 2, 3].map(width);
+        let mut out = std::io::BufWriter::new(stdout());
+        writeln!(out, "format version {}", info.format_version)?;
+        for [name, facts, rules, answers] in &rows {
+            writeln!(out, "{name:a$}  {facts:>b$}  {rules:>c$}  {answers:>d$}")?;
+        }
+        Ok(out.flush()?)
+    }
+}
