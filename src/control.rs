@@ -1,5 +1,6 @@
 //! The link between running work and whoever watches it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Error, Result, Stop};
@@ -10,11 +11,21 @@ use crate::error::{Error, Result, Stop};
 pub(crate) struct Control {
     stop: AtomicU8,
     progress: AtomicU64,
+    /// For a part of some work: the control of the whole, and the most clauses the part may take.
+    allowance: Option<(Arc<Control>, u64)>,
 }
 
 const REASONS: [Stop; 3] = [Stop::Timeout, Stop::Memory, Stop::Cancelled];
 
 impl Control {
+    /// A control for a part of this work, which is also cancelled after so many clauses.
+    pub fn allow(self: &Arc<Self>, clauses: u64) -> Control {
+        Control {
+            allowance: Some((Arc::clone(self), clauses)),
+            ..Control::default()
+        }
+    }
+
     pub fn stop(&self, reason: Stop) {
         let code = REASONS.iter().take_while(|&&r| r != reason).count() + 1;
         self.stop.store(code as u8, Relaxed);
@@ -44,7 +55,13 @@ impl Control {
 
     /// Counts clauses read or derived.
     pub fn advance(&self, clauses: u64) {
-        self.progress.fetch_add(clauses, Relaxed);
+        let before = self.progress.fetch_add(clauses, Relaxed);
+        if let Some((whole, most)) = &self.allowance {
+            whole.advance(clauses);
+            if before > *most || whole.poll().is_err() {
+                self.stop(Stop::Cancelled);
+            }
+        }
     }
 
     pub fn progress(&self) -> u64 {

@@ -31,27 +31,22 @@ impl Engine {
         &self.context.dictionary
     }
 
-    /// The settings under which every unit that the goal needs is derived.
-    pub fn keeping_units(&self) -> Settings {
-        let mut settings = self.settings.clone();
-        settings.limit = None;
-        settings.optimisations.last_calls = false;
-        settings
+    /// The same engine, set to derive every unit that a goal needs.
+    pub fn keeping_units(&self) -> Engine {
+        let mut engine = self.clone();
+        engine.settings.limit = None;
+        engine.settings.optimisations.last_calls = false;
+        engine
     }
 
-    pub fn run(
-        &self,
-        program: &dyn Definitions,
-        query: &Query,
-        settings: &Settings,
-    ) -> Result<Run> {
+    pub fn run(&self, program: &dyn Definitions, query: &Query) -> Result<Run> {
         let queries = std::slice::from_ref(query);
         let rules = lower(program, queries, self.dictionary(), &mut Vec::new())?;
         let written = rules.ids().filter(|&id| !rules[id].auxiliary);
         let preds = written
             .filter_map(|id| Some((rules[id].owner?, id)))
             .collect();
-        let mut solver = Solver::new(Arc::new(rules), &self.context, settings)?;
+        let mut solver = Solver::new(Arc::new(rules), &self.context, &self.settings)?;
         solver.run(&[])?;
         Ok(Run { solver, preds })
     }

@@ -10,22 +10,29 @@
 //! where `family` lists the uses of that production in the forest. Every call is for a constituent
 //! that is known to be useful, so prediction ends when the forest does.
 
+use std::sync::Arc;
+
 use ahash::AHashMap;
 
 use super::arguments::solved_variables;
 use super::chart::Families;
 use super::datalog::{Names, Translation, word_facts};
-use super::deduce::Run;
+use super::deduce::{Engine, Run};
 use super::parser::Parser;
 use super::production::{Element, Nonterminal, ProductionId};
 use super::recognizer::Word;
 use super::terms::Canonical;
-use crate::error::Result;
+use crate::error::{Diagnostic, Error, Result};
 use crate::program::{Atom, Clause, Goal, Overlay, Predicate, Program, Query};
 use crate::proof::NodeId;
-use crate::settings::Settings;
 use crate::stats::Stats;
 use crate::term::{Const, Rows, Term, Var};
+
+/// Whether arguments stop growing round a cycle cannot be decided, so a forest with a cycle is
+/// allowed this many clauses,
+const CLAUSES_ON_A_CYCLE: u64 = 200_000;
+/// and this many more for each of its families.
+const CLAUSES_A_FAMILY: u64 = 100;
 
 /// What the engine found out about a forest of the skeleton.
 pub(super) struct Solutions {
@@ -43,7 +50,7 @@ pub(super) fn answers(parser: &Parser, forest: &Families, words: &[Word]) -> Res
     let arity = parser.start.answers().count() + unknown;
     let mut args = vec![Term::Const(guarded.number(NodeId::ROOT.index()))];
     args.extend(variables(arity));
-    let mut run = guarded.run(args, arity, &parser.engine.settings)?;
+    let mut run = guarded.run(args, arity, &parser.engine)?;
     Ok((run.answers()?, run.stats()))
 }
 
@@ -55,12 +62,28 @@ pub(super) fn solutions(
 ) -> Result<(Solutions, Stats)> {
     let mut guarded = Guarded::new(parser, words, Purpose::Tests);
     guarded.add_forest(forest);
-    // With a variable in the goal, the engine goes on past the first proof.
-    let mut run = guarded.run(variables(1).collect(), 1, &parser.engine.keeping_units())?;
     let families = forest
         .ids()
         .map(|node| forest.alternatives(node).len())
         .sum();
+    let (mut engine, control) = (
+        parser.engine.keeping_units(),
+        &parser.engine.context.control,
+    );
+    if let (_, true) = forest.bottom_up() {
+        let allowance = CLAUSES_ON_A_CYCLE + CLAUSES_A_FAMILY * families as u64;
+        engine.context.control = Arc::new(control.allow(allowance));
+    }
+    // With a variable in the goal, the engine goes on past the first proof.
+    let mut run = match guarded.run(variables(1).collect(), 1, &engine) {
+        Err(Error::Stopped { growth, .. }) => {
+            return Err(match control.poll() {
+                Err(Error::Stopped { reason, .. }) => Error::Stopped { reason, growth },
+                _ => endless().into(),
+            });
+        }
+        other => other?,
+    };
     let mut solutions = Solutions {
         of_families: vec![Vec::new(); families],
         of_nodes: vec![Vec::new(); forest.ids().len()],
@@ -76,6 +99,12 @@ pub(super) fn solutions(
         })?;
     }
     Ok((solutions, run.stats()))
+}
+
+/// The fault of a grammar whose parses cannot be told from its skeleton's.
+pub(super) fn endless() -> Diagnostic {
+    let message = "arguments that are tested keep growing round a cycle that reads no word";
+    Diagnostic::new(message).help("`earlog grammar check` names the rules of the cycle")
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -224,7 +253,7 @@ impl<'a> Guarded<'a> {
         atom(self.name(callee), all)
     }
 
-    fn run(&self, args: Vec<Term>, variables: usize, settings: &Settings) -> Result<Run> {
+    fn run(&self, args: Vec<Term>, variables: usize, engine: &Engine) -> Result<Run> {
         let query = Query {
             goal: Goal::Atom(atom(self.name(Nonterminal::SENTENCE), args)),
             variables: (0..variables).map(|number| format!("V{number}")).collect(),
@@ -232,7 +261,7 @@ impl<'a> Guarded<'a> {
             span: None,
         };
         let program = Overlay::new(&self.program, &*self.parser.rulebook);
-        self.parser.engine.run(&program, &query, settings)
+        engine.run(&program, &query)
     }
 
     fn unknown_between(&self, from: u32, to: u32) -> usize {
@@ -245,7 +274,11 @@ impl<'a> Guarded<'a> {
 
     fn name(&self, nonterminal: Nonterminal) -> Const {
         let dictionary = self.parser.engine.dictionary();
-        self.symbol(&self.parser.grammar.indicator(nonterminal, dictionary))
+        let name = self.parser.grammar.indicator(nonterminal, dictionary);
+        match self.parser.grammar.auxiliary[nonterminal.index()] {
+            true => self.symbol(&format!("{name} #{}", nonterminal.0)),
+            false => self.symbol(&name),
+        }
     }
 
     fn symbol(&self, text: &str) -> Const {

@@ -29,6 +29,7 @@ mod recognizer;
 mod refine;
 mod rulebook;
 mod sentence;
+mod simplify;
 mod skeleton;
 mod terms;
 #[cfg(test)]

@@ -17,6 +17,7 @@ use super::recognizer::{Recognizer, Strategy, Word};
 use super::refine::{Parses, refine};
 use super::rulebook::{Rulebook, Start};
 use super::sentence::read_words;
+use super::simplify::simplify;
 use super::skeleton::Skeleton;
 use super::tree::{Tree, nth_tree};
 use crate::error::{Diagnostic, Result};
@@ -58,7 +59,8 @@ impl Parser {
     ) -> Result<Parser> {
         let dictionary = &context.dictionary;
         let rules = rulebook.used(Some(&start), dictionary)?;
-        let grammar = Grammar::new(Some(&start), &rules, dictionary);
+        let mut grammar = Grammar::new(Some(&start), &rules, dictionary);
+        simplify(&mut grammar, &rulebook, dictionary)?;
         let mut elements = grammar.productions.iter().flat_map(|p| &p.body);
         let negated = elements.any(|e| matches!(e, Element::Not(_))).then(|| {
             let mut program = Program::default();

@@ -6,8 +6,11 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use super::rulebook::{Start, each_leaf, indicator};
-use super::terms::each_goal_var;
-use crate::program::{Atom, Goal, GrammarRule, Phrase, Predicate};
+use super::terms::{
+    Bindings, Numbering, each_goal_term, each_goal_var, each_phrase_term, each_phrase_var,
+};
+use crate::error::Result;
+use crate::program::{Goal, GrammarRule, Phrase, Predicate};
 use crate::syntax::Writer;
 use crate::term::{Const, Dictionary, Term, Var};
 
@@ -102,6 +105,13 @@ impl Grammar {
         flattener.grammar
     }
 
+    /// A new nonterminal.
+    pub fn add(&mut self, name: Const, arity: usize, auxiliary: bool) -> Nonterminal {
+        self.nonterminals.push(Predicate::new(name, arity));
+        self.auxiliary.push(auxiliary);
+        Nonterminal(self.auxiliary.len() as u32 - 1)
+    }
+
     pub fn name(&self, nonterminal: Nonterminal) -> Const {
         self.nonterminals[nonterminal.index()].name
     }
@@ -129,6 +139,36 @@ impl Index<ProductionId> for Grammar {
 }
 
 impl Production {
+    /// This head with another body, under a substitution of the variables that `names` names.
+    pub fn instance(
+        &self,
+        mut body: Vec<Element>,
+        bindings: &Bindings,
+        names: &[String],
+    ) -> Result<Production> {
+        let (mut numbers, mut args, mut outcome) =
+            (Numbering::default(), self.args.clone(), Ok(()));
+        let mut apply = |term: &mut Term| match bindings.apply(term, &mut numbers) {
+            Ok(applied) => *term = applied,
+            Err(error) => outcome = Err(error),
+        };
+        args.iter_mut().for_each(&mut apply);
+        for element in &mut body {
+            element.each_term(&mut apply);
+        }
+        let name = |var: Var| names[var.index()].clone();
+        let rule = GrammarRule {
+            variables: numbers.old().into_iter().map(name).collect(),
+            ..GrammarRule::clone(&self.rule)
+        };
+        outcome.map(|()| Production {
+            head: self.head,
+            args,
+            body,
+            rule: Arc::new(rule),
+        })
+    }
+
     pub fn has_words(&self) -> bool {
         self.body.iter().any(|e| matches!(e, Element::Word(_)))
     }
@@ -139,6 +179,16 @@ impl Element {
         matches!(self, Element::Goal(_) | Element::Not(_))
     }
 
+    /// Visits the terms, to change them.
+    pub fn each_term(&mut self, visit: &mut impl FnMut(&mut Term)) {
+        match self {
+            Element::Word(word) => visit(word),
+            Element::Call(_, args) => args.iter_mut().for_each(visit),
+            Element::Goal(goal) => each_goal_term(goal, visit),
+            Element::Not(phrase) => each_phrase_term(phrase, visit),
+        }
+    }
+
     pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
         match self {
             Element::Word(word) => word.each_var(visit),
@@ -147,16 +197,6 @@ impl Element {
             Element::Not(phrase) => each_phrase_var(phrase, visit),
         }
     }
-}
-
-fn each_phrase_var(phrase: &Phrase, visit: &mut impl FnMut(Var)) {
-    each_leaf(phrase, &mut |leaf| match leaf {
-        Phrase::Words(terms) | Phrase::Nonterminal(Atom { args: terms, .. }) => {
-            terms.iter().for_each(|term| term.each_var(visit));
-        }
-        Phrase::Goal(goal) => each_goal_var(goal, visit),
-        _ => {}
-    });
 }
 
 struct Flattener<'a> {
@@ -172,11 +212,8 @@ struct Flattener<'a> {
 
 impl Flattener<'_> {
     fn nonterminal(&mut self, predicate: Predicate) -> Nonterminal {
-        *self.ids.entry(predicate).or_insert_with(|| {
-            self.grammar.nonterminals.push(predicate);
-            self.grammar.auxiliary.push(false);
-            Nonterminal(self.grammar.auxiliary.len() as u32 - 1)
-        })
+        let add = || self.grammar.add(predicate.name, predicate.arity, false);
+        *self.ids.entry(predicate).or_insert_with(add)
     }
 
     /// A new nonterminal, named after `stem`.
@@ -189,9 +226,7 @@ impl Flattener<'_> {
                 break name;
             }
         };
-        let id = self.nonterminal(Predicate::new(name, arity));
-        self.grammar.auxiliary[id.index()] = true;
-        id
+        self.grammar.add(name, arity, true)
     }
 
     fn alternatives(
@@ -213,7 +248,9 @@ impl Flattener<'_> {
         let mut uses = vec![0; rule.variables.len()];
         let mut count = |var: Var| uses[var.index()] += 1;
         args.iter().for_each(|arg| arg.each_var(&mut count));
-        each_phrase_var(phrase, &mut count);
+        if !rule.variables.is_empty() {
+            each_phrase_var(phrase, &mut count);
+        }
         let mut body = Vec::new();
         self.sequence(phrase, &uses, rule, &mut body);
         self.grammar.productions.push(Production {

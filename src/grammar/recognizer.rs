@@ -14,7 +14,6 @@ use super::skeleton::{Skeleton, Symbol};
 use super::trie::{Direction, Trie};
 use crate::error::Result;
 use crate::program::{Predicate, Program};
-use crate::settings::Settings;
 use crate::source::Source;
 use crate::stats::Stats;
 use crate::syntax::read_program;
@@ -92,11 +91,9 @@ impl Recognizer {
         let mut chart = Chart::new(&self.skeleton, &self.trie, sentences);
         let mut program = self.program.clone();
         self.add_sentences(&mut Facts(&mut program, dictionary), sentences, &chart);
-        let settings = Settings {
-            free_calls: true,
-            ..engine.keeping_units()
-        };
-        let mut run = engine.run(&program, &program.queries[0], &settings)?;
+        let mut engine = engine.keeping_units();
+        engine.settings.free_calls = true;
+        let mut run = engine.run(&program, &program.queries[0])?;
         let (dots, symbols, arity) = match self.sets {
             None => ("item", "span", 3),
             Some(_) => ("nabla", "item", 4),

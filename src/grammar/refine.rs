@@ -8,12 +8,12 @@ use ahash::{AHashMap, AHashSet};
 
 use super::arguments::solved_variables;
 use super::chart::Families;
-use super::guarded::Solutions;
+use super::guarded::{Solutions, endless};
 use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
 use super::terms::{Bindings, Canonical};
-use crate::error::{Diagnostic, Result};
+use crate::error::Result;
 use crate::proof::{Forest, NodeId};
 use crate::term::{Dictionary, Term, Var};
 
@@ -82,23 +82,16 @@ struct Refiner<'a> {
 
 impl Refiner<'_> {
     fn settle(&mut self, nodes: &[NodeId], cyclic: bool) -> Result<()> {
-        let mut growing = NodeId::ROOT;
         for _ in 0..MOST_TURNS {
-            let mut settled = true;
+            let mut grew = false;
             for &node in nodes {
-                if self.revise(node)? && cyclic {
-                    (growing, settled) = (node, false);
-                }
+                grew |= self.revise(node)?;
             }
-            if settled {
+            if !(grew && cyclic) {
                 return Ok(());
             }
         }
-        let (nonterminal, dictionary) = (self.forest[growing].nonterminal, self.dictionary());
-        let name = self.parser.grammar.indicator(nonterminal, dictionary);
-        let message = format!("the arguments of {name} keep growing over the same words");
-        let help = "`earlog grammar check` names the rules that make the cycle";
-        Err(Diagnostic::new(message).help(help).into())
+        Err(endless().into())
     }
 
     /// Derives a node's variants from its children's, and says whether one is new.

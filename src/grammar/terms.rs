@@ -3,7 +3,7 @@
 use ahash::AHashMap;
 
 use crate::error::{Diagnostic, Result};
-use crate::program::{Atom, Goal};
+use crate::program::{Atom, Goal, Phrase};
 use crate::syntax::MAX_NESTING;
 use crate::term::{Const, Dictionary, Term, Value, Var};
 
@@ -192,11 +192,13 @@ pub(super) fn each_atom<'a>(goal: &'a Goal, visit: &mut impl FnMut(&'a Atom)) {
 }
 
 /// Visits the terms of a goal, to change them.
-pub(super) fn each_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term)) {
+pub(super) fn each_goal_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term)) {
     match goal {
         Goal::Atom(atom) => atom.args.iter_mut().for_each(visit),
-        Goal::And(goals) | Goal::Or(goals) => goals.iter_mut().for_each(|g| each_term(g, visit)),
-        Goal::Not(goal) => each_term(goal, visit),
+        Goal::And(goals) | Goal::Or(goals) => {
+            goals.iter_mut().for_each(|g| each_goal_term(g, visit))
+        }
+        Goal::Not(goal) => each_goal_term(goal, visit),
         Goal::Aggregate {
             value,
             goal,
@@ -204,11 +206,29 @@ pub(super) fn each_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term)) {
             ..
         } => {
             value.iter_mut().chain([result]).for_each(&mut *visit);
-            each_term(goal, visit);
+            each_goal_term(goal, visit);
         }
     }
 }
 
 pub(super) fn each_goal_var(goal: &Goal, visit: &mut impl FnMut(Var)) {
-    each_term(&mut goal.clone(), &mut |term| term.each_var(visit));
+    each_goal_term(&mut goal.clone(), &mut |term| term.each_var(visit));
+}
+
+/// Visits the terms of a phrase, to change them.
+pub(super) fn each_phrase_term(phrase: &mut Phrase, visit: &mut impl FnMut(&mut Term)) {
+    match phrase {
+        Phrase::Words(terms) | Phrase::Nonterminal(Atom { args: terms, .. }) => {
+            terms.iter_mut().for_each(visit);
+        }
+        Phrase::Sequence(members) | Phrase::Choice(members) => {
+            members.iter_mut().for_each(|m| each_phrase_term(m, visit));
+        }
+        Phrase::Not(phrase) => each_phrase_term(phrase, visit),
+        Phrase::Goal(goal) => each_goal_term(goal, visit),
+    }
+}
+
+pub(super) fn each_phrase_var(phrase: &Phrase, visit: &mut impl FnMut(Var)) {
+    each_phrase_term(&mut phrase.clone(), &mut |term| term.each_var(visit));
 }

@@ -11,7 +11,7 @@ use super::listing::{Helpers, write_clause};
 use super::production::{Element, Grammar, Nonterminal, Production};
 use super::rulebook::{Rulebook, Start};
 use super::skeleton::Skeleton;
-use super::terms::{Bindings, Numbering, each_term};
+use super::terms::Bindings;
 use crate::control::Control;
 use crate::error::{Diagnostic, Result};
 use crate::program::{Atom, GrammarRule, Phrase, Predicate};
@@ -184,10 +184,8 @@ impl Unfolder<'_> {
             }
             unfoldings.append(&mut emptied);
         }
-        unfoldings
-            .into_iter()
-            .map(|u| u.finish(production))
-            .collect()
+        let finish = |u: Unfolding| production.instance(u.body, &u.bindings, &u.variables);
+        unfoldings.into_iter().map(finish).collect()
     }
 }
 
@@ -203,45 +201,12 @@ impl<'a> Unfolding<'a> {
         let rename = next.bindings.fresh(empty.rule.variables.len());
         next.variables.extend_from_slice(&empty.rule.variables);
         for mut goal in empty.body.iter().cloned() {
-            each_element_term(&mut goal, &mut |term| *term = rename(term));
+            goal.each_term(&mut |term| *term = rename(term));
             next.body.push(goal);
         }
         let mut pairs = args.iter().zip(&empty.args);
         let unified = pairs.all(|(arg, own)| next.bindings.unify(arg, &rename(own)));
         unified.then_some(next)
-    }
-
-    fn finish(mut self, origin: &Production) -> Result<Production> {
-        let (mut numbers, mut args, mut outcome) =
-            (Numbering::default(), origin.args.clone(), Ok(()));
-        let mut apply = |term: &mut Term| match self.bindings.apply(term, &mut numbers) {
-            Ok(applied) => *term = applied,
-            Err(error) => outcome = Err(error),
-        };
-        args.iter_mut().for_each(&mut apply);
-        for element in &mut self.body {
-            each_element_term(element, &mut apply);
-        }
-        let name = |var: Var| self.variables[var.index()].clone();
-        let rule = GrammarRule {
-            variables: numbers.old().into_iter().map(name).collect(),
-            ..GrammarRule::clone(&origin.rule)
-        };
-        outcome.map(|()| Production {
-            head: origin.head,
-            args,
-            body: self.body,
-            rule: Arc::new(rule),
-        })
-    }
-}
-
-fn each_element_term(element: &mut Element, visit: &mut impl FnMut(&mut Term)) {
-    match element {
-        Element::Word(word) => visit(word),
-        Element::Call(_, args) => args.iter_mut().for_each(visit),
-        Element::Goal(goal) => each_term(goal, visit),
-        Element::Not(_) => {}
     }
 }
 

@@ -190,6 +190,36 @@ fn arguments_can_break_a_cycle_of_the_skeleton() {
 }
 
 #[test]
+fn tested_arguments_that_grow_round_a_cycle_are_an_error() {
+    let grammar = Fixture::new("s --> n(N), {N < 0}. n(0) --> [a]. n(N) --> n(M), {N is M + 1}.");
+    let parser = grammar.parser(None, Strategy::Earley).unwrap();
+    let error = parser.parse("a").unwrap().count().unwrap_err();
+    assert!(error.to_string().contains("keep growing"), "{error}");
+}
+
+#[test]
+fn an_equation_builds_like_an_argument() {
+    let grammar = Fixture::new("s(T) --> s(A), {T = f(A)} ; [W], {T = W, word(W)}. word(a).");
+    assert_eq!(grammar.answers("a"), "#1=(a | f(#1))");
+}
+
+#[test]
+fn a_lexicon_of_facts_tells_which_words_are_expected() {
+    let grammar = Fixture::new(
+        "s --> [N], [V], {lex(N, noun), lex(V, verb)}. lex(we, noun). lex(go, verb). lex(do, verb).",
+    );
+    assert_eq!(grammar.trees("we go", 9), "(s we go)\n");
+    assert_eq!(
+        grammar.failure("we we"),
+        "stopped at word 2, `we`: expected `do` or `go`"
+    );
+    assert_eq!(
+        grammar.failure("we run"),
+        "word 2, `run`, is not in the grammar"
+    );
+}
+
+#[test]
 fn a_failure_says_how_far_the_parse_came() {
     let grammar =
         Fixture::new("s --> [a], t. t --> [b] ; [c], t ; [] ; [d], never. never --> never.");
