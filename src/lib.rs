@@ -10,6 +10,7 @@ mod error;
 mod general;
 mod grammar;
 mod lower;
+mod maintain;
 mod model;
 mod program;
 mod proof;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Answers, Database, Goal, Row};
 use crate::error::{Diagnostic, Result};
 use crate::lower::lower;
+use crate::maintain::Shortcut;
 use crate::solve::Solver;
 use crate::stats::Stats;
 
@@ -33,10 +34,11 @@ impl Database {
     pub fn prepare(&self, goal: impl Into<Goal>) -> Result<Prepared<'_>> {
         self.work(|warnings| {
             let queries = [self.read_goal(goal)?];
+            let (layers, dictionary) = (self.definitions(), &self.context.dictionary);
             let rules = lower(
-                &self.definitions(),
+                &Shortcut { layers, dictionary },
                 &queries,
-                &self.context.dictionary,
+                dictionary,
                 warnings,
             )?;
             Ok(Prepared {

@@ -22,6 +22,7 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 pub(crate) use names::{Callee, UNLESS, built_in};
+pub(crate) use strata::assign as assign_strata;
 
 use crate::error::{Diagnostic, Error, Result};
 use crate::program::{Atom, Clause, Definitions, Predicate, Query};

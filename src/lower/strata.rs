@@ -12,7 +12,7 @@ use crate::term::Dictionary;
 /// The most predicates of a cycle that a message lists.
 const LONGEST_CYCLE: usize = 40;
 
-pub(super) fn assign(rules: &mut RuleSet) {
+pub(crate) fn assign(rules: &mut RuleSet) {
     let mut graph = DiGraph::<(), ()>::with_capacity(rules.preds.len(), rules.preds.len());
     rules.ids().for_each(|_| _ = graph.add_node(()));
     for id in rules.ids() {

@@ -18,6 +18,11 @@ pub(crate) trait Definitions {
     fn first_grammar_rule(&self) -> Result<Option<Arc<GrammarRule>>> {
         Ok(None)
     }
+
+    /// All the predicate's answers under these definitions alone, if they are stored.
+    fn stored_answers(&self, _: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
+        Ok(None)
+    }
 }
 
 /// One set of definitions laid over another: a predicate of the upper hides that of the lower.

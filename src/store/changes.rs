@@ -29,6 +29,15 @@ pub(crate) struct Delta {
     pub removed: Rows,
 }
 
+impl Delta {
+    pub fn new(arity: usize) -> Delta {
+        Delta {
+            added: Rows::new(arity),
+            removed: Rows::new(arity),
+        }
+    }
+}
+
 /// [`Changes`] as they are recorded.
 #[derive(Default)]
 pub(super) struct Journal {

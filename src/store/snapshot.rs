@@ -220,4 +220,15 @@ impl Definitions for Snapshot {
             .first()
             .and_then(|rule| rule.grammar.clone()))
     }
+
+    fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
+        let is_listed = self.with_catalog(|catalog| {
+            let sql = "SELECT 1 FROM materialized WHERE name = ? AND arity = ?";
+            Ok(catalog
+                .connection
+                .prepare_cached(sql)?
+                .exists(catalog.identity(predicate))?)
+        })?;
+        is_listed.then(|| self.answers(predicate)).transpose()
+    }
 }

@@ -102,7 +102,12 @@ impl Transaction {
 
     /// Makes a predicate known. [`Keep::All`] leaves an earlier declaration in force.
     pub fn declare(&mut self, predicate: Predicate, keep: &Keep) -> Result<()> {
-        self.unchecked |= (self.snapshot).with_catalog(|catalog| catalog.declare(predicate))?;
+        let is_new = (self.snapshot).with_catalog(|catalog| catalog.declare(predicate))?;
+        self.unchecked |= is_new;
+        if is_new && lower::built_in(predicate, self.snapshot.dictionary()).is_some() {
+            // Rules that called the built-in now call this.
+            self.redefine(predicate);
+        }
         if *keep == Keep::All {
             return Ok(());
         }

@@ -1,0 +1,146 @@
+//! Sets of rows, differences between them, and tables seen without some of their rows.
+
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+
+use crate::error::Result;
+use crate::program::{FactTable, Format, ResidentFacts};
+use crate::store::Delta;
+use crate::term::{Const, Rows};
+
+/// What turns a table into these rows, which are distinct.
+pub(super) fn difference(old: &dyn FactTable, new: Rows) -> Result<Delta> {
+    let mut delta = Delta::new(new.width());
+    if old.resident().is_some_and(Rows::is_empty) {
+        delta.added = new;
+        return Ok(delta);
+    }
+    let new = RowSet::of(new);
+    let mut kept = vec![false; new.rows.len()];
+    old.scan(&mut |rows| {
+        for row in rows.iter() {
+            match new.position(row) {
+                Some(position) => kept[position] = true,
+                None => delta.removed.push(row.iter().copied()),
+            }
+        }
+        Ok(())
+    })?;
+    for (row, _) in new.rows.iter().zip(kept).filter(|(_, kept)| !kept) {
+        delta.added.push(row.iter().copied());
+    }
+    Ok(delta)
+}
+
+/// Distinct rows, each found by its cells.
+pub(super) struct RowSet {
+    pub rows: Rows,
+    positions: HashTable<usize>,
+    hasher: ahash::RandomState,
+}
+
+impl RowSet {
+    /// The rows must be distinct.
+    pub fn of(rows: Rows) -> RowSet {
+        let (mut positions, hasher) = (
+            HashTable::with_capacity(rows.len()),
+            ahash::RandomState::new(),
+        );
+        let hash = |&position: &usize| hasher.hash_one(rows.row(position));
+        (0..rows.len())
+            .for_each(|position| _ = positions.insert_unique(hash(&position), position, hash));
+        RowSet {
+            rows,
+            positions,
+            hasher,
+        }
+    }
+
+    pub fn position(&self, row: &[Const]) -> Option<usize> {
+        let is_row = |&position: &usize| self.rows.row(position) == row;
+        self.positions
+            .find(self.hasher.hash_one(row), is_row)
+            .copied()
+    }
+
+    /// The row's position, which is the last if it is new.
+    pub fn insert(&mut self, row: &[Const]) -> usize {
+        self.position(row).unwrap_or_else(|| {
+            let position = self.rows.len();
+            self.rows.push(row.iter().copied());
+            let hash = |&position: &usize| self.hasher.hash_one(self.rows.row(position));
+            self.positions
+                .insert_unique(hash(&position), position, hash);
+            position
+        })
+    }
+
+    /// Those of some rows that are not in this set.
+    pub fn outside(&self, rows: &Rows) -> Rows {
+        let mut outside = Rows::new(rows.width());
+        for row in rows.iter().filter(|row| self.position(row).is_none()) {
+            outside.push(row.iter().copied());
+        }
+        outside
+    }
+}
+
+pub(super) fn resident(rows: &Rows) -> Arc<dyn FactTable> {
+    Arc::new(ResidentFacts {
+        format: Format::ground(rows.width()),
+        rows: rows.clone(),
+    })
+}
+
+/// The table as it would be without these rows.
+pub(super) fn without(table: &Arc<dyn FactTable>, rows: &Rows) -> Arc<dyn FactTable> {
+    if rows.is_empty() || !table.format().is_ground() {
+        return Arc::clone(table);
+    }
+    Arc::new(Without {
+        table: Arc::clone(table),
+        hidden: RowSet::of(rows.clone()),
+    })
+}
+
+/// A predicate's tables as they were before a change.
+pub(super) fn before(tables: &[Arc<dyn FactTable>], delta: &Delta) -> Vec<Arc<dyn FactTable>> {
+    let kept = tables.iter().map(|table| without(table, &delta.added));
+    kept.chain((!delta.removed.is_empty()).then(|| resident(&delta.removed)))
+        .collect()
+}
+
+struct Without {
+    table: Arc<dyn FactTable>,
+    hidden: RowSet,
+}
+
+impl FactTable for Without {
+    fn format(&self) -> &Format {
+        self.table.format()
+    }
+
+    fn size(&self) -> u64 {
+        self.table.size()
+    }
+
+    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+        self.table
+            .scan(&mut |rows| sink(&self.hidden.outside(rows)))
+    }
+
+    fn look_up(
+        &self,
+        columns: &[usize],
+        keys: &Rows,
+        sink: &mut dyn FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
+        self.table
+            .look_up(columns, keys, &mut |rows| sink(&self.hidden.outside(rows)))
+    }
+
+    fn has_index(&self, columns: &[usize]) -> bool {
+        self.table.has_index(columns)
+    }
+}

@@ -1,0 +1,71 @@
+//! Lets a goal read stored answers in place of deriving them.
+
+use std::cell::Cell;
+
+use super::views::everything;
+use crate::error::Result;
+use crate::lower::lower;
+use crate::program::{Definition, Definitions, Layers, Predicate};
+use crate::term::Dictionary;
+
+/// Some layers, in which a materialized predicate is just its stored answers. Those are passed over
+/// if another layer has clauses for anything that they were derived from.
+pub(crate) struct Shortcut<'a> {
+    pub layers: Layers<'a>,
+    pub dictionary: &'a Dictionary,
+}
+
+impl Definitions for Shortcut<'_> {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        for (position, &own) in self.layers.0.iter().enumerate() {
+            let Some(facts) = own.stored_answers(predicate)? else {
+                continue;
+            };
+            let mut others = Layers(self.layers.0.clone());
+            others.0.remove(position);
+            let overlap = Overlap {
+                own,
+                others,
+                found: Cell::new(false),
+            };
+            // Lowering asks for exactly the definitions that the predicate depends on.
+            lower(
+                &overlap,
+                &[everything(predicate)],
+                self.dictionary,
+                &mut Vec::new(),
+            )?;
+            if !overlap.found.get() {
+                return Ok(Some(Definition {
+                    facts,
+                    ..Definition::default()
+                }));
+            }
+        }
+        self.layers.definition(predicate)
+    }
+
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        self.layers.predicates()
+    }
+}
+
+/// One layer, noting whether others define any predicate that it is asked for.
+struct Overlap<'a> {
+    own: &'a dyn Definitions,
+    others: Layers<'a>,
+    found: Cell<bool>,
+}
+
+impl Definitions for Overlap<'_> {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        if self.others.definition(predicate)?.is_some() {
+            self.found.set(true);
+        }
+        self.own.definition(predicate)
+    }
+
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        self.own.predicates()
+    }
+}
