@@ -14,6 +14,7 @@ mod options;
 mod prepared;
 mod reading;
 mod sources;
+mod trace;
 mod value;
 mod watch;
 

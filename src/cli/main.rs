@@ -13,6 +13,7 @@ mod report;
 mod run;
 mod store;
 mod terminal;
+mod trace;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -35,6 +36,7 @@ enum Command {
     Retract(store::Retract),
     Dump(store::Dump),
     Info(store::Info),
+    Trace(trace::Trace),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -64,6 +66,7 @@ fn main() -> ExitCode {
         Command::Retract(retract) => retract.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Info(info) => info.execute(),
+        Command::Trace(trace) => trace.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

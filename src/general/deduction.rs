@@ -1,5 +1,6 @@
 //! The chart, and the two rules of inference that fill it.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use ahash::AHashMap;
@@ -173,12 +174,12 @@ impl<'a> Deduction<'a> {
         }
     }
 
-    /// Answers the goals. `watch` is called between pieces of work.
+    /// Answers the goals. `watch` is called between pieces of work, and may end the run.
     pub fn run(
         &mut self,
         parameters: &[Const],
         limit: Option<u64>,
-        watch: &mut dyn FnMut(&mut Self) -> Result<()>,
+        watch: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
         let mut result = self.saturate(parameters, limit, watch);
         if let Err(Error::Stopped { growth, .. }) = &mut result {
@@ -194,7 +195,7 @@ impl<'a> Deduction<'a> {
         &mut self,
         parameters: &[Const],
         limit: Option<u64>,
-        watch: &mut dyn FnMut(&mut Self) -> Result<()>,
+        watch: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
         for goal in &self.rules.goals {
             let given = parameters.iter().map(|&id| Cell::Ground(id));
@@ -211,7 +212,9 @@ impl<'a> Deduction<'a> {
         };
         let mut subsumed = 0;
         loop {
-            watch(self)?;
+            if watch(self).is_break() {
+                return Ok(());
+            }
             self.control.poll()?;
             if let Some((goal, wanted)) = wanted
                 && self.chart.tables[goal.index()].units.len() - subsumed >= wanted

@@ -23,6 +23,7 @@ mod trace;
 mod tree;
 mod unify;
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -89,7 +90,9 @@ impl Model for General {
     fn run(&mut self, parameters: &[Const]) -> Result<()> {
         let started = Instant::now();
         let limit = self.settings.limit;
-        let result = self.deduction().run(parameters, limit, &mut |_| Ok(()));
+        let result = self
+            .deduction()
+            .run(parameters, limit, &mut |_| ControlFlow::Continue(()));
         self.stats.run_time = started.elapsed();
         self.stats.derived = self.chart.tables.iter().map(|table| table.derived).sum();
         result

@@ -73,7 +73,7 @@ fn the_trace_is_porters() {
     let mut lines = Vec::new();
     trace(&mut engine, &mut |line| {
         lines.push(line.to_owned());
-        Ok(())
+        ControlFlow::Continue(())
     })
     .unwrap();
     assert_eq!(lines.len(), 13);
@@ -176,7 +176,7 @@ fn a_stopped_run_names_what_grew() {
         if deduction.control.progress() > 100 {
             deduction.control.stop(Stop::Memory);
         }
-        Ok(())
+        ControlFlow::Continue(())
     });
     let Err(Error::Stopped { growth, .. }) = result else {
         panic!("the run must be stopped");

@@ -1,5 +1,7 @@
 //! A derivation in the form in which Porter prints it.
 
+use std::ops::ControlFlow;
+
 use ahash::AHashMap;
 
 use super::General;
@@ -12,7 +14,10 @@ use crate::term::Term;
 
 /// Runs the goals and hands over a line for each clause: first the program's, then each derived
 /// one as it comes.
-pub(crate) fn trace(engine: &mut General, line: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
+pub(crate) fn trace(
+    engine: &mut General,
+    line: &mut dyn FnMut(&str) -> ControlFlow<()>,
+) -> Result<()> {
     let limit = engine.settings.limit;
     let mut deduction = engine.deduction();
     deduction.chart.journal = Some(Vec::new());
@@ -59,10 +64,12 @@ pub(crate) fn trace(engine: &mut General, line: &mut dyn FnMut(&str) -> Result<(
                 clause_text(deduction, id)
             ))?;
         }
-        Ok(())
+        ControlFlow::Continue(())
     };
     let result = deduction.run(&[], limit, &mut print);
-    result.and(print(&mut deduction))
+    // An error leaves unprinted the clauses that led to it.
+    _ = print(&mut deduction);
+    result
 }
 
 fn clause_text(deduction: &Deduction, id: ClauseId) -> String {

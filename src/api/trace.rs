@@ -1,0 +1,46 @@
+//! Watching a deduction, clause by clause.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::{Database, Goal};
+use crate::error::{Diagnostic, Result};
+use crate::general::{General, trace};
+use crate::lower::lower;
+
+impl Database {
+    /// Answers a goal by plain Earley deduction, and shows each clause as a line: first those of
+    /// the program that the goal can reach, then each derived one with its reason. The deduction
+    /// stops early if `line` breaks.
+    ///
+    /// ```
+    /// # use earlog::{Database, Sources};
+    /// # let mut database = Database::in_memory();
+    /// database.include(&Sources::new().text("likes", "likes(ann, tea)."))?;
+    /// let mut lines = Vec::new();
+    /// database.trace("likes(ann, What)", |line| {
+    ///     lines.push(line.to_owned());
+    ///     std::ops::ControlFlow::Continue(())
+    /// })?;
+    /// assert_eq!(lines[2], "(3) ans(tea).  % 1 reduces 2");
+    /// # Ok::<(), earlog::Error>(())
+    /// ```
+    pub fn trace(
+        &self,
+        goal: impl Into<Goal>,
+        mut line: impl FnMut(&str) -> ControlFlow<()>,
+    ) -> Result<()> {
+        self.work(|warnings| {
+            let query = self.read_goal(goal)?;
+            if !query.parameters.is_empty() {
+                return Err(Diagnostic::new("a goal with parameters cannot be traced").into());
+            }
+            let (dictionary, control) = (&self.context.dictionary, &self.context.control);
+            let rules = Arc::new(lower(&self.definitions(), &[query], dictionary, warnings)?);
+            trace(
+                &mut General::new(&rules, dictionary, control, &self.options.settings),
+                &mut line,
+            )
+        })
+    }
+}
