@@ -10,7 +10,7 @@ use super::{Callee, Lowering};
 use crate::builtin::Builtin;
 use crate::error::Result;
 use crate::program::{Atom, Clause, Goal};
-use crate::rule::{Kind, Literal, PredId, Rule};
+use crate::rule::{Kind, Literal, Lookup, PredId, Rule};
 use crate::source::Span;
 use crate::term::{Term, Var};
 
@@ -27,6 +27,8 @@ pub(super) struct Body<'a, 'b> {
     /// For each variable, how many of the places around the goal in hand use it: the head, and the
     /// goals in conjunction with it. The other branches of a disjunction do not count.
     outside: Vec<u32>,
+    /// How many of the body's parts have been met.
+    parts: u32,
 }
 
 impl<'a, 'b> Body<'a, 'b> {
@@ -41,6 +43,7 @@ impl<'a, 'b> Body<'a, 'b> {
             pred,
             clause,
             outside: vec![0; clause.variables.len()],
+            parts: 0,
         };
         for arg in &clause.head.args {
             arg.each_var(&mut |var| body.outside[var.index()] = 1);
@@ -51,7 +54,9 @@ impl<'a, 'b> Body<'a, 'b> {
     }
 
     pub fn goal(&mut self, goal: &Goal) -> Result<Alternatives> {
-        stacker::maybe_grow(128 << 10, 1 << 20, || match goal {
+        let part = self.parts;
+        self.parts += 1;
+        let mut alternatives = stacker::maybe_grow(128 << 10, 1 << 20, || match goal {
             Goal::Atom(atom) => self.atom(atom),
             Goal::And(goals) => self.conjunction(goals),
             Goal::Or(goals) => goals.iter().try_fold(Vec::new(), |mut all, goal| {
@@ -66,7 +71,11 @@ impl<'a, 'b> Body<'a, 'b> {
                 result,
                 span,
             } => self.aggregate(*fold, value.as_ref(), goal, result, span),
-        })
+        })?;
+        if !matches!(goal, Goal::And(_) | Goal::Or(_)) {
+            alternatives[0][0].part = Some(part);
+        }
+        Ok(alternatives)
     }
 
     fn conjunction(&mut self, goals: &[Goal]) -> Result<Alternatives> {
@@ -77,6 +86,7 @@ impl<'a, 'b> Body<'a, 'b> {
         let mut product = vec![Vec::with_capacity(goals.len())];
         for goal in goals {
             self.count_uses(goal, -1);
+            let part = self.parts;
             let mut factor = self.goal(goal)?;
             let copies = factor.len().saturating_mul(product.len());
             if factor.is_empty() || factor.len() > 1 && (copies > MOST_COPIES || is_union(&factor))
@@ -84,6 +94,7 @@ impl<'a, 'b> Body<'a, 'b> {
                 let args = terms(&self.shared(goal));
                 let pred = self.auxiliary("or", &args, factor);
                 factor = single(Kind::Call(pred), args, goal.span());
+                factor[0][0].part = Some(part);
             }
             self.count_uses(goal, 1);
             product = multiply(product, factor);
@@ -109,8 +120,8 @@ impl<'a, 'b> Body<'a, 'b> {
             // `X \= f(_)` is a negation, with a variable of its own.
             Callee::Builtin(_) if dictionary.text(atom.name) == "\\=" && has_pattern() => {
                 let name = dictionary.symbol("=");
-                return self.negation(
-                    &Goal::Atom(Atom {
+                return self.implied(
+                    Goal::Atom(Atom {
                         name,
                         ..atom.clone()
                     }),
@@ -131,10 +142,16 @@ impl<'a, 'b> Body<'a, 'b> {
                     let span = atom.span.clone();
                     Goal::Atom(Atom { name, args, span })
                 });
-                return self.negation(&goal.unwrap_or(Goal::Or(Vec::new())), Kind::Unless);
+                return self.implied(goal.unwrap_or(Goal::Or(Vec::new())), Kind::Unless);
             }
         };
         Ok(single(kind, atom.args.clone(), atom.span.clone()))
+    }
+
+    /// The negation of a goal that is no part of the body as written.
+    fn implied(&mut self, goal: Goal, kind: fn(Lookup) -> Kind) -> Result<Alternatives> {
+        self.parts -= 1;
+        self.negation(&goal, kind)
     }
 
     fn count_uses(&mut self, goal: &Goal, change: i32) {
@@ -184,7 +201,7 @@ impl<'a, 'b> Body<'a, 'b> {
 }
 
 pub(super) fn single(kind: Kind, args: Vec<Term>, span: Option<Span>) -> Alternatives {
-    vec![vec![Literal { kind, args, span }]]
+    vec![vec![Literal::new(kind, args, span)]]
 }
 
 pub(super) fn terms(variables: &[Var]) -> Vec<Term> {

@@ -12,21 +12,17 @@ impl Body<'_, '_> {
     pub fn is(&mut self, result: &Term, value: &Term, span: &Option<Span>) -> Literal {
         let mut args = vec![result.clone()];
         let value = self.expression(value, &mut args, span);
-        Literal {
-            kind: Kind::Builtin(Builtin::Is(value)),
-            args,
-            span: span.clone(),
-        }
+        Literal::new(Kind::Builtin(Builtin::Is(value)), args, span.clone())
     }
 
     pub fn compare(&mut self, comparison: Comparison, atom: &Atom) -> Literal {
         let mut args = Vec::new();
         let [left, right] = [0, 1].map(|at| self.expression(&atom.args[at], &mut args, &atom.span));
-        Literal {
-            kind: Kind::Builtin(Builtin::Compare(comparison, left, right)),
+        Literal::new(
+            Kind::Builtin(Builtin::Compare(comparison, left, right)),
             args,
-            span: atom.span.clone(),
-        }
+            atom.span.clone(),
+        )
     }
 
     fn expression(&mut self, term: &Term, args: &mut Vec<Term>, span: &Option<Span>) -> Expr {

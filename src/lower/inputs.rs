@@ -79,11 +79,7 @@ fn check(rules: &RuleSet, rule: &Rule, given: usize) -> Option<Diagnostic> {
 
 /// Whether the literal calls an aggregate's predicate: its group, then its result.
 fn folds(rules: &RuleSet, literal: &Literal) -> bool {
-    let Kind::Call(pred) = literal.kind else {
-        return false;
-    };
-    let first = rules[pred].rules.first().and_then(|rule| rule.body.first());
-    first.is_some_and(|first| matches!(first.kind, Kind::Fold { .. }))
+    matches!(literal.kind, Kind::Call(pred) if rules[pred].folds())
 }
 
 fn can_run(rules: &RuleSet, literal: &Literal, bound: &[bool]) -> bool {

@@ -37,13 +37,33 @@ pub(crate) fn lower(
     dictionary: &Dictionary,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<RuleSet> {
+    flatten(definitions, queries, dictionary, warnings).map(mend)
+}
+
+/// The first half of [`lower`]: rules that still follow the program, literal for literal. They can
+/// be rewritten, and run once they have been through [`complete`].
+pub(crate) fn flatten(
+    definitions: &dyn Definitions,
+    queries: &[Query],
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<RuleSet> {
     let mut lowering = Lowering::new(definitions, dictionary, warnings);
     queries.iter().try_for_each(|query| lowering.query(query))?;
-    let mut rules = lowering.finish()?;
+    lowering.finish()
+}
+
+/// The second half of [`lower`], for rules that were rewritten. Predicates keep their numbers.
+pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
+    strata::assign(&mut rules);
+    mend(rules)
+}
+
+fn mend(mut rules: RuleSet) -> RuleSet {
     if best::separate_readers(&mut rules) | refine::refine(&mut rules) {
         strata::assign(&mut rules);
     }
-    Ok(rules)
+    rules
 }
 
 /// Finds the errors and warnings of a whole program, whatever is asked of it.

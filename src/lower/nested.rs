@@ -56,11 +56,11 @@ impl Body<'_, '_> {
             _ => {
                 let column = self.fresh();
                 let literal = match value {
-                    Term::Var(var) if group.contains(var) => Literal {
-                        kind: Kind::Builtin(Builtin::Unify),
-                        args: vec![column.clone(), value.clone()],
-                        span: span.clone(),
-                    },
+                    Term::Var(var) if group.contains(var) => Literal::new(
+                        Kind::Builtin(Builtin::Unify),
+                        vec![column.clone(), value.clone()],
+                        span.clone(),
+                    ),
                     _ => self.is(&column, value, span),
                 };
                 alternatives

@@ -69,11 +69,7 @@ fn screen(rules: &mut RuleSet, modes: &Modes, parent: PredId, rule: &mut Rule, a
         over.columns = (0..key.len()).collect();
         ("not", key)
     };
-    let call = Literal {
-        kind: Kind::Call(over.pred),
-        args,
-        span: span.clone(),
-    };
+    let call = Literal::new(Kind::Call(over.pred), args, span.clone());
     let pred = rules.auxiliary(parent, role, head.len());
     over.pred = rules.push(Pred {
         rules: vec![Rule {
@@ -115,11 +111,11 @@ fn spell_numbers(rule: &mut Rule, modes: &Modes) {
             {
                 let text = Term::Var(Var(rule.variables));
                 rule.variables += 1;
-                rule.body.push(Literal {
-                    kind: Kind::Builtin(Builtin::Library(Library::Spelling)),
-                    args: vec![std::mem::replace(&mut literal.args[at], text.clone()), text],
-                    span: literal.span.clone(),
-                });
+                rule.body.push(Literal::new(
+                    Kind::Builtin(Builtin::Library(Library::Spelling)),
+                    vec![std::mem::replace(&mut literal.args[at], text.clone()), text],
+                    literal.span.clone(),
+                ));
             }
         }
         rule.body.push(literal);

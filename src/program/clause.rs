@@ -95,6 +95,20 @@ impl Goal {
         }
     }
 
+    /// The goal and all the goals inside it, each before its own parts, from left to right.
+    pub fn parts(&self) -> impl Iterator<Item = &Goal> {
+        let mut rest = vec![self];
+        std::iter::from_fn(move || {
+            let goal = rest.pop()?;
+            match goal {
+                Goal::Atom(_) => {}
+                Goal::And(goals) | Goal::Or(goals) => rest.extend(goals.iter().rev()),
+                Goal::Not(goal) | Goal::Aggregate { goal, .. } => rest.push(goal),
+            }
+            Some(goal)
+        })
+    }
+
     /// Where its first literal was written.
     pub fn span(&self) -> Option<Span> {
         match self {

@@ -83,6 +83,8 @@ pub(crate) struct Literal {
     pub kind: Kind,
     pub args: Vec<Term>,
     pub span: Option<Span>,
+    /// Which of the [parts](crate::program::Goal::parts) of its origin's body it stands for.
+    pub part: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -111,6 +113,12 @@ pub(crate) struct Lookup {
 }
 
 impl Pred {
+    /// Whether it was made for an aggregate. Its arguments are then the group and the result.
+    pub fn folds(&self) -> bool {
+        let first = self.rules.first().and_then(|rule| rule.body.first());
+        first.is_some_and(|first| matches!(first.kind, Kind::Fold { .. }))
+    }
+
     /// A predicate with no clauses yet.
     pub fn new(name: String, arity: usize, owner: Option<Predicate>) -> Pred {
         Pred {
@@ -135,6 +143,15 @@ impl Rule {
 }
 
 impl Literal {
+    pub fn new(kind: Kind, args: Vec<Term>, span: Option<Span>) -> Literal {
+        Literal {
+            kind,
+            args,
+            span,
+            part: None,
+        }
+    }
+
     /// The arguments that it may need bound: all but the result of an `is`, a range or a fold.
     pub fn inputs(&self) -> &[Term] {
         match &self.kind {
