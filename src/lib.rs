@@ -30,7 +30,7 @@ mod term;
 pub use api::*;
 pub use error::{Diagnostic, Error, Result, Stop};
 pub use grammar::{Failure, Form, Strategy, Tree, TreeNode};
-pub use proof::Count;
+pub use proof::{Count, Explanation, ProofStep, Reason};
 pub use settings::{Check, Engine};
 pub use source::Span;
 pub use stats::{Batches, Stats};

@@ -12,6 +12,7 @@ mod goal;
 mod grammar;
 mod options;
 mod prepared;
+mod proofs;
 mod reading;
 mod sources;
 mod trace;

@@ -189,6 +189,9 @@ pub struct OutputArgs {
     /// Print only the number of answers
     #[arg(long, help_heading = "Output")]
     pub count: bool,
+    /// Add each answer's number of proofs
+    #[arg(long, help_heading = "Output", conflicts_with = "count")]
+    pub proofs: bool,
     /// Stop after this many answers
     #[arg(long, help_heading = "Output", value_name = "N", value_parser = value_parser!(u64))]
     pub limit: Option<u64>,

@@ -6,6 +6,7 @@
 
 mod args;
 mod bench;
+mod explain;
 mod grammar;
 mod parse;
 mod plan;
@@ -37,6 +38,7 @@ enum Command {
     Dump(store::Dump),
     Info(store::Info),
     Trace(trace::Trace),
+    Explain(explain::Explain),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -67,6 +69,7 @@ fn main() -> ExitCode {
         Command::Dump(dump) => dump.execute(),
         Command::Info(info) => info.execute(),
         Command::Trace(trace) => trace.execute(),
+        Command::Explain(explain) => explain.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

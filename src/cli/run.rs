@@ -75,15 +75,22 @@ fn echo(goal: &Goal, output: &OutputArgs) -> Outcome {
 
 /// Answers one goal on standard output.
 pub fn answer(database: &Database, goal: &Goal, output: &OutputArgs) -> Outcome {
-    let mut prepared = database.prepare(goal)?;
-    if output.count {
-        let count = prepared.count(())?;
-        writeln!(stdout(), "{count}")?;
+    let stats = if output.proofs {
+        let (answers, stats) = database.proofs(goal)?;
+        answers.write(stdout(), output.format())?;
+        stats
     } else {
-        prepared.run(())?.write(stdout(), output.format())?;
-    }
+        let mut prepared = database.prepare(goal)?;
+        if output.count {
+            let count = prepared.count(())?;
+            writeln!(stdout(), "{count}")?;
+        } else {
+            prepared.run(())?.write(stdout(), output.format())?;
+        }
+        prepared.stats()
+    };
     if output.stats {
-        report::stats(&prepared.stats());
+        report::stats(&stats);
     }
     Ok(())
 }

@@ -139,6 +139,7 @@ impl Forms {
         let selection = self.selections.entry((id, outlines));
         *selection.or_insert_with_key(|(_, outlines)| {
             let literal = |at| Literal {
+                part: None,
                 kind: form.literal(rules, at).kind.clone(),
                 args: outlines[form.body[at].1.clone()].to_vec(),
                 span: None,

@@ -178,28 +178,47 @@ impl<N, L> Forest<N, L> {
 
     /// The number of trees at each node, or `None` if the root has infinitely many.
     pub fn counts(&self, control: &Control) -> Result<Option<Vec<BigUint>>> {
-        let (order, cyclic) = self.bottom_up();
-        if cyclic {
-            return Ok(None);
+        match self.bottom_up() {
+            (_, true) => Ok(None),
+            (order, false) => Ok(self.tally(&order, control)?.into_iter().collect()),
         }
-        let mut counts = vec![BigUint::ZERO; order.len()];
-        for node in order {
+    }
+
+    /// The number of trees at each child of the root's first alternative.
+    pub fn counts_below_root(&self, control: &Control) -> Result<Vec<Count>> {
+        let (mut order, _) = self.bottom_up();
+        // The root comes last, and its own count would be the product of all the others.
+        order.pop();
+        let counts = self.tally(&order, control)?;
+        let count = |node: &NodeId| {
+            counts[node.index()]
+                .clone()
+                .map_or(Count::Infinite, Count::Finite)
+        };
+        Ok(self.children(0).iter().map(count).collect())
+    }
+
+    /// Counts the nodes in this order. One stays `None` if a child is: it then reaches a cycle.
+    fn tally(&self, order: &[NodeId], control: &Control) -> Result<Vec<Option<BigUint>>> {
+        let mut counts: Vec<Option<BigUint>> = vec![None; self.nodes.len()];
+        for &node in order {
             control.poll()?;
-            let mut sum = BigUint::ZERO;
-            for alternative in self.alternatives(node) {
-                let count = |child: &NodeId| &counts[child.index()];
-                match self.children(alternative) {
-                    [] => sum += 1u32,
-                    [only] => sum += count(only),
-                    [first, second, rest @ ..] => {
-                        let product = count(first) * count(second);
-                        sum += rest.iter().map(count).fold(product, |p, factor| p * factor);
-                    }
+            let count = |child: &NodeId| counts[child.index()].as_ref();
+            let add = |sum: BigUint, alternative| match self.children(alternative) {
+                [] => Some(sum + 1u32),
+                [only] => Some(sum + count(only)?),
+                [first, second, rest @ ..] => {
+                    let product = count(first)? * count(second)?;
+                    Some(
+                        sum + rest
+                            .iter()
+                            .try_fold(product, |p, child| Some(p * count(child)?))?,
+                    )
                 }
-            }
-            counts[node.index()] = sum;
+            };
+            counts[node.index()] = self.alternatives(node).try_fold(BigUint::ZERO, add);
         }
-        Ok(Some(counts))
+        Ok(counts)
     }
 
     /// The number of trees at the root.

@@ -1,6 +1,89 @@
 //! Proofs: how many there are, and what they look like.
+//!
+//! No engine knows of proofs, so a goal that asks for none pays nothing. One that asks is rewritten
+//! to record the instances of its rules as units (`record`). Those are read as a shared forest
+//! (`derivations`), in which counting (`forest`) and finding a lowest tree (`height`) are linear.
 
+mod derivations;
+mod explanation;
+mod extract;
+mod failure;
 mod forest;
+mod height;
+mod print;
+mod record;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod wording;
 
+pub use explanation::{Explanation, ProofStep, Reason};
 pub use forest::Count;
 pub(crate) use forest::{Forest, Growth, NodeId};
+
+use crate::error::Result;
+use crate::rule::{Kind, Rule, RuleSet};
+use crate::settings::Settings;
+use crate::solve::Context;
+use crate::stats::Stats;
+use crate::term::{Rows, Term};
+use derivations::{Derivations, Search};
+
+/// How many clauses a search that may never end derives in looking for a lower proof.
+const PATIENCE: u64 = 1 << 20;
+
+/// A goal's answers, each with its number of proofs.
+pub(crate) struct Counted {
+    pub answers: Rows,
+    pub counts: Vec<Count>,
+    pub stats: Stats,
+}
+
+/// Counts the proofs of a goal that was [flattened](crate::lower::flatten).
+pub(crate) fn count(rules: &RuleSet, context: &Context, settings: &Settings) -> Result<Counted> {
+    let derivations = Derivations::find(rules, context, settings, Search::Exhaustive)?;
+    Ok(Counted {
+        counts: derivations.forest.counts_below_root(&context.control)?,
+        answers: derivations.answers,
+        stats: derivations.stats,
+    })
+}
+
+/// Proves each answer of a goal that was [flattened](crate::lower::flatten), or says why it fails.
+pub(crate) fn explain(
+    rules: &RuleSet,
+    context: &Context,
+    settings: &Settings,
+) -> Result<Explanation> {
+    let find = |context: &Context, search| Derivations::find(rules, context, settings, search);
+    // Wherever the answers alone would come to an end, so must their explanation.
+    let stops_early = settings.limit.is_some() || rules.goals[0].variables.is_empty();
+    let derivations = if stops_early && may_not_end(rules) {
+        let rationed = Context {
+            control: context.control.allow(PATIENCE).into(),
+            ..context.clone()
+        };
+        find(&rationed, Search::Exhaustive).or_else(|_| find(context, Search::Sufficient))?
+    } else {
+        find(context, Search::Exhaustive)?
+    };
+    if derivations.answers.is_empty() && settings.limit != Some(0) {
+        failure::refute(rules, context, settings)
+    } else {
+        tree::prove(rules, &derivations, context)
+    }
+}
+
+/// Whether some rule makes values that no clause holds.
+fn may_not_end(rules: &RuleSet) -> bool {
+    let builds = |args: &[Term]| args.iter().any(|arg| matches!(arg, Term::Compound(..)));
+    let creates = |rule: &Rule| {
+        builds(&rule.head)
+            || rule.body.iter().any(|literal| {
+                builds(&literal.args)
+                    || matches!(&literal.kind, Kind::Builtin(b) if b.creates_values())
+            })
+    };
+    rules.preds.iter().flat_map(|pred| &pred.rules).any(creates)
+}

@@ -61,6 +61,18 @@ impl Term {
         }
     }
 
+    /// The term with another in place of each variable. What becomes ground is not interned.
+    pub fn substitute(&self, value: &mut impl FnMut(Var) -> Term) -> Term {
+        match self {
+            Term::Var(var) => value(*var),
+            Term::Const(_) => self.clone(),
+            Term::Compound(name, args) => Term::Compound(
+                *name,
+                args.iter().map(|arg| arg.substitute(value)).collect(),
+            ),
+        }
+    }
+
     /// Visits each occurrence of a variable, from left to right.
     pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
         match self {

@@ -1,0 +1,70 @@
+//! Counting and showing proofs.
+
+use super::{Answers, Database, Goal};
+use crate::error::{Diagnostic, Result};
+use crate::lower::flatten;
+use crate::proof::{self, Count, Explanation};
+use crate::rule::RuleSet;
+use crate::stats::Stats;
+use crate::term::{Const, Dictionary, Rows};
+
+impl Database {
+    /// The answers to a goal with one more column, `proofs`, and what it took to find them.
+    ///
+    /// The column holds the number of each answer's proof trees: an integer if it fits in 64 bits,
+    /// else a symbol that is its digits or `infinite`.
+    ///
+    /// ```
+    /// # use earlog::{Database, Sources};
+    /// # let mut database = Database::in_memory();
+    /// database.include(&Sources::new().text("roads", "road(a, b). road(a, c). road(b, c)."))?;
+    /// let (answers, _) = database.proofs("road(From, _)")?;
+    /// let counts: Vec<i64> = answers.iter().map(|a| a.get("proofs")).collect::<Result<_, _>>()?;
+    /// assert_eq!(counts, [2, 1]);
+    /// # Ok::<(), earlog::Error>(())
+    /// ```
+    pub fn proofs(&self, goal: impl Into<Goal>) -> Result<(Answers, Stats)> {
+        self.work(|warnings| {
+            let rules = self.as_written(goal, warnings)?;
+            let counted = proof::count(&rules, &self.context, &self.options.settings)?;
+            let mut rows = Rows::new(counted.answers.width() + 1);
+            for (answer, count) in counted.answers.iter().zip(&counted.counts) {
+                let count = cell(count, &self.context.dictionary);
+                rows.push(answer.iter().copied().chain([count]));
+            }
+            let columns = [&rules.goals[0].variables[..], &["proofs".into()]].concat();
+            let mut answers = self.answers(columns, rows);
+            answers.proofs = true;
+            Ok((answers, counted.stats))
+        })
+    }
+
+    /// A proof of least height for each answer to a goal, or the reason that it has none.
+    pub fn explain(&self, goal: impl Into<Goal>) -> Result<Explanation> {
+        self.work(|warnings| {
+            let rules = self.as_written(goal, warnings)?;
+            proof::explain(&rules, &self.context, &self.options.settings)
+        })
+    }
+
+    fn as_written(&self, goal: impl Into<Goal>, warnings: &mut Vec<Diagnostic>) -> Result<RuleSet> {
+        let query = self.read_goal(goal)?;
+        if !query.parameters.is_empty() {
+            let error = Diagnostic::new("a goal with parameters has no proofs");
+            return Err(error.help("write the values in the goal").into());
+        }
+        flatten(
+            &self.definitions(),
+            &[query],
+            &self.context.dictionary,
+            warnings,
+        )
+    }
+}
+
+fn cell(count: &Count, dictionary: &Dictionary) -> Const {
+    match count {
+        Count::Finite(count) if let Ok(small) = count.try_into() => dictionary.int(small),
+        _ => dictionary.symbol(&count.to_string()),
+    }
+}

@@ -1,0 +1,87 @@
+//! A new rule set, built on the part of an old one that it calls.
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+
+use crate::error::Result;
+use crate::lower::complete;
+use crate::rule::{Answer, Literal, Pred, PredId, RuleSet};
+use crate::settings::Settings;
+use crate::solve::{Context, Solver};
+use crate::term::{Term, Var};
+
+pub(super) struct Extract<'a> {
+    source: &'a RuleSet,
+    pub rules: RuleSet,
+    copies: AHashMap<PredId, PredId>,
+    /// The copies whose rules still call the source's predicates.
+    pending: Vec<PredId>,
+}
+
+impl<'a> Extract<'a> {
+    pub fn of(source: &'a RuleSet) -> Extract<'a> {
+        Extract {
+            source,
+            rules: RuleSet::default(),
+            copies: AHashMap::new(),
+            pending: Vec::new(),
+        }
+    }
+
+    /// One of the source's predicates, as it is.
+    pub fn import(&mut self, id: PredId) -> PredId {
+        *self.copies.entry(id).or_insert_with(|| {
+            let copy = self.rules.push(self.source[id].clone());
+            self.pending.push(copy);
+            copy
+        })
+    }
+
+    /// Makes one of the source's literals fit for the new rules.
+    pub fn adopt(&mut self, literal: &mut Literal) {
+        if let Some(callee) = literal.kind.pred_mut() {
+            *callee = self.import(*callee);
+        }
+    }
+
+    /// Adds a goal whose answers are the units of a predicate.
+    pub fn ask(&mut self, pred: PredId) {
+        let variables = vec![String::new(); self.rules[pred].arity];
+        self.rules.goals.push(Answer {
+            pred,
+            parameters: 0,
+            variables,
+        });
+    }
+
+    /// Keeps the first goal from stopping at its first proof, as it would if it stood alone.
+    pub fn exhaust(&mut self) {
+        let idle = self.rules.push(Pred::new("ans".into(), 0, None));
+        self.ask(idle);
+    }
+
+    pub fn solve(mut self, context: &Context, settings: &Settings) -> Result<Solver> {
+        while let Some(copy) = self.pending.pop() {
+            let mut own = std::mem::take(&mut self.rules.preds[copy.index()].rules);
+            own.iter_mut()
+                .flat_map(|rule| &mut rule.body)
+                .for_each(|literal| self.adopt(literal));
+            self.rules.preds[copy.index()].rules = own;
+        }
+        let mut solver = Solver::new(Arc::new(complete(self.rules)), context, settings)?;
+        solver.run(&[])?;
+        Ok(solver)
+    }
+}
+
+/// The variables of these terms, ascending.
+pub(super) fn variables_of<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Vec<Var> {
+    let mut variables = Vec::new();
+    terms
+        .into_iter()
+        .for_each(|term| term.each_var(&mut |var| variables.push(var)));
+    variables.sort_unstable();
+    variables.dedup();
+    variables
+}
