@@ -153,6 +153,7 @@ pub(super) fn variables(numbers: std::ops::Range<usize>) -> Vec<Term> {
 
 pub(super) fn literal(kind: Kind, args: Vec<Term>) -> Literal {
     Literal {
+        part: None,
         kind,
         args,
         span: None,
