@@ -17,6 +17,7 @@ mod proof;
 mod rule;
 mod settings;
 mod solve;
+mod souffle;
 mod source;
 mod sql;
 mod sqlite;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::file::File;
 use super::reading::Reading;
+use super::souffle::Wanted;
 use super::watch::Handle;
 use super::{Options, Sources};
 use crate::error::{Diagnostic, Result};
@@ -26,6 +27,8 @@ pub struct Database {
     pub(super) included: Vec<Box<dyn Definitions + Send>>,
     /// Those of them that are earlog databases, for what they hold besides clauses.
     pub(super) stored: Vec<Snapshot>,
+    /// The outputs of the last included program in Soufflé's language.
+    pub(super) wanted: Option<Wanted>,
     pub(super) handle: Handle,
     listener: Arc<dyn Fn(Notice) + Send + Sync>,
 }
@@ -52,6 +55,7 @@ impl Database {
             file: None,
             included: Vec::new(),
             stored: Vec::new(),
+            wanted: None,
             listener: Arc::new(drop),
         }
     }
@@ -60,7 +64,7 @@ impl Database {
     /// source is faulty, none is included.
     pub fn include(&mut self, sources: &Sources) -> Result<()> {
         let mut program = self.program.clone();
-        let (layers, stored) = self.work(|warnings| {
+        let (layers, stored, wanted) = self.work(|warnings| {
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             let mut shelf = self.shelf();
             reading.tables.into_iter().for_each(|file| shelf.add(file));
@@ -70,11 +74,12 @@ impl Database {
             if !shelf.is_empty() {
                 layers.push(Box::new(shelf));
             }
-            Ok((layers, reading.stored))
+            Ok((layers, reading.stored, reading.wanted))
         })?;
         self.program = program;
         self.included.extend(layers);
         self.stored.extend(stored);
+        self.wanted = wanted.or(self.wanted.take());
         Ok(())
     }
 

@@ -1,6 +1,7 @@
 //! A database that is kept in a file.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -184,6 +185,10 @@ impl File {
 impl Definitions for File {
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
         (self.snapshot()?).map_or(Ok(None), |snapshot| snapshot.definition(predicate))
+    }
+
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        (self.snapshot()?).map_or(Ok(BTreeMap::new()), |snapshot| snapshot.notes())
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

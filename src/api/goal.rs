@@ -75,7 +75,7 @@ impl Database {
             Some((owner, query)) if owner.as_ptr() == Arc::as_ptr(dictionary) => Ok(query),
             _ => {
                 let parameters: Vec<_> = goal.parameters.iter().map(String::as_str).collect();
-                syntax::read_prepared(&Source::new("goal", goal.text), dictionary, &parameters)
+                self.read_query(&Source::new("goal", goal.text), &parameters)
             }
         }
     }

@@ -7,6 +7,7 @@ use crate::error::{Diagnostic, Result};
 use crate::lower::lower;
 use crate::maintain::Shortcut;
 use crate::solve::Solver;
+use crate::souffle::present;
 use crate::stats::Stats;
 
 impl Database {
@@ -44,6 +45,9 @@ impl Database {
             Ok(Prepared {
                 columns: rules.goals[0].variables.as_slice().into(),
                 solver: Solver::new(Arc::new(rules), &self.context, &self.options.settings)?,
+                presented: self
+                    .schema()?
+                    .is_some_and(|schema| schema.needs_presenting()),
                 database: self,
             })
         })
@@ -55,6 +59,8 @@ pub struct Prepared<'a> {
     database: &'a Database,
     solver: Solver,
     columns: Arc<[String]>,
+    /// Whether answers may hold the records or the floats of Soufflé's language.
+    presented: bool,
 }
 
 impl Prepared<'_> {
@@ -63,7 +69,11 @@ impl Prepared<'_> {
         let database = self.database;
         database.work(|_| {
             self.solve(parameters)?;
-            Ok(database.answers(self.columns.clone(), self.solver.answers(0)?))
+            let mut rows = self.solver.answers(0)?;
+            if self.presented {
+                present(rows.cells_mut(), &database.context.dictionary);
+            }
+            Ok(database.answers(self.columns.clone(), rows))
         })
     }
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::souffle::Wanted;
 use super::sources::Item;
 use super::{Database, Sources};
 use crate::error::{Diagnostic, Error, Result};
@@ -24,6 +25,8 @@ pub(super) struct Reading {
     pub databases: Vec<Box<dyn Definitions + Send>>,
     /// Those of the databases that are earlog's.
     pub stored: Vec<Snapshot>,
+    /// The outputs of a program in Soufflé's language.
+    pub wanted: Option<Wanted>,
 }
 
 impl Reading {
@@ -40,6 +43,7 @@ impl Reading {
             program,
             warnings,
             reading: Reading::default(),
+            souffle: Vec::new(),
         };
         let mut faults = Vec::new();
         for item in &sources.items {
@@ -54,7 +58,13 @@ impl Reading {
         for folder in &sources.folders {
             (reader.reading.found).extend(TableFile::all_in(folder, &sources.tables)?);
         }
-        Ok(reader.reading)
+        let Reader {
+            mut reading,
+            souffle,
+            ..
+        } = reader;
+        reading.add_souffle(&souffle, database, sources, program, warnings)?;
+        Ok(reading)
     }
 }
 
@@ -64,6 +74,8 @@ struct Reader<'a> {
     program: &'a mut Program,
     warnings: &'a mut Vec<Diagnostic>,
     reading: Reading,
+    /// The texts in Soufflé's language, which make one program.
+    souffle: Vec<Arc<Source>>,
 }
 
 impl Reader<'_> {
@@ -106,6 +118,10 @@ impl Reader<'_> {
         let extension = Path::new(source.name()).extension();
         if extension.is_some_and(|extension| extension.eq_ignore_ascii_case("cfg")) {
             return grammar::read_cfg(source, dictionary, self.program);
+        }
+        if self.sources.is_souffle(source) {
+            self.souffle.push(source.clone());
+            return Ok(());
         }
         syntax::read_program(source, dictionary, self.program, self.warnings)
     }

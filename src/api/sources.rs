@@ -21,6 +21,7 @@ pub struct Sources {
     pub(super) items: Vec<Item>,
     pub(super) folders: Vec<PathBuf>,
     pub(super) tables: TableOptions,
+    pub(super) souffle: super::souffle::Settings,
 }
 
 #[derive(Clone, Debug)]

@@ -30,6 +30,17 @@ impl Expr {
         }
     }
 
+    /// Whether every step is cut to 32 bits and none divides. Only the translation of a typed
+    /// program writes that, and on its 32-bit numbers it always has a value.
+    pub(super) fn is_total_on_words(&self) -> bool {
+        use Function::*;
+        let Expr::Apply(Int32, cut) = self else {
+            return false;
+        };
+        matches!(&cut[..], [Expr::Apply(Add | Subtract | Multiply | Negate | Min | Max | BitAnd | BitOr | BitXor, operands)]
+            if operands.iter().all(|operand| matches!(operand, Expr::Arg(_)) || operand.is_total_on_words()))
+    }
+
     pub fn show(&self, args: &[String]) -> String {
         match self {
             Expr::Arg(at) => args[*at].clone(),

@@ -82,7 +82,7 @@ const NAMES: &[(&str, usize, Function)] = &[
     ("sqrt", 1, Sqrt), ("exp", 1, Exp), ("log", 1, Log), ("log2", 1, Log2), ("log10", 1, Log10),
     ("log", 2, LogBase), ("sin", 1, Sin), ("cos", 1, Cos), ("tan", 1, Tan), ("asin", 1, Asin),
     ("acos", 1, Acos), ("atan", 1, Atan), ("atan2", 2, Atan2), ("atan", 2, Atan2),
-    ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh),
+    ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh), ("$int32", 1, Int32),
 ];
 
 impl Function {

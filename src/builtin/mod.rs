@@ -7,6 +7,7 @@ mod expr;
 mod fault;
 mod fold;
 mod function;
+mod functor;
 mod library;
 mod number;
 mod solutions;
@@ -20,6 +21,9 @@ pub(crate) use expr::Expr;
 pub(crate) use fault::{Cause, Fault};
 pub(crate) use fold::Accumulator;
 pub(crate) use function::Function;
+pub(crate) use functor::{
+    BadPattern, Domain, Functor, Operator, Word, check_pattern, parse_integer,
+};
 pub(crate) use library::Library;
 pub(crate) use number::Number;
 
@@ -42,6 +46,8 @@ pub(crate) enum Builtin {
     Between,
     /// A type test, or a relation on texts, lists or integers.
     Library(Library),
+    /// A functor or a constraint of Soufflé's language.
+    Functor(Functor),
 }
 
 impl Builtin {
@@ -51,6 +57,7 @@ impl Builtin {
             ("=", 2) => Builtin::Unify,
             ("\\=" | "dif", 2) => Builtin::Order(Comparison::NotEqual),
             ("between", 3) => Builtin::Between,
+            _ if let Some(functor) = Functor::named(name, arity) => Builtin::Functor(functor),
             _ => match Comparison::ALL.iter().find(|c| c.of_terms() == name) {
                 Some(&comparison) if arity == 2 => Builtin::Order(comparison),
                 _ => Builtin::Library(Library::named(name, arity)?),
@@ -68,6 +75,7 @@ impl Builtin {
             Builtin::Compound(_) => ground[0] || all(&ground[1..]),
             Builtin::Between => all(&ground[..2]),
             Builtin::Library(relation) => relation.can_run(ground),
+            Builtin::Functor(functor) => functor.can_run(ground),
         }
     }
 
@@ -76,6 +84,7 @@ impl Builtin {
         match self {
             Builtin::Between => ground[2],
             Builtin::Library(relation) => relation.is_deterministic(ground),
+            Builtin::Functor(functor) => functor.is_deterministic(),
             _ => true,
         }
     }
@@ -85,6 +94,8 @@ impl Builtin {
         match self {
             Builtin::Unify | Builtin::Order(_) | Builtin::Compound(_) => false,
             Builtin::Library(relation) => relation.can_raise(),
+            Builtin::Functor(functor) => functor.can_raise(),
+            Builtin::Is(expr) => !expr.is_total_on_words(),
             _ => true,
         }
     }
@@ -97,6 +108,9 @@ impl Builtin {
                 | Builtin::Order(_)
                 | Builtin::Compare(..)
                 | Builtin::Library(Library::Type(_))
+                | Builtin::Functor(
+                    Functor::Match | Functor::Mismatch | Functor::Contains | Functor::Lacks
+                )
         )
     }
 
@@ -127,6 +141,7 @@ impl Builtin {
             Builtin::Compound(name) => compound(*name, call),
             Builtin::Between => between(call),
             Builtin::Library(relation) => relation.solve(call),
+            Builtin::Functor(functor) => functor.solve(call),
         }
     }
 
@@ -150,6 +165,7 @@ impl Builtin {
             }
             Builtin::Between => format!("between({})", args.join(", ")),
             Builtin::Library(relation) => format!("{}({})", relation.name(), args.join(", ")),
+            Builtin::Functor(functor) => format!("'{}'({})", functor.name(), args.join(", ")),
         }
     }
 }

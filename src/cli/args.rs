@@ -10,6 +10,7 @@ use earlog::{
 };
 
 use crate::report::{self, Outcome};
+use crate::souffle::DialectArgs;
 use crate::terminal;
 
 /// Each value that an option may have: its name, what it means, and its help.
@@ -75,11 +76,15 @@ pub struct SourceArgs {
     facts: Vec<(String, PathBuf)>,
     #[command(flatten)]
     tables: TableArgs,
+    #[command(flatten)]
+    dialect: DialectArgs,
 }
 
 impl SourceArgs {
     pub fn sources(&self) -> Sources {
-        let sources = Sources::new().table_options(self.tables.options());
+        let sources = self
+            .dialect
+            .apply(Sources::new().table_options(self.tables.options()));
         let sources = self.files.iter().fold(sources, Sources::file);
         let sources = self.folders.iter().fold(sources, Sources::folder);
         (self.facts.iter()).fold(sources, |sources, (name, file)| sources.table(name, file))

@@ -12,6 +12,7 @@ mod parse;
 mod plan;
 mod report;
 mod run;
+mod souffle;
 mod store;
 mod terminal;
 mod trace;

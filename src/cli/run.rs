@@ -1,11 +1,13 @@
 //! `earlog run`, and the printing of answers for every command that has some.
 
 use std::io::Write;
+use std::path::PathBuf;
 
 use earlog::{Database, Format, Goal};
 
 use crate::args::{OutputArgs, SourceArgs, WorkArgs};
 use crate::report::{self, Failure, Outcome};
+use crate::souffle;
 use crate::terminal::{self, stdout};
 
 /// Answer a goal, or else the sources' own queries
@@ -17,6 +19,9 @@ pub struct Run {
     /// The goal to answer; may be given more than once
     #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
     query: Vec<String>,
+    /// Write the program's outputs into this folder, or with - to standard output [default: .]
+    #[arg(short = 'D', long, help_heading = souffle::HEADING, value_name = "DIR")]
+    output_dir: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -27,12 +32,22 @@ const EXAMPLES: &str = "\
 Examples:
   earlog run family.dl -q 'ancestor(ann, Who)'
   earlog run rules.dl -F facts -q 'path(X, Y)' --count
-  earlog run rules.dl --facts edge=roads.csv -q 'path(rome, To)' --format csv";
+  earlog run rules.dl --facts edge=roads.csv -q 'path(rome, To)' --format csv
+  earlog run analysis.dl -F facts -D results";
 
 impl Run {
     pub fn execute(self) -> Outcome {
         let mut database = self.sources.open(&self.work)?;
         self.output.apply(&mut database);
+        let unasked = self.query.is_empty() && database.goals().is_empty();
+        if (unasked || self.output_dir.is_some())
+            && let Some(outputs) = database.outputs()?
+        {
+            souffle::write(outputs, self.output_dir.as_deref(), self.output.stats)?;
+            if unasked {
+                return Ok(());
+            }
+        }
         let goals = goals(&database, &self.query)?;
         for goal in &goals {
             if goals.len() > 1 {

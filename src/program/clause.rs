@@ -63,6 +63,17 @@ impl Goal {
         self.visit_vars(true, visit);
     }
 
+    /// Visits each atom, also those under a negation or an aggregate.
+    pub fn each_atom(&self, visit: &mut impl FnMut(&Atom)) {
+        match self {
+            Goal::Atom(atom) => visit(atom),
+            Goal::And(goals) | Goal::Or(goals) => {
+                goals.iter().for_each(|goal| goal.each_atom(visit))
+            }
+            Goal::Not(goal) | Goal::Aggregate { goal, .. } => goal.each_atom(visit),
+        }
+    }
+
     /// The variables that occur outside all negations and aggregated goals, ascending.
     pub fn outer_variables(&self) -> Vec<Var> {
         let mut variables = Vec::new();

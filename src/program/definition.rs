@@ -1,5 +1,6 @@
 //! The view that deduction has of a program: one predicate at a time, on demand.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Clause, FactTable, GrammarRule, Predicate};
@@ -22,6 +23,11 @@ pub(crate) trait Definitions {
     /// All the predicate's answers under these definitions alone, if they are stored.
     fn stored_answers(&self, _: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
         Ok(None)
+    }
+
+    /// See [`Program::notes`](super::Program::notes).
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        Ok(BTreeMap::new())
     }
 }
 

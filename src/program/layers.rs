@@ -1,5 +1,6 @@
 //! Several sources of definitions seen as one.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Definition, Definitions, GrammarRule, Keep, Predicate};
@@ -25,6 +26,14 @@ impl Definitions for Layers<'_> {
             }
         }
         Ok(whole)
+    }
+
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        let mut notes = BTreeMap::new();
+        for layer in &self.0 {
+            notes.append(&mut layer.notes()?);
+        }
+        Ok(notes)
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

@@ -120,6 +120,10 @@ impl Definitions for Program {
         }))
     }
 
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        Ok(self.notes.clone())
+    }
+
     fn predicates(&self) -> Result<Vec<Predicate>> {
         Ok(self.entries.iter().map(|entry| entry.predicate).collect())
     }

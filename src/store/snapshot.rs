@@ -84,15 +84,6 @@ impl Snapshot {
             .run(|connection| self.rules(connection).of_grammar())
     }
 
-    /// See [`Program::notes`](crate::program::Program::notes).
-    pub fn notes(&self) -> Result<BTreeMap<String, String>> {
-        self.link().run(|connection| {
-            let mut select = connection.prepare("SELECT name, text FROM notes")?;
-            let notes = select.query_map([], |row| row.try_into())?;
-            Ok(notes.collect::<rusqlite::Result<_>>()?)
-        })
-    }
-
     pub fn summary(&self, predicate: Predicate) -> Result<Summary> {
         self.with_catalog(|catalog| {
             let sql = "SELECT total(size) FROM shapes WHERE name = ? AND arity = ? AND kind = ?";
@@ -196,6 +187,14 @@ impl Snapshot {
 
 /// The clauses as they were given. Stored answers are no part of them.
 impl Definitions for Snapshot {
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        self.link().run(|connection| {
+            let mut select = connection.prepare("SELECT name, text FROM notes")?;
+            let notes = select.query_map([], |row| row.try_into())?;
+            Ok(notes.collect::<rusqlite::Result<_>>()?)
+        })
+    }
+
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
         self.with_catalog(|catalog| {
             let Some(keep) = catalog.keep(predicate)? else {

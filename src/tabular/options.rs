@@ -6,7 +6,7 @@ use super::Encoding;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct TableOptions {
-    pub(super) header: Option<bool>,
+    pub(crate) header: Option<bool>,
     pub(super) delimiter: Option<char>,
     pub(super) types: Vec<ColumnType>,
     pub(super) verbatim: bool,

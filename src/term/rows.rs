@@ -48,6 +48,10 @@ impl Rows {
         self.cells
     }
 
+    pub fn cells_mut(&mut self) -> &mut [Const] {
+        &mut self.cells
+    }
+
     #[inline]
     pub fn row(&self, index: usize) -> &[Const] {
         &self.cells[index * self.width..][..self.width]

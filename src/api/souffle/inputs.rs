@@ -1,0 +1,255 @@
+//! The fact files of declared relations, each read when a goal first reaches it.
+
+use std::cell::OnceCell;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use ahash::{AHashMap, AHashSet};
+
+use crate::api::{Database, Sources};
+use crate::error::{Diagnostic, Error, Result};
+use crate::program::{Definition, Definitions, Format, Predicate, ResidentFacts};
+use crate::solve::Context;
+use crate::souffle::{CellKind, Schema, Transfer};
+use crate::tabular::{Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile};
+use crate::term::{Rows, Value};
+
+pub(super) struct Inputs {
+    files: Vec<File>,
+    /// The positions of each predicate's files.
+    positions: AHashMap<Predicate, Vec<usize>>,
+    context: Context,
+    encoding: Option<Encoding>,
+    parallel: bool,
+}
+
+struct File {
+    transfer: Arc<Transfer>,
+    path: PathBuf,
+    facts: OnceCell<Arc<ResidentFacts>>,
+}
+
+impl Inputs {
+    pub fn new(database: &Database, sources: &Sources) -> Inputs {
+        Inputs {
+            files: Vec::new(),
+            positions: AHashMap::new(),
+            context: database.context.clone(),
+            encoding: sources.tables.encoding,
+            parallel: database.options.is_parallel(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty()
+    }
+
+    fn add(&mut self, transfer: Transfer, path: PathBuf) {
+        let predicate = transfer.predicate(&self.context.dictionary);
+        self.positions
+            .entry(predicate)
+            .or_default()
+            .push(self.files.len());
+        self.files.push(File {
+            transfer: Arc::new(transfer),
+            path,
+            facts: OnceCell::new(),
+        });
+    }
+
+    /// Takes the tables of declared relations that are in Soufflé's format. Those that a person
+    /// saved stay, to have their layout guessed, but learn their columns' types.
+    pub fn claim(&mut self, schema: &Arc<Schema>, tables: &mut Vec<TableFile>) {
+        tables.retain_mut(|table| {
+            let Some(transfer) = Transfer::input(schema, &table.name) else {
+                return true;
+            };
+            let types = transfer.kinds().map(|kind| match kind {
+                CellKind::Symbol => Some(ColumnType::Symbol),
+                CellKind::Integer => Some(ColumnType::Int),
+                CellKind::Float | CellKind::Nested => None,
+            });
+            let is_saved = TableFile::at(&table.path, &table.options).is_some()
+                && table
+                    .path
+                    .extension()
+                    .is_some_and(|extension| extension != "facts");
+            let Some(types) = types.collect::<Option<Vec<_>>>().filter(|_| is_saved) else {
+                let is_csv = table
+                    .path
+                    .extension()
+                    .is_some_and(|extension| extension == "csv");
+                let delimiter = if is_csv { "," } else { "\t" }.into();
+                let headers = table.options.header == Some(true);
+                self.add(
+                    Transfer {
+                        delimiter,
+                        headers,
+                        quotes: is_csv,
+                        ..transfer
+                    },
+                    table.path.clone(),
+                );
+                return false;
+            };
+            let dictionary = &self.context.dictionary;
+            table.name = dictionary.text(transfer.predicate(dictionary).name).into();
+            table.options = table.options.clone().types(types);
+            true
+        });
+    }
+
+    /// Finds the file of each `.input` in one of the `folders`, or with none in `otherwise`. A
+    /// relation whose table was named needs no other.
+    pub fn find(
+        &mut self,
+        transfers: Vec<Transfer>,
+        tables: &[TableFile],
+        folders: &[PathBuf],
+        otherwise: PathBuf,
+        warnings: &mut Vec<Diagnostic>,
+    ) {
+        let dictionary = Arc::clone(&self.context.dictionary);
+        let saved = tables.iter().map(|table| dictionary.symbol(&table.name));
+        let named: AHashSet<_> = self
+            .positions
+            .keys()
+            .map(|predicate| predicate.name)
+            .chain(saved)
+            .collect();
+        for transfer in transfers {
+            if named.contains(&transfer.predicate(&dictionary).name) {
+                continue;
+            }
+            let path = transfer.file.as_ref().map_or("-".into(), |file| {
+                let found = folders
+                    .iter()
+                    .map(|folder| folder.join(file))
+                    .find(|path| path.exists());
+                found.unwrap_or_else(|| folders.first().unwrap_or(&otherwise).join(file))
+            });
+            if !folders.is_empty() && !is_there(&path) {
+                let message = format!("there is no file {}", path.display());
+                warnings.push(Diagnostic::new(message).at(transfer.span.clone()));
+            }
+            self.add(transfer, path);
+        }
+    }
+
+    fn read(&self, File { transfer, path, .. }: &File) -> Result<Rows> {
+        let input = Input::open(path).map_err(|error| match transfer.span.clone() {
+            Some(span) => {
+                let message = format!("cannot read the facts of `{}`: {error}", transfer.name());
+                Diagnostic::new(message)
+                    .at(span)
+                    .help("name the folder of the fact files with -F")
+                    .into()
+            }
+            None => error,
+        })?;
+        let (dictionary, width) = (&self.context.dictionary, transfer.columns.len());
+        let cells = |punctuation, columns| -> Result<Rows, Error> {
+            let layout = Layout {
+                encoding: self.encoding,
+                skip: transfer.headers.into(),
+                surplus: true,
+                ..Layout::new(punctuation, columns)
+            };
+            Table::declared(input, layout)
+                .reader(&self.context.control, self.parallel)?
+                .rest(dictionary)
+        };
+        let mut rows = Rows::new(width);
+        if width == 0 {
+            if !cells(Punctuation::plain("\t"), vec![Column::Symbol])?.is_empty() {
+                rows.push([]);
+            }
+        } else if transfer.has_delimiter_in_cells() {
+            let (transfer, parts) = (Arc::clone(transfer), Arc::clone(dictionary));
+            let whole = Column::Parsed(Arc::new(move |line| transfer.read_row(line, &parts)));
+            for &row in cells(Punctuation::plain("\0"), vec![whole])?.cells() {
+                if let Value::Compound(_, values) = dictionary.value(row) {
+                    rows.push(values.iter().copied());
+                }
+            }
+        } else {
+            let punctuation = Punctuation {
+                quotes: transfer.quotes,
+                ..Punctuation::plain(&transfer.delimiter)
+            };
+            let found = cells(punctuation, self.columns(transfer))?;
+            if transfer.columns.is_sorted() {
+                return Ok(found);
+            }
+            let rank = |column: &usize| {
+                transfer
+                    .columns
+                    .iter()
+                    .filter(|&other| other < column)
+                    .count()
+            };
+            let ranks: Vec<_> = transfer.columns.iter().map(rank).collect();
+            found
+                .iter()
+                .for_each(|row| rows.push(ranks.iter().map(|&at| row[at])));
+        }
+        Ok(rows)
+    }
+
+    /// How each cell of a row is read.
+    fn columns(&self, transfer: &Arc<Transfer>) -> Vec<Column> {
+        let mut columns =
+            vec![Column::Ignored; transfer.columns.iter().max().map_or(0, |last| last + 1)];
+        for (attribute, (kind, &at)) in transfer.kinds().zip(&transfer.columns).enumerate() {
+            let (transfer, dictionary) =
+                (Arc::clone(transfer), Arc::clone(&self.context.dictionary));
+            let parse =
+                Arc::new(move |text: &str| transfer.read_cell(attribute, text, &dictionary));
+            columns[at] = match kind {
+                CellKind::Symbol => Column::Symbol,
+                CellKind::Integer => Column::ParsedNumber(parse),
+                CellKind::Float | CellKind::Nested => Column::Parsed(parse),
+            };
+        }
+        columns
+    }
+}
+
+fn is_there(path: &std::path::Path) -> bool {
+    path == "-" || path.exists()
+}
+
+impl Definitions for Inputs {
+    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
+        let Some(positions) = self.positions.get(&predicate) else {
+            return Ok(None);
+        };
+        let mut definition = Definition::default();
+        for file in positions.iter().map(|&at| &self.files[at]) {
+            if file.facts.get().is_none() {
+                let facts = ResidentFacts {
+                    format: Format::ground(predicate.arity),
+                    rows: self.read(file)?,
+                };
+                file.facts.get_or_init(|| Arc::new(facts));
+            }
+            definition
+                .facts
+                .extend(file.facts.get().map(|facts| Arc::clone(facts) as _));
+        }
+        Ok(Some(definition))
+    }
+
+    /// A file that is missing is an error only to a goal that needs it, and not to a load.
+    fn predicates(&self) -> Result<Vec<Predicate>> {
+        let present = self
+            .files
+            .iter()
+            .filter(|file| file.transfer.span.is_none() || is_there(&file.path));
+        let mut seen = AHashSet::new();
+        let predicates = present.map(|file| file.transfer.predicate(&self.context.dictionary));
+        Ok(predicates
+            .filter(|&predicate| seen.insert(predicate))
+            .collect())
+    }
+}

@@ -1,0 +1,179 @@
+//! Programs in Soufflé's language: their files, their goals and their outputs.
+
+mod inputs;
+mod outputs;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(super) use outputs::Wanted;
+pub use outputs::{Destination, Output, Outputs};
+
+use super::reading::Reading;
+use super::{Database, Sources};
+use crate::error::{Diagnostic, Result};
+use crate::program::{Definitions, Program, Query};
+use crate::souffle::{self, Action, Includes, Schema};
+use crate::source::Source;
+use crate::syntax;
+use crate::tabular::Input;
+use inputs::Inputs;
+
+/// The language of a program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// A subset of Prolog.
+    Prolog,
+    /// Soufflé's typed Datalog.
+    Souffle,
+}
+
+/// How programs in Soufflé's language are told apart and preprocessed.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Settings {
+    dialect: Option<Dialect>,
+    include_folders: Vec<PathBuf>,
+    macros: Vec<String>,
+}
+
+impl Sources {
+    /// Says which language the programs are in. Otherwise one with a `.decl` is in Soufflé's.
+    pub fn dialect(mut self, dialect: impl Into<Option<Dialect>>) -> Sources {
+        self.souffle.dialect = dialect.into();
+        self
+    }
+
+    /// Adds a folder in which a Soufflé program's `#include` and `.include` look.
+    pub fn include_folder(mut self, path: impl Into<PathBuf>) -> Sources {
+        self.souffle.include_folders.push(path.into());
+        self
+    }
+
+    /// Defines a macro for a Soufflé program, given as `NAME` or `NAME=TEXT`.
+    pub fn define(mut self, definition: impl Into<String>) -> Sources {
+        self.souffle.macros.push(definition.into());
+        self
+    }
+
+    pub(super) fn is_souffle(&self, source: &Source) -> bool {
+        let detected = || souffle::is_souffle(source.text());
+        self.souffle
+            .dialect
+            .map_or_else(detected, |dialect| dialect == Dialect::Souffle)
+    }
+}
+
+impl Includes for Sources {
+    fn open(&self, name: &str, from: &str) -> Result<Arc<Source>, Diagnostic> {
+        let beside = Path::new(from).parent().unwrap_or(Path::new(""));
+        let given = self.souffle.include_folders.iter().map(PathBuf::as_path);
+        let mut paths = [beside]
+            .into_iter()
+            .chain(given)
+            .chain([Path::new(".")])
+            .map(|folder| folder.join(name));
+        let Some(path) = paths.find(|path| path.is_file()) else {
+            return Err(
+                Diagnostic::new(format!("cannot find `{name}`")).help("name its folder with -I")
+            );
+        };
+        let source = Input::open(&path).and_then(|input| input.source(self.tables.encoding));
+        source.map_err(|error| Diagnostic::new(error.to_string()))
+    }
+
+    fn identity(&self, file: &str) -> String {
+        std::fs::canonicalize(file).map_or_else(|_| file.into(), |path| path.display().to_string())
+    }
+}
+
+impl Reading {
+    /// Reads the `texts` that are in Soufflé's language as one program. Then has the tables of
+    /// declared relations, its own or the database's, read as their types say.
+    pub(super) fn add_souffle(
+        &mut self,
+        texts: &[Arc<Source>],
+        database: &Database,
+        sources: &Sources,
+        program: &mut Program,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<()> {
+        let dictionary = &database.context.dictionary;
+        let mut inputs = Inputs::new(database, sources);
+        if !texts.is_empty() {
+            let macros = &sources.souffle.macros;
+            let mut translation =
+                souffle::read_program(texts, macros, sources, dictionary, program, warnings)?;
+            let mut folder = |pragma| translation.pragmas.remove(pragma).map(PathBuf::from);
+            let (facts, output) = (folder("fact-dir").unwrap_or_default(), folder("output-dir"));
+            let (read, written) = translation
+                .transfers
+                .into_iter()
+                .partition(|t| t.action == Action::Input);
+            inputs.claim(&translation.schema, &mut self.tables);
+            inputs.find(read, &self.tables, &sources.folders, facts, warnings);
+            // Its `.input` lines say which files of a folder are meant.
+            self.found.clear();
+            self.wanted = Some(Wanted {
+                transfers: written,
+                folder: output,
+            });
+        } else if !(self.tables.is_empty() && self.found.is_empty()) {
+            let mut notes = database.definitions().notes()?;
+            for layer in self
+                .databases
+                .iter()
+                .map(|layer| &**layer as &dyn Definitions)
+                .chain([&*program as _])
+            {
+                notes.append(&mut layer.notes()?);
+            }
+            if let Some(schema) = Schema::from_notes(&notes)? {
+                inputs.claim(&schema, &mut self.tables);
+                inputs.claim(&schema, &mut self.found);
+            }
+        }
+        if !inputs.is_empty() {
+            self.databases.push(Box::new(inputs));
+        }
+        Ok(())
+    }
+}
+
+impl Database {
+    /// What the programs in Soufflé's language declared, if there were any.
+    pub(super) fn schema(&self) -> Result<Option<Arc<Schema>>> {
+        Schema::from_notes(&self.definitions().notes()?)
+    }
+
+    /// Reads a text in Soufflé's language if the clauses were written in it, else in Prolog's. A
+    /// text that names no declared relation may be in either.
+    pub(super) fn in_dialect<T>(
+        schema: Option<&Schema>,
+        source: &Arc<Source>,
+        souffle: impl FnOnce(&Schema) -> Result<T>,
+        prolog: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let Some(schema) = schema else {
+            return prolog();
+        };
+        souffle(schema).or_else(|error| match schema.is_named_in(source) {
+            true => Err(error),
+            false => prolog().or(Err(error)),
+        })
+    }
+
+    pub(super) fn read_query(&self, source: &Arc<Source>, parameters: &[&str]) -> Result<Query> {
+        let dictionary = &self.context.dictionary;
+        Database::in_dialect(
+            self.schema()?.as_deref(),
+            source,
+            |schema| {
+                self.work(|warnings| {
+                    souffle::read_query(source, parameters, schema, dictionary, warnings)
+                })
+            },
+            || syntax::read_prepared(source, dictionary, parameters),
+        )
+    }
+}
