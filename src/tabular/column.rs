@@ -29,14 +29,24 @@ pub(crate) enum Column {
     Ignored,
 }
 
+/// What can be told of a column's cells at a glance.
+#[derive(Clone, Copy)]
+pub(super) struct Shortcuts {
+    /// A small natural number is that integer.
+    pub naturals: bool,
+    /// A cell that does not start like a number is that symbol.
+    pub words: bool,
+}
+
 impl Column {
-    /// Whether a cell that is a small natural number is that integer.
-    pub(super) fn keeps_naturals(&self) -> bool {
-        use Column::*;
-        matches!(
-            self,
-            Mixed | Numeric(_) | Undecided | Integer | ParsedNumber(_)
-        )
+    pub(super) fn shortcuts(&self) -> Shortcuts {
+        let (naturals, words) = match self {
+            Column::Mixed | Column::Numeric(_) | Column::Undecided => (true, true),
+            Column::Integer | Column::ParsedNumber(_) => (true, false),
+            Column::Symbol => (false, true),
+            Column::Float(_) | Column::Parsed(_) | Column::Ignored => (false, false),
+        };
+        Shortcuts { naturals, words }
     }
 
     pub(super) fn parser(&self) -> Option<&Parse> {

@@ -5,10 +5,10 @@
 //! column by column, so that the ids are the same on every run and a column's new symbols are
 //! neighbours. Anything odd makes it give up, and the careful reader says what is wrong.
 
-use super::column::Column;
+use super::column::{Column, Shortcuts};
 use super::map_all;
 use super::table::Layout;
-use crate::term::{Const, Dictionary};
+use crate::term::{Const, Dictionary, Interner, Value};
 
 /// The size of a file below which starting threads costs more than it saves.
 pub(super) const WORTH_THREADS: u64 = 1 << 21;
@@ -37,19 +37,31 @@ pub(super) fn read(
         && !(punctuation.quotes && memchr::memchr(b'"', bytes).is_some());
     is_plain.then_some(())?;
 
-    let naturals: Vec<_> = layout.columns.iter().map(Column::keeps_naturals).collect();
-    let scan = |text| Piece::scan(text, delimiter, &naturals, punctuation.trim);
-    let pieces = map_all(parallel, pieces(text), scan);
-    let mut pieces = pieces.into_iter().collect::<Option<Vec<_>>>()?;
-
+    let mut pieces = {
+        let known = dictionary.interner();
+        let scanner = Scanner {
+            delimiter,
+            trim: punctuation.trim,
+            columns: layout.columns.iter().map(Column::shortcuts).collect(),
+            dictionary,
+            known: parallel.then_some(&known),
+        };
+        let pieces = map_all(parallel, pieces(text), |text| scanner.scan(text));
+        pieces.into_iter().collect::<Option<Vec<_>>>()?
+    };
     for (at, column) in layout.columns.iter().enumerate() {
         if let Some(parse) = column.parser() {
-            (pieces.iter_mut()).try_for_each(|piece| piece.finish(at, |text| parse(text).ok()))?;
-        } else {
-            let mut interner = dictionary.interner();
-            let mut intern = |text: &str| Some(interner.intern(column.value(text)?));
-            (pieces.iter_mut()).try_for_each(|piece| piece.finish(at, &mut intern))?;
+            (pieces.iter_mut())
+                .try_for_each(|piece| piece.finish(at, |text, _| parse(text).ok()))?;
+            continue;
         }
+        let mut interner = dictionary.interner();
+        interner.reserve(pieces.iter().map(|piece| piece.pending[at].len()).sum());
+        let mut intern = |text: &str, hash| match hash {
+            Some(hash) => Some(interner.insert(hash, Value::Symbol(text))),
+            None => Some(interner.intern(column.value(text)?)),
+        };
+        (pieces.iter_mut()).try_for_each(|piece| piece.finish(at, &mut intern))?;
     }
     for piece in pieces {
         out.extend_from_slice(&piece.cells);
@@ -80,60 +92,94 @@ struct Pending {
     cell: u32,
     start: u32,
     end: u32,
+    /// If it is sure to be a symbol.
+    hash: Option<u32>,
 }
 
-impl<'a> Piece<'a> {
-    fn scan(text: &'a str, delimiter: u8, naturals: &[bool], trim: bool) -> Option<Piece<'a>> {
-        let bytes = text.as_bytes();
+impl Piece<'_> {
+    #[inline]
+    fn finish(
+        &mut self,
+        column: usize,
+        mut read: impl FnMut(&str, Option<u32>) -> Option<Const>,
+    ) -> Option<()> {
+        for pending in &self.pending[column] {
+            let text = &self.text[pending.start as usize..pending.end as usize];
+            self.cells[pending.cell as usize] = read(text, pending.hash)?;
+        }
+        Some(())
+    }
+}
+
+/// What the cores share.
+struct Scanner<'a> {
+    delimiter: u8,
+    trim: bool,
+    columns: Vec<Shortcuts>,
+    dictionary: &'a Dictionary,
+    /// Where to look up the symbols of earlier blocks, if that takes work off the one thread.
+    known: Option<&'a Interner<'a>>,
+}
+
+impl Scanner<'_> {
+    fn scan<'t>(&self, text: &'t str) -> Option<Piece<'t>> {
+        let (bytes, width) = (text.as_bytes(), self.columns.len());
         let lines = memchr::memchr_iter(b'\n', bytes).count() + 1;
-        let mut cells = Vec::with_capacity(bytes.len().min(lines * naturals.len()) + 1);
-        let mut pending = Vec::from_iter(naturals.iter().map(|_| Vec::new()));
+        let mut piece = Piece {
+            text,
+            cells: Vec::with_capacity(bytes.len().min(lines * width) + 1),
+            pending: self.columns.iter().map(|_| Vec::new()).collect(),
+        };
         let (mut at, mut column) = (0, 0);
         while at < bytes.len() || column > 0 {
-            let is_last = column + 1 == naturals.len();
-            let ending = if is_last { b'\n' } else { delimiter };
-            if naturals[column]
+            let is_last = column + 1 == width;
+            let ending = if is_last { b'\n' } else { self.delimiter };
+            if self.columns[column].naturals
                 && let Some((id, digits)) = natural(word(bytes, at), ending)
             {
-                cells.push(id);
+                piece.cells.push(id);
                 at += digits + 1;
             } else {
-                let stop = cell_end(bytes, at, delimiter);
-                let ends_line = bytes.get(stop) != Some(&delimiter);
-                let mut cell = text.get(at..stop)?;
-                if ends_line {
-                    cell = cell.trim_end_matches('\r');
-                }
-                if ends_line && column == 0 && cell.is_empty() {
-                    at = stop + 1;
-                    continue;
-                }
-                let may_be_blank = column == 0 && cell.is_empty();
-                if ends_line != is_last || may_be_blank || trim && cell.trim() != cell {
-                    return None;
-                }
-                pending[column].push(Pending {
-                    cell: cells.len() as u32,
-                    start: at as u32,
-                    end: (at + cell.len()) as u32,
-                });
-                cells.push(Const::NIL);
+                let start = at;
+                let stop = cell_end(bytes, start, self.delimiter);
                 at = stop + 1;
+                let ends_line = bytes.get(stop) != Some(&self.delimiter);
+                let mut cell = text.get(start..stop)?;
+                while ends_line && let Some(shorter) = cell.strip_suffix('\r') {
+                    cell = shorter;
+                }
+                match column == 0 && cell.is_empty() {
+                    true if ends_line => continue,
+                    false if ends_line == is_last && !(self.trim && cell.trim() != cell) => {}
+                    _ => return None,
+                }
+                self.add(&mut piece, column, start, cell);
             }
             column = if is_last { 0 } else { column + 1 };
         }
-        Some(Piece {
-            text,
-            cells,
-            pending,
-        })
+        Some(piece)
     }
 
-    fn finish(&mut self, column: usize, mut read: impl FnMut(&str) -> Option<Const>) -> Option<()> {
-        for &Pending { cell, start, end } in &self.pending[column] {
-            self.cells[cell as usize] = read(&self.text[start as usize..end as usize])?;
+    #[inline]
+    fn add(&self, piece: &mut Piece, column: usize, start: usize, cell: &str) {
+        let may_be_number = matches!(cell.as_bytes(), [b'+'..=b'9', ..]);
+        let hash = (self.columns[column].words && !may_be_number)
+            .then(|| self.dictionary.hash(Value::Symbol(cell)));
+        let id =
+            (self.known.zip(hash)).and_then(|(known, hash)| known.find(hash, Value::Symbol(cell)));
+        if id.is_none() {
+            let pending = &mut piece.pending[column];
+            if pending.is_empty() {
+                pending.reserve(piece.cells.capacity() / self.columns.len());
+            }
+            pending.push(Pending {
+                cell: piece.cells.len() as u32,
+                start: start as u32,
+                end: (start + cell.len()) as u32,
+                hash,
+            });
         }
-        Some(())
+        piece.cells.push(id.unwrap_or(Const::NIL));
     }
 }
 

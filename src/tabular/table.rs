@@ -1,6 +1,6 @@
 //! A file of rows, read a block at a time.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 
 use super::column::Column;
 use super::decode::{Block, Blocks, Encoding, Input};
@@ -15,8 +15,9 @@ use crate::error::{Diagnostic, Result};
 use crate::syntax::MAX_ARITY;
 use crate::term::{Const, Dictionary, Rows};
 
-/// Large enough to share among cores, and to give a column's new symbols long runs of ids.
-const BLOCK: usize = 1 << 21;
+/// A block gives a column's new symbols a long run of ids. A small one stays in the cache and needs
+/// little fresh memory, and a large one can be shared among cores.
+const BLOCKS: RangeInclusive<usize> = 1 << 18..=1 << 21;
 
 /// All that must be known to read a table.
 #[derive(Clone)]
@@ -103,13 +104,17 @@ impl Table {
         self.layout.kept().count()
     }
 
+    fn block(&self) -> usize {
+        (self.input.size() as usize / 8).clamp(*BLOCKS.start(), *BLOCKS.end())
+    }
+
     /// Starts reading. `parallel` allows, but does not oblige, the use of other threads.
     pub fn reader<'a>(&'a self, control: &'a Control, parallel: bool) -> Result<Reader<'a>> {
         Ok(Reader {
             table: self,
             layout: self.layout.clone(),
             remarks: self.remarks.clone(),
-            blocks: self.input.blocks(self.layout.encoding, BLOCK)?,
+            blocks: self.input.blocks(self.layout.encoding, self.block())?,
             control,
             parallel: parallel && self.input.size() > plain::WORTH_THREADS,
         })
@@ -132,7 +137,7 @@ impl Reader<'_> {
     pub fn rest(&mut self, dictionary: &Dictionary) -> Result<Rows> {
         let mut cells = Vec::new();
         if self.append(dictionary, &mut cells)? {
-            let blocks = self.table.input.size() as usize / BLOCK;
+            let blocks = self.table.input.size() as usize / self.table.block();
             // A guess that is too large costs only address space, and one that fails nothing.
             _ = cells.try_reserve(cells.len() * (blocks + blocks / 8));
             while self.append(dictionary, &mut cells)? {}
@@ -194,7 +199,7 @@ impl Table {
     /// Decides the undecided columns, by a pass over the file. Gives remarks on them.
     fn settle(&self, layout: &mut Layout, control: &Control) -> Result<Vec<String>> {
         let mut surveys = vec![Survey::default(); layout.columns.len()];
-        let mut blocks = self.input.blocks(layout.encoding, BLOCK)?;
+        let mut blocks = self.input.blocks(layout.encoding, self.block())?;
         let mut skip = self.layout.skip;
         (layout.punctuation).each_record(&mut blocks, control, |cells| {
             match skip {

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hasher};
 
+use compact_str::CompactString;
 use hashbrown::{HashTable, hash_table};
 use parking_lot::{Mutex, MutexGuard};
 
@@ -23,7 +24,8 @@ pub(crate) enum Value<'a> {
 enum Entry {
     Int(i64),
     Float(f64),
-    Symbol(Box<str>),
+    /// Most symbols fit in the entry itself.
+    Symbol(CompactString),
     Compound {
         name: Const,
         ground: bool,
@@ -125,8 +127,17 @@ impl Dictionary {
         }
     }
 
+    #[inline(always)]
+    fn is(&self, id: Const, value: Value<'_>) -> bool {
+        match (id.index().map(|index| &self.entries[index]), value) {
+            (Some(Entry::Symbol(known)), Value::Symbol(text)) => known == text,
+            _ => self.value(id) == value,
+        }
+    }
+
+    /// For [`Interner::find`] and [`Interner::insert`]. It needs no lock.
     #[inline]
-    fn hash(&self, value: Value<'_>) -> u32 {
+    pub fn hash(&self, value: Value<'_>) -> u32 {
         let mut hasher = self.hasher.build_hasher();
         match value {
             Value::Int(n) => hasher.write_i64(n),
@@ -145,13 +156,26 @@ impl Dictionary {
 impl Interner<'_> {
     #[inline]
     pub fn intern(&mut self, value: Value<'_>) -> Const {
-        if let Some(id) = inline(value) {
-            return id;
-        }
+        inline(value).unwrap_or_else(|| self.insert(self.dictionary.hash(value), value))
+    }
+
+    /// Makes room for this many new values at once.
+    pub fn reserve(&mut self, values: usize) {
+        self.ids.reserve(values, |&(hash, _)| spread(hash));
+    }
+
+    /// The id of a value that has an entry. Many threads may look at once.
+    #[inline]
+    pub fn find(&self, hash: u32, value: Value<'_>) -> Option<Const> {
+        let same = |&(h, id): &(u32, Const)| h == hash && self.dictionary.is(id, value);
+        self.ids.find(spread(hash), same).map(|&(_, id)| id)
+    }
+
+    /// Interns a value that is no small integer, given its [`Dictionary::hash`].
+    #[inline(always)]
+    pub fn insert(&mut self, hash: u32, value: Value<'_>) -> Const {
         let dictionary = self.dictionary;
-        let hash = dictionary.hash(value);
-        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        let same = |&(h, id): &(u32, Const)| h == hash && dictionary.value(id) == value;
+        let same = |&(h, id): &(u32, Const)| h == hash && dictionary.is(id, value);
         match self.ids.entry(spread(hash), same, |&(h, _)| spread(h)) {
             hash_table::Entry::Occupied(known) => known.get().1,
             hash_table::Entry::Vacant(place) => {
@@ -171,6 +195,12 @@ impl Interner<'_> {
             }
         }
     }
+}
+
+/// The table takes its buckets from the low bits of a hash, and its tags from the high ones.
+#[inline]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 #[inline]
