@@ -1,6 +1,4 @@
-//! A deductive database: set-oriented Earley deduction, compiled to native kernels and stored in
-//! SQLite.
-
+#![doc = include_str!("../docs/library.md")]
 #![allow(dead_code, unused_imports)]
 
 mod api;
@@ -35,4 +33,5 @@ pub use proof::{Count, Explanation, ProofStep, Reason};
 pub use settings::{Check, Engine};
 pub use source::Span;
 pub use stats::{Batches, Stats};
+pub use syntax::Extent;
 pub use tabular::{ColumnType, Encoding, Format, TableOptions};

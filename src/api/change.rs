@@ -211,7 +211,7 @@ fn remove_each(
 fn with_full_stop(text: &str) -> String {
     let mut rest = text;
     loop {
-        match syntax::extent(rest) {
+        match Extent::of(rest) {
             Extent::Complete(length) => rest = &rest[length..],
             Extent::Blank => return text.into(),
             // On a line of its own only if a comment might swallow it.

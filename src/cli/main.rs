@@ -10,6 +10,7 @@ mod explain;
 mod grammar;
 mod parse;
 mod plan;
+mod repl;
 mod report;
 mod run;
 mod souffle;
@@ -40,6 +41,7 @@ enum Command {
     Info(store::Info),
     Trace(trace::Trace),
     Explain(explain::Explain),
+    Repl(repl::Repl),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -71,6 +73,7 @@ fn main() -> ExitCode {
         Command::Info(info) => info.execute(),
         Command::Trace(trace) => trace.execute(),
         Command::Explain(explain) => explain.execute(),
+        Command::Repl(repl) => repl.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

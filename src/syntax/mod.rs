@@ -26,9 +26,8 @@ mod writer;
 pub(crate) use dcg::translate_grammar_rule;
 pub(crate) use directive::{materialize_text, note_text, write_declaration};
 pub(crate) use literal::{write_float, write_symbol};
-pub(crate) use reader::{
-    Extent, extent, read_clause, read_constant, read_prepared, read_program, read_query,
-};
+pub use reader::Extent;
+pub(crate) use reader::{read_clause, read_constant, read_prepared, read_program, read_query};
 pub(crate) use refused::refusal;
 pub(crate) use statement::{clause_text, query_text};
 pub(crate) use writer::{Writer, constant_text, variable_name, write_constant};

@@ -195,9 +195,9 @@ pub(crate) fn read_constant(source: &Arc<Source>, dictionary: &Dictionary) -> Re
     })
 }
 
-/// How much of a statement some text holds.
+/// How much of a statement some text holds. It tells a reader of lines whether to wait for another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Extent {
+pub enum Extent {
     /// Only spaces and comments.
     Blank,
     /// The start of a statement: more text may complete it.
@@ -206,18 +206,22 @@ pub(crate) enum Extent {
     Complete(usize),
 }
 
-/// Tells a reader of lines whether to wait for another.
-pub(crate) fn extent(text: &str) -> Extent {
-    let mut lexer = Lexer::new(text);
-    let mut extent = Extent::Blank;
-    loop {
-        match lexer.token() {
-            Token::End => return extent,
-            Token::Invalid(Flaw::OpenQuote) if lexer.adjacent() != b'\n' => return Extent::Partial,
-            Token::FullStop | Token::Invalid(Flaw::OpenQuote) => {
-                return Extent::Complete(lexer.bytes().end);
+impl Extent {
+    /// The extent of the first statement in the text.
+    pub fn of(text: &str) -> Extent {
+        let mut lexer = Lexer::new(text);
+        let mut extent = Extent::Blank;
+        loop {
+            match lexer.token() {
+                Token::End => return extent,
+                Token::Invalid(Flaw::OpenQuote) if lexer.adjacent() != b'\n' => {
+                    return Extent::Partial;
+                }
+                Token::FullStop | Token::Invalid(Flaw::OpenQuote) => {
+                    return Extent::Complete(lexer.bytes().end);
+                }
+                _ => extent = Extent::Partial,
             }
-            _ => extent = Extent::Partial,
         }
     }
 }

@@ -235,11 +235,11 @@ fn singletons_are_warned_of() {
 
 #[test]
 fn incomplete_input_is_told_from_wrong_input() {
-    assert_eq!(extent(" % note\n"), Extent::Blank);
-    assert_eq!(extent("p(X) :-\n  q(X, 1.5, 'a.')\n"), Extent::Partial);
-    assert_eq!(extent("/* p.\n"), Extent::Partial);
-    assert_eq!(extent("oops(. p.\n"), Extent::Complete(6));
-    assert_eq!(extent("p('a).\n"), Extent::Complete(6));
+    assert_eq!(Extent::of(" % note\n"), Extent::Blank);
+    assert_eq!(Extent::of("p(X) :-\n  q(X, 1.5, 'a.')\n"), Extent::Partial);
+    assert_eq!(Extent::of("/* p.\n"), Extent::Partial);
+    assert_eq!(Extent::of("oops(. p.\n"), Extent::Complete(6));
+    assert_eq!(Extent::of("p('a).\n"), Extent::Complete(6));
 }
 
 #[test]

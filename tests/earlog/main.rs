@@ -1,5 +1,6 @@
 //! The integration tests: one binary, since linking is slow, with a module for each topic.
 
 mod cases;
+mod library;
 mod pages;
 mod shell;

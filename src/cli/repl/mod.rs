@@ -1,0 +1,276 @@
+//! `earlog repl`: a shell in which clauses are added and goals answered.
+
+mod editor;
+
+use std::io::{self, BufRead, BufReader, IsTerminal, Write};
+use std::path::Path;
+use std::time::Instant;
+
+use earlog::{Database, Extent, Goal, Sources};
+
+use crate::args::{OutputArgs, SourceArgs, WorkArgs};
+use crate::explain::{Layout, explain};
+use crate::report::{self, Failure, Outcome};
+use crate::run::answer;
+use crate::terminal::{self, say, stdout};
+use editor::Editor;
+
+/// Add clauses and ask goals in a shell
+///
+/// If the first source is a database, or a new file that is not named like a program or a table,
+/// the clauses are kept in it. Piped input gets no prompt, and status 1 if a statement failed.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+#[command(mut_arg("timeout", |arg| arg.help("Stop each statement after this long")))]
+pub struct Repl {
+    #[command(flatten)]
+    sources: SourceArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  earlog repl notes.db
+  earlog repl rules.dl -F facts";
+
+const HELP: &str = "\
+edge(a, b).           Add a fact, a rule or a directive; it may take several lines
+?- path(a, X).        Answer a goal
+.explain GOAL         Show a proof of each answer, or why there is none
+.count GOAL           Show the number of answers
+.retract CLAUSE       Remove a fact or a rule
+.load FILE            Add a source
+.predicates           List the predicates; Tab completes their names
+.timer on|off         Say how long each statement takes
+.help                 Show this
+.quit                 Leave, as Ctrl-D does; Ctrl-C stops only the statement";
+
+/// The commands that take a goal or a clause. They may also be statements: `explain p(a).`
+const ON_TERMS: [&str; 3] = ["explain", "count", "retract"];
+
+impl Repl {
+    pub fn execute(mut self) -> Outcome {
+        let kept = self.sources.files.first().and_then(|path| keeper(path));
+        if kept.is_some() {
+            self.sources.files.remove(0);
+        }
+        let mut database = self.work.set_up(kept.unwrap_or_else(Database::in_memory));
+        database.set_options(
+            database
+                .options()
+                .clone()
+                .deadline(None)
+                .timeout(self.work.timeout),
+        );
+        self.output.apply(&mut database);
+        database.include(&self.sources.sources())?;
+        let is_typed = io::stdin().is_terminal();
+        let shell = Shell {
+            database,
+            output: self.output,
+            is_typed,
+            timer: is_typed,
+            unread: String::new(),
+            clauses: Vec::new(),
+            failed: false,
+            done: false,
+        };
+        if is_typed {
+            shell.converse()
+        } else {
+            shell.follow_pipe()
+        }
+    }
+}
+
+/// The database in a file, unless the file is some other source.
+fn keeper(path: &Path) -> Option<Database> {
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    match extension.to_str() {
+        _ if path == "-" || path.exists() && !path.is_file() => None,
+        Some("dl" | "pl" | "cfg" | "facts" | "csv" | "tsv") => Database::open(path).ok(),
+        _ => Database::create(path).ok(),
+    }
+}
+
+struct Shell {
+    database: Database,
+    output: OutputArgs,
+    is_typed: bool,
+    timer: bool,
+    /// The start of a statement.
+    unread: String,
+    /// Clauses that wait to be added together, since each transaction waits for the disk.
+    clauses: Vec<String>,
+    failed: bool,
+    done: bool,
+}
+
+impl Shell {
+    fn converse(mut self) -> Outcome {
+        let mut editor = Editor::new(HELP)?;
+        let version = env!("CARGO_PKG_VERSION");
+        say(format_args!(
+            "earlog {version}. Enter a clause, `?- goal.` or `.help`."
+        ));
+        while !self.done {
+            terminal::survive_interrupts();
+            report::forget_warnings();
+            editor.complete(self.database.predicates().unwrap_or_default());
+            let Some(lines) = editor.read()? else { break };
+            self.take(&(lines + "\n"))?;
+            self.add_clauses()?;
+        }
+        Ok(())
+    }
+
+    fn follow_pipe(mut self) -> Outcome {
+        let mut input = BufReader::with_capacity(1 << 16, io::stdin());
+        let mut line = String::new();
+        while !self.done {
+            // Nothing is held back while the other end is thinking.
+            if !input.buffer().contains(&b'\n') {
+                self.add_clauses()?;
+            }
+            line.clear();
+            let read = input.read_line(&mut line);
+            match read.map_err(|error| Failure::Other(format!("standard input: {error}")))? {
+                0 => break,
+                _ => self.take(line.trim_start_matches('\u{FEFF}'))?,
+            }
+        }
+        if !self.done && Extent::of(&self.unread) == Extent::Partial {
+            let last = std::mem::take(&mut self.unread);
+            self.statement(last.trim())?;
+        }
+        self.add_clauses()?;
+        if self.failed {
+            Err(Failure::Reported)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Carries out all that these lines complete.
+    fn take(&mut self, lines: &str) -> Outcome {
+        if let Some(command) = dot_command(lines).filter(|_| self.unread.is_empty()) {
+            let (name, argument) = first_word(command);
+            return self.command(name, argument);
+        }
+        let text = std::mem::take(&mut self.unread) + lines;
+        let mut rest = &text[..];
+        while !self.done {
+            match Extent::of(rest) {
+                Extent::Blank => break,
+                Extent::Partial => {
+                    self.unread = rest.into();
+                    break;
+                }
+                Extent::Complete(length) => {
+                    self.statement(rest[..length].trim())?;
+                    rest = &rest[length..];
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn statement(&mut self, text: &str) -> Outcome {
+        let text = without_comments(text);
+        match first_word(text) {
+            _ if text.starts_with("?-") => self.command("?-", text),
+            ("halt." | "quit." | "exit.", "") => self.command("quit", ""),
+            (name, term) if ON_TERMS.contains(&name) && !term.starts_with([':', '-', '.']) => {
+                self.command(name, term)
+            }
+            _ => {
+                self.clauses.push(text.into());
+                Ok(())
+            }
+        }
+    }
+
+    fn add_clauses(&mut self) -> Outcome {
+        let clauses = std::mem::take(&mut self.clauses);
+        if clauses.len() > 1 && self.database.add_all(&clauses).is_ok() {
+            return Ok(());
+        }
+        clauses.iter().try_for_each(|clause| {
+            let added = self.database.add(clause);
+            self.survive(added.map_err(Failure::from))
+        })
+    }
+
+    fn command(&mut self, name: &str, argument: &str) -> Outcome {
+        self.add_clauses()?;
+        let (start, timer) = (Instant::now(), self.timer);
+        let outcome = self.dispatch(name, argument);
+        self.survive(outcome)?;
+        if timer && ["?-", "explain", "count", "load"].contains(&name) {
+            say(format_args!("% {:.2?}", start.elapsed()));
+        }
+        Ok(())
+    }
+
+    fn dispatch(&mut self, name: &str, argument: &str) -> Outcome {
+        let (database, goal) = (&mut self.database, Goal::new(argument));
+        match (name, argument) {
+            ("?-", _) => answer(database, &goal, &self.output)?,
+            ("explain", _) => explain(database, &goal, Layout::Tree)?,
+            ("count", _) => writeln!(stdout(), "{}", database.count(goal)?)?,
+            ("retract", _) => _ = database.retract(argument)?,
+            ("load", file) if !file.is_empty() => database.load(&Sources::new().file(file))?,
+            ("predicates", "") => {
+                for (name, arity) in database.predicates()? {
+                    writeln!(stdout(), "{}/{arity}", earlog::Value::Symbol(name))?;
+                }
+            }
+            ("timer", "on" | "off") => self.timer = argument == "on",
+            ("help", _) => writeln!(stdout(), "{HELP}")?,
+            ("quit" | "exit" | "q", "") => self.done = true,
+            _ => {
+                let given = format!(".{name} {argument}");
+                let message = format!("`{}` is no command: `.help` lists them", given.trim());
+                return Err(Failure::Other(message));
+            }
+        }
+        Ok(())
+    }
+
+    /// Reports a statement's failure, unless it is one that ends the shell.
+    fn survive(&mut self, outcome: Outcome) -> Outcome {
+        let interrupted = terminal::was_interrupted();
+        match outcome {
+            Err(failure @ Failure::Output(_)) if !interrupted => return Err(failure),
+            Err(failure) if interrupted && !self.is_typed => return Err(failure),
+            Err(failure) => _ = report::failure(&failure),
+            Ok(()) => return Ok(()),
+        }
+        self.failed = true;
+        Ok(())
+    }
+}
+
+/// What follows the dot of a line such as `.help`.
+fn dot_command(line: &str) -> Option<&str> {
+    let command = line.trim().strip_prefix('.')?;
+    command.starts_with(char::is_alphabetic).then_some(command)
+}
+
+fn first_word(text: &str) -> (&str, &str) {
+    let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
+    (word, rest.trim_start())
+}
+
+/// A statement from its first token on.
+fn without_comments(mut text: &str) -> &str {
+    while let Some((_, rest)) = (text.strip_prefix('%').and_then(|t| t.split_once('\n')))
+        .or_else(|| text.strip_prefix("/*")?.split_once("*/"))
+    {
+        text = rest.trim_start();
+    }
+    text
+}

@@ -1,0 +1,204 @@
+//! The public API, as a program would use it.
+
+use std::process::Command;
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{env, thread};
+
+use earlog::{Compound, Database, Engine, Error, Goal, Notice, Options, Sources, Stop, Value};
+
+const ENGINES: [Engine; 5] = [
+    Engine::Auto,
+    Engine::Jit,
+    Engine::Interp,
+    Engine::General,
+    Engine::Sql,
+];
+const PATHS: &str = "path(X, Y) :- edge(X, Y). path(X, Z) :- path(X, Y), edge(Y, Z).";
+const ENDLESS: &str = "nat(0). nat(Y) :- nat(X), Y is X + 1.";
+
+fn database(program: &str) -> Database {
+    let mut database = Database::in_memory();
+    database.add(program).unwrap();
+    database
+}
+
+#[test]
+fn answers_are_typed() {
+    let database = database("v(-7, 2.5, 'New York', [1, 2], f(a, _)).");
+    let answers = database.query("v(I, F, S, L, T)").unwrap();
+    assert_eq!(answers.columns(), ["I", "F", "S", "L", "T"]);
+    let answer = answers.iter().next().unwrap();
+    assert_eq!(answer.get::<i64>("I").unwrap(), -7);
+    assert_eq!(answer.get::<f64>("F").unwrap(), 2.5);
+    assert_eq!(answer.get::<&str>("S").unwrap(), "New York");
+    assert_eq!(answer.get::<Vec<u32>>("L").unwrap(), [1, 2]);
+    let term: Compound = answer.get("T").unwrap();
+    assert_eq!(term.name(), "f");
+    assert!(term.args().eq([Value::Symbol("a"), Value::Variable(0)]));
+    assert_eq!(term.to_string(), "f(a, _A)");
+
+    assert!(
+        answer
+            .get::<u32>("I")
+            .unwrap_err()
+            .to_string()
+            .contains("-7")
+    );
+    assert!(
+        answer
+            .get::<i64>("Z")
+            .unwrap_err()
+            .to_string()
+            .contains("`Z`")
+    );
+}
+
+#[test]
+fn a_prepared_goal_agrees_with_fresh_ones() {
+    let folder = tempfile::tempdir().unwrap();
+    for mut database in [
+        Database::in_memory(),
+        Database::create(folder.path().join("g.db")).unwrap(),
+    ] {
+        database
+            .insert("edge", (0..30).map(|n| (n, n * n % 31)))
+            .unwrap();
+        database.add(PATHS).unwrap();
+        database
+            .add("far(X, Y) :- path(X, Y), \\+ edge(X, Y).")
+            .unwrap();
+        for engine in ENGINES {
+            database.set_options(Options::new().engine(engine));
+            let mut prepared = database
+                .prepare(Goal::new("far(X, Y)").parameters(["X"]))
+                .unwrap();
+            for from in [3, 2, 99, 3, 11] {
+                let fresh = database.query(format!("far({from}, Y)")).unwrap();
+                assert_eq!(prepared.run([from]).unwrap().to_string(), fresh.to_string());
+                assert_eq!(prepared.count([from]).unwrap(), fresh.len() as u64);
+            }
+            assert!(prepared.run(()).is_err());
+        }
+    }
+}
+
+#[test]
+fn parameters_are_values_and_never_code() {
+    let (other, database) = (database("t(f([1]))."), database("p(f([1])). p('X), p(Y')."));
+    let mut holds = database
+        .prepare(Goal::new("p(A)").parameters(["A"]))
+        .unwrap();
+    assert_eq!(holds.count(["X), p(Y"]).unwrap(), 1);
+    assert_eq!(holds.count(["X"]).unwrap(), 0);
+    let foreign = other.query("t(T)").unwrap();
+    let term: Value = foreign.iter().next().unwrap().get("T").unwrap();
+    assert_eq!(holds.count([term]).unwrap(), 1);
+    assert!(holds.count([Value::Variable(0)]).is_err());
+}
+
+#[test]
+fn a_faulty_source_includes_nothing() {
+    let mut database = database("p(1).");
+    let sources = Sources::new()
+        .text("good", "p(2).")
+        .text("bad", "p(3).\n  p(].");
+    let Err(Error::Invalid(faults)) = database.include(&sources) else {
+        panic!("the fault went unseen");
+    };
+    assert_eq!(faults[0].span.as_ref().unwrap().to_string(), "bad:2:5");
+    assert_eq!(database.count("p(X)").unwrap(), 1);
+}
+
+#[test]
+fn warnings_reach_the_listener() {
+    let (sender, notices) = mpsc::channel();
+    let mut database = Database::in_memory();
+    database.on_notice(move |notice| sender.send(notice).unwrap());
+    database.add("p(Lonely).").unwrap();
+    assert!(matches!(notices.try_recv(), Ok(Notice::Warning(w)) if w.message.contains("Lonely")));
+}
+
+#[test]
+fn another_thread_cancels_and_the_database_lives_on() {
+    let database = database(ENDLESS);
+    let handle = database.handle();
+    let worker = thread::spawn(move || (database.count("nat(X)"), database));
+    while !worker.is_finished() {
+        if handle.progress().is_some_and(|clauses| clauses > 0) {
+            handle.cancel();
+        }
+        thread::sleep(Duration::from_millis(5));
+    }
+    let (stopped, mut database) = worker.join().unwrap();
+    assert!(matches!(
+        stopped,
+        Err(Error::Stopped {
+            reason: Stop::Cancelled,
+            ..
+        })
+    ));
+    assert_eq!(handle.progress(), None);
+    database.set_options(Options::new().limit(4));
+    assert_eq!(database.count("nat(X)").unwrap(), 4);
+}
+
+#[test]
+fn a_prepared_goal_runs_again_after_it_was_stopped() {
+    let mut database = database("up(N, N). up(N, M) :- N > 0, K is N + 1, up(K, M).");
+    for engine in ENGINES {
+        database.set_options(
+            Options::new()
+                .engine(engine)
+                .timeout(Duration::from_millis(300)),
+        );
+        let mut up = database
+            .prepare(Goal::new("up(N, M)").parameters(["N"]))
+            .unwrap();
+        assert!(matches!(
+            up.count([1]),
+            Err(Error::Stopped {
+                reason: Stop::Timeout,
+                ..
+            })
+        ));
+        assert_eq!(up.count([0]).unwrap(), 1, "{engine:?}");
+    }
+}
+
+/// Memory is measured for the whole process, so the test runs itself again, alone.
+#[test]
+fn queries_leak_nothing() {
+    if env::var_os("ALONE").is_none() {
+        let mut alone = Command::new(env::current_exe().unwrap());
+        alone
+            .args(["--exact", "library::queries_leak_nothing"])
+            .env("ALONE", "1");
+        let ran = alone.output().unwrap();
+        return assert!(
+            ran.status.success(),
+            "{}",
+            String::from_utf8_lossy(&ran.stdout)
+        );
+    }
+    let mut database = database(PATHS);
+    database
+        .insert("edge", (0..100).map(|n| (n, 100 + n % 2)))
+        .unwrap();
+    database.set_options(Options::new().engine(Engine::Jit));
+    let goal = Goal::new("path(X, Y)").parameters(["X"]);
+    let mut prepared = database.prepare(&goal).unwrap();
+    let mut memory_after = |runs: i64, compilations: i64| {
+        (0..runs).for_each(|n| assert_eq!(prepared.run([n % 100]).unwrap().len(), 1));
+        for n in 0..compilations {
+            assert_eq!(
+                database.prepare(&goal).unwrap().count([n % 100]).unwrap(),
+                1
+            );
+        }
+        memory_stats::memory_stats().unwrap().physical_mem
+    };
+    let (before, after) = (memory_after(1000, 20), memory_after(100_000, 300));
+    // Less than the smallest allocation for each run, and than a page for each compilation.
+    assert!(after < before + (1 << 20), "{before} bytes grew to {after}");
+}
