@@ -4,11 +4,14 @@
 mod api;
 mod builtin;
 mod control;
+mod deduction;
 mod error;
 mod general;
 mod grammar;
+mod kernel;
 mod lower;
 mod maintain;
+mod memory;
 mod model;
 mod program;
 mod proof;
@@ -23,6 +26,7 @@ mod stats;
 mod step;
 mod store;
 mod syntax;
+mod table;
 mod tabular;
 mod term;
 

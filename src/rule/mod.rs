@@ -164,6 +164,15 @@ impl Literal {
 }
 
 impl Kind {
+    /// Whether the literal itself, and not a rule that it calls, can end in an error.
+    pub fn can_raise(&self) -> bool {
+        match self {
+            Kind::Builtin(builtin) => builtin.can_raise(),
+            Kind::Fold { fold, .. } => *fold == Fold::Sum,
+            _ => false,
+        }
+    }
+
     /// The predicate that the literal calls.
     pub fn pred(&self) -> Option<PredId> {
         match self {

@@ -42,11 +42,7 @@ impl Modes {
     pub fn new(rules: &RuleSet) -> Modes {
         let raises = rules.reaching(|id| {
             let mut literals = rules[id].rules.iter().flat_map(|rule| &rule.body);
-            literals.any(|literal| match &literal.kind {
-                Kind::Builtin(builtin) => builtin.can_raise(),
-                Kind::Fold { fold, .. } => *fold == crate::program::Fold::Sum,
-                _ => false,
-            })
+            literals.any(|literal| literal.kind.can_raise())
         });
         let mut modes = Modes {
             index: AHashMap::new(),
@@ -112,10 +108,7 @@ impl Modes {
     }
 
     fn can_raise(&self, literal: &Literal) -> bool {
-        match &literal.kind {
-            Kind::Builtin(builtin) => builtin.can_raise(),
-            kind => kind.pred().is_some_and(|pred| self.raises(pred)),
-        }
+        literal.kind.can_raise() || literal.kind.pred().is_some_and(|pred| self.raises(pred))
     }
 
     fn call(&mut self, rules: &RuleSet, pred: PredId, mut pattern: Pattern) -> usize {

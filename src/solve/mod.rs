@@ -6,12 +6,17 @@ pub(crate) mod properties;
 use std::sync::Arc;
 
 use crate::control::Control;
+use crate::deduction::{Deduction, Prepared};
 use crate::error::Result;
 use crate::general::{General, most_general};
+use crate::kernel::Kernels;
+use crate::memory::MemoryChart;
 use crate::model::Model;
 use crate::rule::{PredId, RuleSet};
-use crate::settings::Settings;
+use crate::settings::{Engine, Settings};
+use crate::sql::SqlChart;
 use crate::stats::Stats;
+use crate::step::Chart;
 use crate::term::{Const, Dictionary, Rows};
 
 /// What the queries of one session share. Clones share it too, across threads if need be.
@@ -19,6 +24,7 @@ use crate::term::{Const, Dictionary, Rows};
 pub(crate) struct Context {
     pub dictionary: Arc<Dictionary>,
     pub control: Arc<Control>,
+    pub kernels: Arc<Kernels>,
 }
 
 /// Goals that are ready to run, any number of times.
@@ -26,13 +32,16 @@ pub(crate) struct Solver {
     rules: Arc<RuleSet>,
     context: Context,
     limit: Option<u64>,
+    asked: Engine,
     model: Box<dyn Model>,
 }
 
 impl Solver {
     pub fn new(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
+        let model = engine(&rules, context, settings)?;
         Ok(Solver {
-            model: engine(&rules, context, settings)?,
+            model,
+            asked: settings.engine,
             rules,
             context: context.clone(),
             limit: settings.limit,
@@ -82,7 +91,11 @@ impl Solver {
     }
 
     pub fn stats(&self) -> Stats {
-        self.model.stats()
+        let mut stats = self.model.stats();
+        if stats.engine != self.asked {
+            stats.reason = Some("a compound term may hold an unbound variable".into());
+        }
+        stats
     }
 
     /// See [`Model::plan`].
@@ -95,6 +108,17 @@ fn engine(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Resul
     let Context {
         dictionary,
         control,
+        kernels,
     } = context;
-    Ok(Box::new(General::new(rules, dictionary, control, settings)))
+    let for_steps = (settings.engine != Engine::General).then(|| Prepared::new(rules, settings));
+    let Some(prepared) = for_steps.flatten() else {
+        return Ok(Box::new(General::new(rules, dictionary, control, settings)));
+    };
+    let chart: Box<dyn Chart> = match settings.engine {
+        Engine::Sql => Box::new(SqlChart::new(dictionary, control)?),
+        _ => Box::new(MemoryChart::new(dictionary, control, kernels, settings)),
+    };
+    Ok(Box::new(Deduction::new(
+        prepared, chart, dictionary, control, settings,
+    )))
 }

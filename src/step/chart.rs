@@ -13,7 +13,7 @@ use crate::term::Rows;
 pub(crate) struct TableId(pub usize);
 
 /// Steps are numbered from 0 in the order added.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct StepId(pub usize);
 
 #[derive(Clone, Copy, Debug)]

@@ -69,9 +69,14 @@ impl Rows {
     }
 
     pub fn append(&mut self, other: &Rows) {
-        debug_assert_eq!(self.width, other.width);
-        self.cells.extend_from_slice(&other.cells);
-        self.len += other.len;
+        self.extend(&other.cells, other.len);
+    }
+
+    /// Adds `len` rows, given flat.
+    pub fn extend(&mut self, cells: &[Const], len: usize) {
+        debug_assert_eq!(cells.len(), len * self.width);
+        self.cells.extend_from_slice(cells);
+        self.len += len;
     }
 
     pub fn truncate(&mut self, len: usize) {

@@ -1,0 +1,157 @@
+//! What can be told of each predicate before any deduction, from its rules and the sizes of facts.
+
+use petgraph::unionfind::UnionFind;
+
+use crate::program::Keep;
+use crate::rule::{Kind, Literal, PredId, Rule, RuleSet};
+use crate::term::Term;
+
+#[derive(Clone, Default)]
+pub(super) struct Outlook {
+    /// Whether it can reach a recursion that creates values, so that a call may never end.
+    pub unbounded: bool,
+    /// Whether it can reach a rule that is a cross product when nothing is bound.
+    pub crosses: bool,
+    /// Whether it is a plain join that may have far more answers than there are facts.
+    pub spreads: bool,
+    /// About how many facts a free call reads.
+    pub base: u64,
+    /// About how many answers a free call has before any recursion.
+    pub seed: u64,
+    /// The column that its rules pass through untouched most often.
+    pub carried: Option<usize>,
+}
+
+pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
+    let mut ids: Vec<PredId> = rules.ids().collect();
+    ids.sort_by_key(|&id| rules[id].stratum);
+    let recursive = |id: PredId| {
+        rules
+            .callees(id)
+            .any(|to| rules[to].stratum == rules[id].stratum)
+    };
+    let creates = rules.reaching(|id| {
+        let mut literals = rules[id].rules.iter().flat_map(|rule| &rule.body);
+        literals.any(|literal| matches!(&literal.kind, Kind::Builtin(b) if b.creates_values()))
+    });
+    let unbounded = rules.reaching(|id| creates[id.index()] && recursive(id));
+    let crosses = rules.reaching(|id| rules[id].rules.iter().any(is_cross_product));
+    let facts = |id: PredId| {
+        rules[id]
+            .facts
+            .iter()
+            .map(|facts| facts.size())
+            .sum::<u64>()
+    };
+    let all_facts = ids
+        .iter()
+        .fold(0, |sum: u64, &id| sum.saturating_add(facts(id)));
+
+    let mut outlooks = vec![Outlook::default(); ids.len()];
+    for stratum in ids.chunk_by(|&a, &b| rules[a].stratum == rules[b].stratum) {
+        for &id in stratum {
+            let mut callees: Vec<PredId> = rules.callees(id).collect();
+            callees.sort_unstable();
+            callees.dedup();
+            let base = callees.iter().map(|callee| outlooks[callee.index()].base);
+            let size = |pred: PredId| outlooks[pred.index()].seed;
+            let seeds = rules[id].rules.iter().map(|rule| driver(&rule.body, size));
+            outlooks[id.index()] = Outlook {
+                unbounded: unbounded[id.index()],
+                crosses: crosses[id.index()],
+                spreads: !recursive(id) && rules[id].rules.iter().any(spreads),
+                base: base.fold(facts(id), u64::saturating_add).min(all_facts),
+                seed: seeds.fold(facts(id), u64::saturating_add).min(all_facts),
+                carried: carried(rules, id, &outlooks),
+            };
+        }
+        let cycle: Vec<usize> = stratum
+            .iter()
+            .filter(|&&id| recursive(id))
+            .map(|id| id.index())
+            .collect();
+        let base = cycle.iter().map(|&id| outlooks[id].base).max().unwrap_or(0);
+        cycle.into_iter().for_each(|id| outlooks[id].base = base);
+    }
+    outlooks
+}
+
+/// About how many bindings a body starts from when nothing is bound: the size of its smallest
+/// literal. A constant is taken to leave very few.
+pub(super) fn driver(body: &[Literal], size: impl Fn(PredId) -> u64) -> u64 {
+    let sizes = body.iter().filter_map(|literal| match literal.kind {
+        Kind::Call(_) if literal.args.iter().any(|arg| arg.as_const().is_some()) => Some(1),
+        Kind::Call(pred) if !literal.args.is_empty() => Some(size(pred)),
+        _ => None,
+    });
+    sizes.min().unwrap_or(1)
+}
+
+fn calls(rule: &Rule) -> impl Iterator<Item = &Literal> {
+    rule.body
+        .iter()
+        .filter(|literal| matches!(literal.kind, Kind::Call(_)))
+}
+
+fn is_cross_product(rule: &Rule) -> bool {
+    if calls(rule).count() < 2 {
+        return false;
+    }
+    let mut parts = UnionFind::new(rule.variables as usize);
+    let mut firsts = Vec::new();
+    for literal in calls(rule) {
+        let mut vars = literal.args.iter().filter_map(Term::as_var);
+        if let Some(first) = vars.next() {
+            firsts.push(first.0);
+            vars.for_each(|var| _ = parts.union(first.0, var.0));
+        }
+    }
+    firsts.windows(2).any(|pair| !parts.equiv(pair[0], pair[1]))
+}
+
+fn spreads(rule: &Rule) -> bool {
+    let covers = |literal: &Literal| {
+        rule.head
+            .iter()
+            .all(|arg| arg.as_const().is_some() || literal.args.contains(arg))
+    };
+    calls(rule).count() > 1 && !calls(rule).any(covers)
+}
+
+/// Each rule votes for the head's columns that come from one literal and meet no other but in a
+/// negation. A recursion's votes count most. The last column wins a tie.
+fn carried(rules: &RuleSet, id: PredId, outlooks: &[Outlook]) -> Option<usize> {
+    let pred = &rules[id];
+    if let Keep::Best { column, .. } = pred.keep {
+        return Some(column);
+    }
+    let mut votes = vec![0; pred.arity];
+    for rule in &pred.rules {
+        let mut places = vec![(0, None); rule.variables as usize];
+        for literal in rule
+            .body
+            .iter()
+            .filter(|literal| !matches!(literal.kind, Kind::Not(_)))
+        {
+            for (position, var) in literal.args.iter().enumerate() {
+                if let Term::Var(var) = var {
+                    places[var.index()] =
+                        (places[var.index()].0 + 1, Some((&literal.kind, position)));
+                }
+            }
+        }
+        for (column, arg) in rule.head.iter().enumerate() {
+            let place = arg.as_var().map(|var| places[var.index()]);
+            let Some((1, Some((&Kind::Call(from), position)))) = place else {
+                continue;
+            };
+            votes[column] += match rules[from].stratum == pred.stratum {
+                true if from == id => 8 * usize::from(position == column),
+                true => 4,
+                false if rules[from].rules.is_empty() => 0,
+                false => usize::from(outlooks[from.index()].carried == Some(position)),
+            };
+        }
+    }
+    (0..pred.arity).max_by_key(|&column| votes[column])
+}

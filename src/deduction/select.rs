@@ -1,0 +1,162 @@
+//! The selection rule: tests first, then the join with the fewest results for each tuple, and a
+//! cross product only when nothing else is left.
+
+use super::Deduction;
+use super::shape::Remainder;
+use crate::builtin::Builtin;
+use crate::error::Result;
+use crate::program::Slot;
+use crate::rule::{Kind, Literal, PredId};
+use crate::step::TableId;
+use crate::term::{Term, Var};
+
+/// Costs are expected results for each tuple. These stand in where no sizes are known.
+const TEST: f64 = 0.0;
+const NEGATION: f64 = 0.5;
+const RECURSION_FIRST: f64 = 0.9;
+const BOUND_CALL: f64 = 1.0;
+const PARTLY_BOUND_CALL: f64 = 4.0;
+const GENERATOR: f64 = 64.0;
+/// The factor against a literal that shares no variable with what is bound.
+const CROSS_PRODUCT: f64 = 1e9;
+
+impl Deduction {
+    /// The position of the selected literal, unless none can run.
+    pub(super) fn select(&mut self, clause: &Remainder) -> Result<Option<usize>> {
+        let ready = self
+            .modes
+            .selectable(&self.rules, &clause.body, &clause.bound);
+        if ready.len() < 2 || !self.settings.optimisations.reorder {
+            return Ok(ready.first().copied());
+        }
+        let mut best = (f64::INFINITY, ready[0]);
+        for at in ready {
+            let cost = self.cost(clause, &clause.body[at])?;
+            if cost < best.0 {
+                best = (cost, at);
+            }
+            if cost == TEST {
+                break;
+            }
+        }
+        Ok(Some(best.1))
+    }
+
+    fn cost(&mut self, clause: &Remainder, literal: &Literal) -> Result<f64> {
+        let bound: Vec<bool> = literal
+            .args
+            .iter()
+            .map(|arg| clause.is_bound(arg))
+            .collect();
+        let pred = match &literal.kind {
+            Kind::Call(pred) => *pred,
+            Kind::Builtin(Builtin::Compound(_)) if !bound[0] => {
+                return Ok(self.building_cost(clause, literal));
+            }
+            Kind::Builtin(builtin) if builtin.is_deterministic(&bound) => return Ok(TEST),
+            Kind::Builtin(_) => return Ok(GENERATOR),
+            Kind::Not(over) if self.is_complete(over.pred)? => return Ok(NEGATION),
+            _ => return Ok(BOUND_CALL),
+        };
+        let starts = !clause
+            .args()
+            .any(|arg| arg.as_var().is_some() && clause.is_bound(arg));
+        let recursive = self.rules[pred].stratum == self.rules[clause.pred].stratum;
+        let crosses = !bound.is_empty() && !bound.contains(&true);
+        let results = if self.is_complete(pred)? {
+            self.fan_out(pred, &bound)
+        } else if starts && recursive && self.is_called_free(clause, pred) {
+            // Its new units then drive the rest of the body, and no clause waits in a table.
+            return Ok(RECURSION_FIRST);
+        } else if crosses {
+            self.pred(pred).outlook.base as f64 + 1.0
+        } else if bound.contains(&false) {
+            PARTLY_BOUND_CALL
+        } else {
+            BOUND_CALL
+        };
+        // The head's carried column moves as a set only if it is bound last.
+        let carried = self
+            .pred(clause.pred)
+            .outlook
+            .carried
+            .map(|column| &clause.head[column]);
+        let early = carried.is_some_and(|arg| !clause.is_bound(arg) && literal.args.contains(arg));
+        let factor = if crosses { CROSS_PRODUCT } else { 1.0 };
+        Ok(results * factor * if early && crosses { 2.0 } else { 1.0 })
+    }
+
+    /// A term that only a recursive call needs is not built if the call can do without it: calls
+    /// whose terms grow might never end, and the answers can be taken apart instead.
+    fn building_cost(&self, clause: &Remainder, building: &Literal) -> f64 {
+        let feeds = |literal: &Literal| match literal.kind {
+            Kind::Call(pred) => {
+                self.rules[pred].stratum == self.rules[clause.pred].stratum
+                    && self.modes.is_plain(pred)
+                    && literal.args.contains(&building.args[0])
+            }
+            _ => false,
+        };
+        if clause.body.iter().any(feeds) {
+            f64::MAX
+        } else {
+            BOUND_CALL
+        }
+    }
+
+    /// About how many units of a complete predicate match one value of the bound arguments.
+    pub(super) fn fan_out(&mut self, pred: PredId, bound: &[bool]) -> f64 {
+        let mut total = 0.0;
+        for (table, format) in self.unit_tables(pred) {
+            let size = self.tables[table.0].len as f64;
+            let columns = format
+                .0
+                .iter()
+                .zip(bound)
+                .filter(|(slot, _)| **slot == Slot::Const);
+            let keys = columns.enumerate().filter(|(_, (_, bound))| **bound);
+            total += match bound.contains(&false) {
+                true => {
+                    size / keys
+                        .map(|(at, _)| self.distinct(table, at))
+                        .product::<f64>()
+                        .clamp(1.0, size.max(1.0))
+                }
+                false => NEGATION,
+            };
+        }
+        total
+    }
+
+    fn distinct(&mut self, id: TableId, column: usize) -> f64 {
+        let table = &mut self.tables[id.0];
+        table
+            .distinct
+            .resize(table.distinct.len().max(column + 1), None);
+        let guess = (table.len as f64).powf(0.8);
+        let measure = || {
+            self.chart
+                .distinct(id, column)
+                .map_or(guess, |values| values as f64)
+        };
+        *table.distinct[column].get_or_insert_with(measure)
+    }
+
+    /// The column that a table of waiting clauses carries: one that the selected literal leaves
+    /// alone, and best the one that the head carries.
+    pub(super) fn carried_by(&self, clause: &Remainder, selected: Option<usize>) -> Option<usize> {
+        let head = self
+            .pred(clause.pred)
+            .outlook
+            .carried
+            .map(|column| &clause.head[column]);
+        (0..clause.width()).max_by_key(|&column| {
+            let var = Term::Var(Var(column as u32));
+            let joins = |literal: &Literal| {
+                !matches!(literal.kind, Kind::Not(_)) && literal.args.contains(&var)
+            };
+            let passes = selected.is_none_or(|at| !joins(&clause.body[at]));
+            (passes, head == Some(&var), !clause.body.iter().any(joins))
+        })
+    }
+}

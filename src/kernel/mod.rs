@@ -1,0 +1,126 @@
+//! Kernels: steps arranged for tables in memory, and the two ways to execute them.
+//!
+//! A step says which tuples meet. Its kernel says how: which index each join probes, and which
+//! variables stay *sets* instead of being looped over. A kernel names no table and no constant, so
+//! all the steps with the same checks and recipe share one, and one piece of native code.
+
+mod arrange;
+mod display;
+mod interpreter;
+mod jit;
+mod worker;
+
+pub(crate) use arrange::{Arranged, Source, arrange};
+pub(crate) use jit::{Kernels, Native};
+pub(crate) use worker::{Halt, Task, Worker};
+
+use crate::builtin::Builtin;
+use crate::program::Fold;
+
+/// A register for one value. The step's constants are in the first ones.
+pub(crate) type Reg = usize;
+/// A register that points to a set, which is never empty.
+pub(crate) type SetReg = usize;
+/// A position in the list of hash tables that the kernel is run with.
+pub(crate) type Index = usize;
+
+/// A nest of loops and filters. Each instruction either goes on to the next, once or several times,
+/// or rejects. The last one emits.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Kernel {
+    pub constants: usize,
+    pub registers: usize,
+    pub sets: usize,
+    /// The registers that take each group of the source.
+    pub source: Group,
+    pub code: Vec<Instr>,
+    /// The target's key.
+    pub key: Vec<Reg>,
+    pub emit: Emit,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Group {
+    /// One for each column of the key, if it is needed.
+    pub key: Vec<Option<Reg>>,
+    pub set: Option<SetReg>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Instr {
+    Equal(Reg, Reg),
+    /// Looks a key up.
+    Find {
+        index: Index,
+        key: Vec<Reg>,
+        set: SetReg,
+    },
+    /// Loops over a set.
+    Members {
+        set: SetReg,
+        value: Reg,
+    },
+    /// Reads the group with this number, which came from a chain.
+    Group {
+        index: Index,
+        number: Reg,
+        into: Group,
+    },
+    Contains {
+        set: SetReg,
+        value: Reg,
+    },
+    Intersect {
+        a: SetReg,
+        b: SetReg,
+        into: SetReg,
+    },
+    /// Takes away the set of a key, if there is one.
+    Subtract {
+        set: SetReg,
+        index: Index,
+        key: Vec<Reg>,
+        into: SetReg,
+    },
+    /// Rejects if the `given` pairs are equal and the key is there, with `member` in its set.
+    Absent {
+        given: Vec<(Reg, Reg)>,
+        index: Index,
+        key: Vec<Reg>,
+        member: Option<Reg>,
+    },
+    /// Loops over the solutions. Each argument is an input or an output.
+    Builtin {
+        builtin: Builtin,
+        args: Vec<(Reg, bool)>,
+    },
+    Fold(Folding),
+}
+
+/// A fold over the tuples that have a key.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Folding {
+    pub fold: Fold,
+    pub index: Index,
+    pub key: Vec<Reg>,
+    /// The view whose groups `index` lists, if it is a chain.
+    pub view: Option<Index>,
+    /// A value that the carried column must have.
+    pub member: Option<Reg>,
+    /// The position of the folded value in the view's key; `None` for the carried column.
+    pub value: Option<usize>,
+    pub result: Reg,
+}
+
+/// What goes into the set of the target's key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Emit {
+    /// The target carries no column.
+    #[default]
+    Nothing,
+    Value(Reg),
+    /// A set that belongs to a table, and so outlives the batch.
+    Set(SetReg),
+    /// A set that the next round of some loop will overwrite.
+    Scratch(SetReg),
+}

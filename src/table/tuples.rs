@@ -1,0 +1,284 @@
+//! The tuples of one shape: those in the chart, those new to it, and the candidates.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::view::{regroup, unfold};
+use super::{Batch, Groups, Set, View};
+use crate::error::Result;
+use crate::program::{Extreme, FactTable};
+use crate::step::Layout;
+use crate::term::{Const, Dictionary, Rows};
+
+pub(crate) struct Table {
+    pub layout: Layout,
+    /// Given facts stay where they are, and are arranged only as steps need them.
+    facts: Option<Arc<dyn FactTable>>,
+    /// In a table of derived tuples, the first view is the layout's, and the check uses it.
+    pub views: Vec<View>,
+    /// One part for each thread that has added any. They are arranged as the layout says.
+    pub candidates: Vec<Groups>,
+    /// The parts that the last check took, cut down to their new tuples.
+    new: Vec<Groups>,
+    /// Whether the last check found the table empty, so that the first view serves as `new`.
+    all_new: bool,
+    len: u64,
+}
+
+/// Below this many keys, a check is not worth sharing among threads.
+const PARALLEL_KEYS: usize = 8192;
+
+impl Table {
+    pub fn new(layout: Layout) -> Table {
+        let view = View::new(layout.width, layout.carried);
+        Table {
+            layout,
+            facts: None,
+            candidates: vec![view.groups.clone()],
+            new: Vec::new(),
+            views: vec![view],
+            all_new: false,
+            len: 0,
+        }
+    }
+
+    /// Becomes a table of these resident facts, which may repeat.
+    pub fn adopt(&mut self, facts: Arc<dyn FactTable>) {
+        self.len = facts.size();
+        self.facts = Some(facts);
+        self.views.clear();
+    }
+
+    /// The given facts as plain rows, if this is a table of them.
+    pub fn rows(&self) -> Option<Batch<'_>> {
+        self.facts.as_ref()?.resident().map(plain)
+    }
+
+    /// The number of tuples, counting repeats among given facts.
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// The number of distinct tuples.
+    pub fn count(&mut self) -> u64 {
+        if self.facts.is_none() {
+            return self.len;
+        }
+        let view = self.any_view();
+        self.views[view].groups.sets().iter().map(Set::len).sum()
+    }
+
+    /// A view, made only if there is none.
+    pub fn any_view(&mut self) -> usize {
+        if self.views.is_empty() {
+            self.view(self.layout.carried);
+        }
+        0
+    }
+
+    /// The view that carries this column, made if need be and kept current from then on.
+    pub fn view(&mut self, carried: Option<usize>) -> usize {
+        let known = self.views.iter().position(|view| view.carried == carried);
+        known.unwrap_or_else(|| {
+            let mut view = View::new(self.layout.width, carried);
+            let (batch, from) = self.contents();
+            regroup(batch, from, &mut view.groups, carried);
+            self.views.push(view);
+            self.views.len() - 1
+        })
+    }
+
+    /// Every tuple in the form that is cheapest to go through, and the column that it carries.
+    fn contents(&self) -> (Batch<'_>, Option<usize>) {
+        match self.rows() {
+            Some(rows) => (rows, None),
+            None => (self.views[0].groups.batch(), self.layout.carried),
+        }
+    }
+
+    /// The number of values in a column.
+    pub fn distinct(&self, column: usize) -> u64 {
+        let (batch, carried) = self.contents();
+        let mut values = Set::default();
+        if carried == Some(column) {
+            batch.sets.iter().for_each(|set| values.union(set));
+        } else {
+            let position = column - usize::from(carried.is_some_and(|carried| carried < column));
+            let cells = batch.keys.iter().skip(position).step_by(batch.width);
+            cells.for_each(|cell| values.insert(cell.bits()));
+        }
+        values.len()
+    }
+
+    pub fn offer(&mut self, rows: &Rows) {
+        regroup(
+            plain(rows),
+            None,
+            &mut self.candidates[0],
+            self.layout.carried,
+        );
+    }
+
+    #[inline]
+    pub fn has_candidates(&self) -> bool {
+        self.candidates.iter().any(|part| !part.is_empty())
+    }
+
+    /// Takes the candidates away, in their parts.
+    pub fn take_candidates(&mut self) -> Vec<Groups> {
+        let empty = Groups::new(self.candidates[0].batch().width);
+        std::mem::replace(&mut self.candidates, vec![empty])
+    }
+
+    /// Hands over the tuples of one part or view, which carries this column.
+    pub fn read(
+        &self,
+        groups: &Groups,
+        carried: Option<usize>,
+        sink: &mut dyn FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
+        let mut rows = Rows::new(self.layout.width);
+        unfold(groups.batch(), carried, |cells, len| {
+            rows.clear();
+            rows.extend(cells, len);
+            sink(&rows)
+        })
+    }
+
+    /// The tuples that the last check added, in parts arranged as the layout says.
+    #[inline]
+    pub fn new_parts(&self) -> &[Groups] {
+        match self.all_new {
+            true => std::slice::from_ref(&self.views[0].groups),
+            false => &self.new,
+        }
+    }
+
+    /// Porter's batched check for duplicates: moves the candidates into the table with one probe
+    /// for each key, keeps the new ones as [`Table::new_parts`], and counts them.
+    pub fn check(&mut self, dictionary: &Dictionary, parallel: bool) -> u64 {
+        self.retire();
+        let width = self.candidates[0].batch().width;
+        self.new
+            .resize_with(self.candidates.len(), || Groups::new(width));
+        self.all_new = self.len == 0 && self.layout.best.is_none();
+        let (own, others) = self.views.split_at_mut(1);
+        let own = &mut own[0].groups;
+        let mut added = 0;
+        for (part, new) in self.candidates.iter_mut().zip(&mut self.new) {
+            if part.is_empty() {
+                continue;
+            }
+            std::mem::swap(part, new);
+            if self.all_new && own.is_empty() {
+                std::mem::swap(own, new);
+                added += own.sets().iter().map(Set::len).sum::<u64>();
+                continue;
+            }
+            added += match self.layout.best {
+                Some(extreme) => improve(own, new, extreme, dictionary),
+                None if parallel && new.len() >= PARALLEL_KEYS => absorb_in_parallel(own, new),
+                None => absorb(own, new),
+            };
+            new.compact();
+        }
+        self.len = match self.layout.best {
+            Some(_) => own.len() as u64,
+            None => self.len + added,
+        };
+        let new = if self.all_new {
+            std::slice::from_ref(own)
+        } else {
+            &self.new
+        };
+        for view in others {
+            for part in new {
+                regroup(
+                    part.batch(),
+                    self.layout.carried,
+                    &mut view.groups,
+                    view.carried,
+                );
+            }
+        }
+        added
+    }
+
+    pub fn retire(&mut self) {
+        self.all_new = false;
+        self.new.iter_mut().for_each(Groups::clear);
+    }
+
+    pub fn clear(&mut self) {
+        self.retire();
+        self.candidates.iter_mut().for_each(Groups::clear);
+        self.views.iter_mut().for_each(View::clear);
+        self.len = 0;
+    }
+}
+
+fn plain(rows: &Rows) -> Batch<'_> {
+    Batch {
+        len: rows.len(),
+        width: rows.width(),
+        keys: rows.cells(),
+        sets: &[],
+    }
+}
+
+fn absorb(own: &mut Groups, candidates: &mut Groups) -> u64 {
+    let (keys, sets) = candidates.split();
+    let mut added = 0;
+    own.update(keys, sets.len(), |row, set| {
+        added += set.absorb(&mut sets[row])
+    });
+    added
+}
+
+/// The keys of one part are distinct, so their sets can be lent out to the threads.
+fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups) -> u64 {
+    let (keys, sets) = candidates.split();
+    let width = own.batch().width;
+    let mut groups = vec![0; sets.len()];
+    let mut lent = Vec::with_capacity(sets.len());
+    for (chunk, groups) in groups.chunks_mut(Groups::STRIDE).enumerate() {
+        own.locate(&keys[chunk * Groups::STRIDE * width..], groups);
+        lent.extend(
+            groups
+                .iter()
+                .map(|&group| std::mem::take(&mut own.sets_mut()[group as usize])),
+        );
+    }
+    let pairs = lent.par_iter_mut().zip(sets).with_min_len(256);
+    let added = pairs.map(|(set, new)| set.absorb(new)).sum();
+    for (group, set) in groups.into_iter().zip(lent) {
+        own.sets_mut()[group as usize] = set;
+    }
+    added
+}
+
+/// Keeps each key's best value, and leaves among the candidates only those that became it.
+fn improve(
+    own: &mut Groups,
+    candidates: &mut Groups,
+    extreme: Extreme,
+    dictionary: &Dictionary,
+) -> u64 {
+    let (keys, sets) = candidates.split();
+    let mut added = 0;
+    own.update(keys, sets.len(), |row, set| {
+        let mut best = set.single();
+        std::mem::take(&mut sets[row]).each(|value| {
+            let order = |best| dictionary.compare(Const::from_bits(value), Const::from_bits(best));
+            if best.is_none_or(|best| order(best) == extreme.better()) {
+                best = Some(value);
+            }
+        });
+        if let Some(best) = best.filter(|_| best != set.single()) {
+            (*set, sets[row]) = (Set::of(best), Set::of(best));
+            added += 1;
+        }
+    });
+    added
+}
