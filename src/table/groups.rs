@@ -67,6 +67,8 @@ impl Groups {
     pub const STRIDE: usize = 128;
     pub const MULTIPLIER: u32 = 0x9E37_79B1;
     pub const ROTATION: u32 = 15;
+    pub const GROUP_OFFSET: usize = std::mem::offset_of!(Slot, group);
+    pub const HASH_OFFSET: usize = std::mem::offset_of!(Slot, hash);
 
     pub fn new(width: usize) -> Groups {
         Groups {

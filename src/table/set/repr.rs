@@ -75,9 +75,10 @@ pub(super) enum FormMut<'a> {
 impl Set {
     pub const DENSE: u32 = 1 << 31;
     pub const MULTIPLIER: u32 = 0x9E37_79B1;
-    pub const EXTRA_OFFSET: i32 = offset_of!(Set, extra) as i32;
-    pub const FORM_OFFSET: i32 = offset_of!(Set, form) as i32;
-    pub const TAG_OFFSET: i32 = offset_of!(Block, tag) as i32;
+    pub const DATA_OFFSET: usize = offset_of!(Set, data);
+    pub const EXTRA_OFFSET: usize = offset_of!(Set, extra);
+    pub const FORM_OFFSET: usize = offset_of!(Set, form);
+    pub const TAG_OFFSET: usize = offset_of!(Block, tag);
 
     #[inline]
     pub(super) fn inline(inline: Block) -> Set {
@@ -140,7 +141,7 @@ impl Set {
         }
     }
 
-    /// Where the set's memory begins, to prefetch. It is junk for an inline set.
+    /// Where the set's blocks begin.
     #[inline]
     pub(in crate::table) fn address(&self) -> *const u8 {
         match self.form {

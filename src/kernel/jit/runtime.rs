@@ -1,0 +1,142 @@
+//! The boundary between native kernels and Rust: what a kernel is given, and what it may call.
+//!
+//! A kernel calls out once for a set or a batch of candidates, and for a built-in that is more than
+//! arithmetic on small integers. It never does so just to pass a tuple on.
+
+#![allow(unsafe_code)]
+
+use smallvec::SmallVec;
+
+use super::Native;
+use crate::kernel::worker::{Flow, Run};
+use crate::kernel::{Halt, Task, Worker};
+use crate::table::{Batch, Groups, RawGroups, Set};
+use crate::term::Const;
+
+pub(super) type Entry = unsafe extern "C" fn(&mut Frame<'_>);
+
+/// Native code reads the fields before `run`, by their offsets.
+#[repr(C)]
+pub(super) struct Frame<'a> {
+    pub source_keys: *const Const,
+    pub source_sets: *const Set,
+    pub source_len: usize,
+    pub indexes: *const RawGroups,
+    /// Holds the constants, and carries the arguments of built-ins and folds in and out.
+    pub registers: *mut Const,
+    pub keys: *mut Const,
+    pub payloads: *mut usize,
+    /// Where the last call of [`members`] put its list.
+    pub members: *const Const,
+    run: Run<'a>,
+    outcome: Flow,
+}
+
+/// What [`solve`] and [`fold`] return, besides 0 for no result.
+pub(super) const FOUND: i64 = 1;
+pub(super) const HALTED: i64 = 2;
+
+impl Native {
+    pub fn run(
+        &self,
+        worker: &mut Worker,
+        task: Task<'_>,
+        source: Batch<'_>,
+        target: &mut Groups,
+    ) -> Flow {
+        let kernel = &self.kernel;
+        debug_assert_eq!(kernel, task.kernel);
+        assert_eq!(source.keys.len(), source.len * kernel.source.key.len());
+        assert!(kernel.source.set.is_none() || source.sets.len() == source.len);
+        let indexes: SmallVec<[RawGroups; 8]> =
+            task.indexes.iter().map(|index| index.raw()).collect();
+        let run = worker.start(Task { kernel, ..task }, target);
+        let mut frame = Frame {
+            source_keys: source.keys.as_ptr(),
+            source_sets: source.sets.as_ptr(),
+            source_len: source.len,
+            indexes: indexes.as_ptr(),
+            registers: run.worker.registers.as_mut_ptr(),
+            keys: run.worker.keys.as_mut_ptr(),
+            payloads: run.worker.payloads.as_mut_ptr(),
+            members: std::ptr::null(),
+            run,
+            outcome: Ok(()),
+        };
+        // SAFETY: the source has the kernel's width, as asserted; `start` sized the buffers for this
+        // kernel, and nothing resizes them during the call; the indexes are those that the kernel
+        // was arranged with, and are borrowed for the call. A kernel uses the values of tuples only
+        // as hashed keys and range-checked members, so no value can lead it outside a table.
+        unsafe { (self.entry)(&mut frame) };
+        frame.outcome
+    }
+}
+
+impl Frame<'_> {
+    fn status(&mut self, result: Result<bool, Halt>) -> i64 {
+        result.map_or_else(
+            |halt| {
+                self.outcome = Err(halt);
+                HALTED
+            },
+            i64::from,
+        )
+    }
+}
+
+/// Returns the number of members, or 0 to halt: the set is not empty.
+pub(super) extern "C" fn members(frame: &mut Frame<'_>, pc: usize, set: &Set) -> usize {
+    match frame.run.members(pc, set) {
+        Ok(members) => {
+            frame.members = members.as_ptr();
+            members.len()
+        }
+        Err(halt) => {
+            frame.outcome = Err(halt);
+            0
+        }
+    }
+}
+
+/// Returns null for an empty result, as does [`subtract`].
+pub(super) extern "C" fn intersect(
+    frame: &mut Frame<'_>,
+    into: usize,
+    a: &Set,
+    b: &Set,
+) -> *const Set {
+    frame
+        .run
+        .keep(into, a.intersection(b))
+        .unwrap_or(std::ptr::null())
+}
+
+pub(super) extern "C" fn subtract(
+    frame: &mut Frame<'_>,
+    into: usize,
+    a: &Set,
+    b: &Set,
+) -> *const Set {
+    frame
+        .run
+        .keep(into, a.difference(b))
+        .unwrap_or(std::ptr::null())
+}
+
+pub(super) extern "C" fn solve(frame: &mut Frame<'_>, pc: usize, first: usize) -> i64 {
+    let solved = frame.run.solve(pc, first != 0);
+    frame.status(solved)
+}
+
+pub(super) extern "C" fn fold(frame: &mut Frame<'_>, pc: usize) -> i64 {
+    let folded = frame.run.fold(pc);
+    frame.status(folded)
+}
+
+/// Returns 0, or [`HALTED`].
+pub(super) extern "C" fn drain(frame: &mut Frame<'_>, gathered: usize) -> i64 {
+    frame.run.worker.gathered = gathered;
+    // SAFETY: a kernel drains a scratch set at once, and any other lives as long as the task.
+    let drained = unsafe { frame.run.drain() };
+    frame.status(drained.map(|()| false))
+}
