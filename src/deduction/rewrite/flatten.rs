@@ -35,6 +35,7 @@ fn name(term: &mut Term, span: &Option<Span>, variables: &mut u32, body: &mut Ve
             .chain(parts.drain(..))
             .collect(),
         span: span.clone(),
+        part: None,
     });
     *term = whole;
 }

@@ -44,6 +44,7 @@ fn call(pred: PredId, args: Vec<Term>) -> Literal {
         kind: Kind::Call(pred),
         args,
         span: None,
+        part: None,
     }
 }
 
