@@ -1,0 +1,9 @@
+"""Programs of other kinds than the race's, against Ascent."""
+
+from .measure import Bench
+from .race import against
+from .workloads import UNSEEN
+
+
+def run(bench: Bench) -> None:
+    against(bench, "Other kinds of program", UNSEEN, "ascent")
