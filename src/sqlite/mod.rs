@@ -113,11 +113,15 @@ fn explain(error: &rusqlite::Error) -> String {
         Some(ErrorCode::NotADatabase) => "not a database".into(),
         Some(ErrorCode::CannotOpen) => "cannot open the file, or make files beside it".into(),
         Some(ErrorCode::DatabaseCorrupt) => damage("it is cut short or overwritten"),
+        Some(ErrorCode::SystemIoFailure) => {
+            "the system refused a read or a write; is the disk full?".into()
+        }
         _ => match error {
             FromSqlConversionFailure(..)
             | IntegralValueOutOfRange(..)
             | InvalidColumnType(..)
             | Utf8Error(..) => damage(format!("it holds a value of the wrong kind ({error})")),
+            _ if error.to_string().starts_with("no such ") => damage(error),
             _ => error.to_string(),
         },
     }

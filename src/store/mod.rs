@@ -21,6 +21,8 @@ mod snapshot;
 mod sorter;
 mod structure;
 mod table;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod tuples;
 

@@ -4,3 +4,4 @@ mod cases;
 mod library;
 mod pages;
 mod shell;
+mod storage;
