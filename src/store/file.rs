@@ -109,7 +109,7 @@ pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) 
             _ => use_log(&connection),
         }
         connection.execute_batch(
-            "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA threads = 2;
+            "PRAGMA synchronous = FULL; PRAGMA cache_size = -16384; PRAGMA threads = 2;
              BEGIN IMMEDIATE",
         )?;
         // Another writer may have been first.
