@@ -12,9 +12,9 @@ use crate::term::{Const, Dictionary, Rows};
 /// The distinct, most general answers to a goal. They display as [`Format::Text`].
 #[derive(Clone)]
 pub struct Answers {
-    dictionary: Arc<Dictionary>,
+    pub(super) dictionary: Arc<Dictionary>,
     columns: Arc<[String]>,
-    rows: Rows,
+    pub(super) rows: Rows,
     /// See [`Sheet::proofs`].
     pub(super) proofs: bool,
     parallel: bool,

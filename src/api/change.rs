@@ -145,6 +145,9 @@ impl Database {
         let dictionary = &self.context.dictionary;
         if self.file.is_some() {
             return self.write(|transaction, warnings| {
+                for &predicate in &unwanted.materialized {
+                    transaction.set_materialized(predicate, false)?;
+                }
                 for entry in declared {
                     transaction.undeclare(entry.predicate, &entry.keep)?;
                 }
@@ -200,12 +203,17 @@ fn remove_each(
         if remove(&clause)? {
             removed += 1;
         } else {
-            let text = syntax::clause_text(dictionary, &clause);
-            let help = "a clause must match exactly, but for the names of its variables";
-            warnings.push(Diagnostic::new(format!("no such clause: {text}")).help(help));
+            warnings.push(no_such_clause(dictionary, &clause));
         }
     }
     Ok(removed)
+}
+
+pub(super) fn no_such_clause(dictionary: &Dictionary, clause: &Clause) -> Diagnostic {
+    let text = syntax::clause_text(dictionary, clause);
+    Diagnostic::new(format!("no such clause: {text}"))
+        .at(clause.span.clone())
+        .help("a clause must match exactly, but for the names of its variables")
 }
 
 fn with_full_stop(text: &str) -> String {

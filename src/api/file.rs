@@ -4,10 +4,12 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::Database;
 use crate::error::{Diagnostic, Error, Result};
-use crate::program::{Definition, Definitions, Predicate};
+use crate::maintain::{Outcome, maintain};
+use crate::program::{Definition, Definitions, FactTable, Predicate};
 use crate::solve::Context;
 use crate::store::{self, Snapshot, Transaction, WriteOptions};
 
@@ -141,11 +143,19 @@ impl Database {
         Ok(own.into_iter().chain(self.stored.iter().cloned()).collect())
     }
 
-    /// Changes the database's file in one transaction. Every change comes through here.
+    /// Changes the database's file in one transaction.
     pub(super) fn write<T>(
         &self,
         change: impl FnOnce(&mut Transaction, &mut Vec<Diagnostic>) -> Result<T>,
     ) -> Result<T> {
+        Ok(self.transact(change)?.0)
+    }
+
+    /// The same, with what became of the stored answers. Every change comes through here.
+    pub(super) fn transact<T>(
+        &self,
+        change: impl FnOnce(&mut Transaction, &mut Vec<Diagnostic>) -> Result<T>,
+    ) -> Result<(T, Vec<Outcome>)> {
         self.work(|warnings| {
             let file = self.file()?;
             file.forget();
@@ -156,9 +166,15 @@ impl Database {
             options.wait = self.options.wait.unwrap_or(options.wait);
             let mut transaction = Transaction::begin(&file.path, &self.context, options)?;
             let result = change(&mut transaction, warnings)?;
-            transaction.settle(warnings)?;
+            let changes = transaction.settle(warnings)?;
+            let outcomes = maintain(
+                &mut transaction,
+                &changes,
+                &self.context,
+                &self.options.settings,
+            )?;
             transaction.commit()?;
-            Ok(result)
+            Ok((result, outcomes))
         })
     }
 }
@@ -189,6 +205,10 @@ impl Definitions for File {
 
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         (self.snapshot()?).map_or(Ok(BTreeMap::new()), |snapshot| snapshot.notes())
+    }
+
+    fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
+        (self.snapshot()?).map_or(Ok(None), |snapshot| snapshot.stored_answers(predicate))
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

@@ -17,6 +17,7 @@ mod reading;
 mod souffle;
 mod sources;
 mod trace;
+mod update;
 mod value;
 mod watch;
 
@@ -29,5 +30,6 @@ pub use options::Options;
 pub use prepared::Prepared;
 pub use souffle::{Destination, Dialect, Output, Outputs};
 pub use sources::Sources;
+pub use update::{Change, Update};
 pub use value::{Compound, FromValue, Row, ToValue, Value};
 pub use watch::Handle;

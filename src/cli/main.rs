@@ -17,6 +17,7 @@ mod souffle;
 mod store;
 mod terminal;
 mod trace;
+mod update;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -37,6 +38,8 @@ enum Command {
     Query(store::Query),
     Add(store::Add),
     Retract(store::Retract),
+    Materialize(update::Materialize),
+    Update(update::Update),
     Dump(store::Dump),
     Info(store::Info),
     Trace(trace::Trace),
@@ -69,6 +72,8 @@ fn main() -> ExitCode {
         Command::Query(query) => query.execute(),
         Command::Add(add) => add.execute(),
         Command::Retract(retract) => retract.execute(),
+        Command::Materialize(materialize) => materialize.execute(),
+        Command::Update(update) => update.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Info(info) => info.execute(),
         Command::Trace(trace) => trace.execute(),

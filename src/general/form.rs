@@ -138,11 +138,9 @@ impl Forms {
             .collect();
         let selection = self.selections.entry((id, outlines));
         *selection.or_insert_with_key(|(_, outlines)| {
-            let literal = |at| Literal {
-                part: None,
-                kind: form.literal(rules, at).kind.clone(),
-                args: outlines[form.body[at].1.clone()].to_vec(),
-                span: None,
+            let literal = |at: usize| {
+                let args = outlines[form.body[at].1.clone()].to_vec();
+                Literal::new(form.literal(rules, at).kind.clone(), args, None)
             };
             let body: Vec<_> = (0..form.body.len()).map(literal).collect();
             let mut variables = 0;

@@ -48,26 +48,21 @@ pub enum Method {
     Recomputing,
 }
 
+impl std::fmt::Display for Method {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Method::Counting => "counting",
+            Method::Rederiving => "deleting and rederiving",
+            Method::Recomputing => "recomputing",
+        })
+    }
+}
+
 /// What became of one predicate's stored answers.
 pub(crate) struct Outcome {
     pub predicate: Predicate,
     pub method: Method,
     pub delta: Delta,
-}
-
-/// Begins or ceases to store a predicate's answers, and tells whether that is a change.
-pub(crate) fn set_materialized(
-    transaction: &mut Transaction,
-    changes: &mut Changes,
-    predicate: Predicate,
-    listed: bool,
-) -> Result<bool> {
-    let is_change = transaction.set_materialized(predicate, listed)?;
-    if is_change {
-        transaction.clear_answers(predicate)?;
-        changes.redefined.insert(predicate);
-    }
-    Ok(is_change)
 }
 
 /// Brings the stored answers in line with the changes of a settled transaction. Predicates that the

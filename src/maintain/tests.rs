@@ -76,7 +76,6 @@ impl Bench {
                 transaction.retract(&clause).unwrap();
             }
         }
-        let mut changes = transaction.settle(&mut vec![]).unwrap();
         for predicate in names
             .iter()
             .map(|name| Predicate::new(dictionary.symbol(name), 2))
@@ -84,8 +83,9 @@ impl Bench {
             let listed = self.reported.remove(&predicate).is_none();
             self.reported
                 .extend(listed.then_some((predicate, Set::new())));
-            set_materialized(&mut transaction, &mut changes, predicate, listed).unwrap();
+            transaction.set_materialized(predicate, listed).unwrap();
         }
+        let changes = transaction.settle(&mut vec![]).unwrap();
         let story = format!("{:#?}\nafter {clauses:?} {names:?}", self.clauses);
         let outcomes = maintain(&mut transaction, &changes, &context, &Settings::default());
         let outcomes = outcomes.unwrap_or_else(|error| panic!("{error} in {story}"));

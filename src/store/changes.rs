@@ -18,7 +18,7 @@ pub(crate) struct Changes {
     /// The predicates of which only ground facts changed.
     pub facts: AHashMap<Predicate, Delta>,
     /// The predicates that changed in any other way: in their rules, their declaration, their facts
-    /// with variables, or in too many facts to list.
+    /// with variables, in too many facts to list, or in whether they are materialized.
     pub redefined: AHashSet<Predicate>,
 }
 
@@ -77,6 +77,12 @@ impl Journal {
             self.facts.remove(&predicate);
             self.redefined.insert(predicate);
         }
+    }
+
+    /// Notes that a predicate became materialized or ceased to be. If it is the first, it needs no
+    /// record of other changes, since all its answers are still to be computed.
+    pub fn relist(&mut self, predicate: Predicate) {
+        self.redefined.insert(predicate);
     }
 
     /// Gives what has been recorded, and starts afresh.

@@ -55,7 +55,7 @@ fn symbol(tree: Subtree) -> Read<String> {
 }
 
 /// `name/arity`, or `name//arity` for a nonterminal.
-fn indicator(tree: Subtree) -> Read<Predicate> {
+pub(super) fn indicator(tree: Subtree) -> Read<Predicate> {
     if let (slash @ ("/" | "//"), args) = tree.parts()
         && let [name, arity] = args[..]
         && let Some(id) = name.name().filter(|_| name.parts().1.is_empty())

@@ -86,10 +86,14 @@ pub(super) struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str) -> Lexer<'a> {
+        Lexer::within(text, 0..text.len())
+    }
+
+    pub fn within(text: &'a str, bytes: Range<usize>) -> Lexer<'a> {
         Lexer {
-            text,
-            start: 0,
-            end: 0,
+            text: &text[..bytes.end],
+            start: bytes.start,
+            end: bytes.start,
         }
     }
 

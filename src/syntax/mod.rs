@@ -11,6 +11,7 @@
 mod body;
 mod dcg;
 mod directive;
+mod edit;
 mod lexer;
 mod literal;
 mod operator;
@@ -25,9 +26,12 @@ mod writer;
 
 pub(crate) use dcg::translate_grammar_rule;
 pub(crate) use directive::{materialize_text, note_text, write_declaration};
+pub(crate) use edit::{Edit, read_edits};
 pub(crate) use literal::{write_float, write_symbol};
 pub use reader::Extent;
-pub(crate) use reader::{read_clause, read_constant, read_prepared, read_program, read_query};
+pub(crate) use reader::{
+    read_clause, read_constant, read_indicator, read_prepared, read_program, read_query,
+};
 pub(crate) use refused::refusal;
 pub(crate) use statement::{clause_text, query_text};
 pub(crate) use writer::{Writer, constant_text, variable_name, write_constant};

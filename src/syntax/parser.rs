@@ -61,11 +61,20 @@ struct Operand {
 
 impl<'a> Parser<'a> {
     pub fn new(source: &'a Arc<Source>, dictionary: &'a Dictionary) -> Parser<'a> {
-        let mut lexer = Lexer::new(source.text());
+        Parser::within(source, 0..source.text().len(), dictionary)
+    }
+
+    /// A parser of part of a text.
+    pub fn within(
+        source: &'a Arc<Source>,
+        bytes: Range<usize>,
+        dictionary: &'a Dictionary,
+    ) -> Parser<'a> {
+        let mut lexer = Lexer::within(source.text(), bytes.clone());
         Parser {
             token: lexer.token(),
             lexer,
-            previous: 0..0,
+            previous: bytes.start..bytes.start,
             frames: Vec::new(),
             parentheses: 0,
             numbers: AHashMap::new(),

@@ -15,7 +15,7 @@ use crate::source::Source;
 use crate::term::{Const, Dictionary, Interner, Value, Var};
 
 /// Reading stops after this many faults: the text is then most likely no program at all.
-const MOST_FAULTS: usize = 20;
+pub(super) const MOST_FAULTS: usize = 20;
 
 /// Adds a text's clauses, directives and queries to a program. A faulty statement is skipped, so
 /// that one run reports several.
@@ -63,7 +63,7 @@ fn add_statement(
     Ok(None)
 }
 
-fn clause(tree: &Tree, warnings: &mut Vec<Diagnostic>) -> Read<Clause> {
+pub(super) fn clause(tree: &Tree, warnings: &mut Vec<Diagnostic>) -> Read<Clause> {
     let clause = Reading::of(tree).clause(tree.root())?;
     for variable in tree.variables.iter().filter(|variable| !variable.repeated) {
         let name = variable.name;
@@ -193,6 +193,11 @@ pub(crate) fn read_constant(source: &Arc<Source>, dictionary: &Dictionary) -> Re
         let fault = || tree.root().fault("expected a term with no variables", help);
         tree.root().term()?.as_const().ok_or_else(fault)
     })
+}
+
+/// Reads `name/arity`.
+pub(crate) fn read_indicator(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Predicate> {
+    read_sole(source, dictionary, |tree| directive::indicator(tree.root()))
 }
 
 /// How much of a statement some text holds. It tells a reader of lines whether to wait for another.

@@ -17,12 +17,17 @@ impl Transaction {
             true => "INSERT OR IGNORE INTO materialized VALUES (?, ?)",
             false => "DELETE FROM materialized WHERE name = ? AND arity = ?",
         };
-        (self.snapshot).with_catalog(|catalog| {
+        let changed = (self.snapshot).with_catalog(|catalog| {
             Ok(catalog
                 .connection
                 .execute(sql, catalog.identity(predicate))?
                 > 0)
-        })
+        })?;
+        if changed {
+            self.clear_answers(predicate)?;
+            self.journal.relist(predicate);
+        }
+        Ok(changed)
     }
 
     /// Begins to add answers of one format. Each new one has one derivation.

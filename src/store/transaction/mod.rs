@@ -57,8 +57,7 @@ impl Transaction {
         &self.snapshot
     }
 
-    /// Adds a program's clauses, declarations and notes. What it asks to have materialized is
-    /// left to the caller.
+    /// Adds a program's clauses, declarations and notes.
     pub fn add_program(&mut self, program: &Program) -> Result<()> {
         let mut rules = Vec::new();
         for entry in program.entries() {
@@ -67,6 +66,9 @@ impl Transaction {
                 self.add_facts(entry.predicate, &facts.format, &facts.rows)?;
             }
             rules.extend(&entry.rules);
+        }
+        for &predicate in &program.materialized {
+            self.set_materialized(predicate, true)?;
         }
         // The order of grammar rules is kept, since the first one names the start symbol.
         let order = program.grammar.iter().map(Arc::as_ptr).zip(0..);

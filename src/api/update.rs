@@ -1,0 +1,160 @@
+//! Materialized predicates, and changes that report what became of them.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{Answers, Database};
+use crate::error::{Diagnostic, Result};
+use crate::maintain::{Method, Outcome};
+use crate::program::Program;
+use crate::source::Source;
+use crate::syntax::{self, Edit, variable_name};
+use crate::tabular::Input;
+
+/// What an update did to the materialized predicates. It displays as the lines `- fact.` and
+/// `+ fact.`, which are an update in turn.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Update {
+    /// One for each materialized predicate that the update could reach, by name and arity.
+    pub changes: Vec<Change>,
+}
+
+/// What an update did to one materialized predicate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Change {
+    /// The predicate's name.
+    pub name: String,
+    /// The number of its arguments.
+    pub arity: usize,
+    /// The facts that went, with the columns `A`, `B` and so on.
+    pub removed: Answers,
+    /// The facts that came.
+    pub added: Answers,
+    /// How those were found.
+    pub method: Method,
+}
+
+impl Database {
+    /// Stores the answers of some predicates, each given as `name/arity`. Queries then read them,
+    /// and every later change to the file keeps them current.
+    pub fn materialize(
+        &mut self,
+        predicates: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<()> {
+        self.set_materialized(predicates, true)
+    }
+
+    /// Drops the stored answers of some predicates. Their clauses stay.
+    pub fn dematerialize(
+        &mut self,
+        predicates: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<()> {
+        self.set_materialized(predicates, false)
+    }
+
+    fn set_materialized(
+        &self,
+        predicates: impl IntoIterator<Item = impl AsRef<str>>,
+        listed: bool,
+    ) -> Result<()> {
+        self.write(|transaction, _| {
+            for text in predicates {
+                let source = Source::new("predicate", text.as_ref());
+                let predicate = syntax::read_indicator(&source, &self.context.dictionary)?;
+                if !transaction.set_materialized(predicate, listed)? && !listed {
+                    let message = format!("`{}` is not materialized", text.as_ref());
+                    return Err(Diagnostic::new(message).into());
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Applies the lines `+ clause.` and `- clause.` in order, as one transaction.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut database = earlog::Database::create(folder.path().join("team.db"))?;
+    /// database.add("staff(ann). staff(bo). away(bo). here(P) :- staff(P), \\+ away(P).")?;
+    /// database.materialize(["here/1"])?;
+    /// let update = database.update("+ away(ann).\n- away(bo).")?;
+    /// assert_eq!(update.to_string(), "- here(ann).\n+ here(bo).\n");
+    /// # Ok::<(), earlog::Error>(())
+    /// ```
+    pub fn update(&mut self, lines: &str) -> Result<Update> {
+        self.apply(&Source::new("update", lines))
+    }
+
+    /// [`Database::update`] with the lines of a file. The path `-` is standard input.
+    pub fn update_from(&mut self, path: impl AsRef<Path>) -> Result<Update> {
+        self.apply(&Input::open(path.as_ref())?.source(None)?)
+    }
+
+    fn apply(&self, lines: &Arc<Source>) -> Result<Update> {
+        let dictionary = &self.context.dictionary;
+        let edits = self.work(|warnings| syntax::read_edits(lines, dictionary, warnings))?;
+        let ((), outcomes) = self.transact(|transaction, warnings| {
+            // Additions that follow each other are stored together, which is much quicker.
+            let mut additions = Program::default();
+            for edit in edits {
+                match edit {
+                    Edit::Add(clause) => additions.add(clause),
+                    Edit::Remove(clause) => {
+                        transaction.add_program(&std::mem::take(&mut additions))?;
+                        if !transaction.retract(&clause)? {
+                            warnings.push(super::change::no_such_clause(dictionary, &clause));
+                        }
+                    }
+                }
+            }
+            transaction.add_program(&additions)
+        })?;
+        let mut changes: Vec<_> = outcomes
+            .into_iter()
+            .map(|outcome| self.change(outcome))
+            .collect();
+        changes.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
+        Ok(Update { changes })
+    }
+
+    fn change(
+        &self,
+        Outcome {
+            predicate,
+            method,
+            delta,
+        }: Outcome,
+    ) -> Change {
+        let columns: Arc<[String]> = (0..predicate.arity as u32).map(variable_name).collect();
+        Change {
+            name: self.context.dictionary.text(predicate.name).into(),
+            arity: predicate.arity,
+            removed: self.answers(columns.clone(), delta.removed),
+            added: self.answers(columns, delta.added),
+            method,
+        }
+    }
+}
+
+impl fmt::Display for Update {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut line = String::new();
+        for change in &self.changes {
+            for (sign, facts) in [("- ", &change.removed), ("+ ", &change.added)] {
+                let (name, writer) = (
+                    facts.dictionary.symbol(&change.name),
+                    syntax::Writer::new(&facts.dictionary, &[]),
+                );
+                for fact in facts.rows.iter() {
+                    line.replace_range(.., sign);
+                    writer.fact(&mut line, name, fact);
+                    writeln!(f, "{line}")?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! `earlog materialize` and `earlog update`.
+
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+
+use crate::report::Outcome;
+use crate::store::WriteArgs;
+use crate::terminal::{grouped, say, stdout};
+
+/// Store predicates' answers, and keep them current under every later change
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Examples:
+  earlog materialize graph.db path/2
+  earlog materialize graph.db --drop path/2"
+)]
+pub struct Materialize {
+    #[command(flatten)]
+    target: WriteArgs,
+    /// The predicates
+    #[arg(required = true, value_name = "NAME/ARITY")]
+    predicates: Vec<String>,
+    /// Drop their stored answers instead; their clauses stay
+    #[arg(long)]
+    drop: bool,
+}
+
+impl Materialize {
+    pub fn execute(self) -> Outcome {
+        let mut database = self.target.open()?;
+        match self.drop {
+            true => database.dematerialize(&self.predicates)?,
+            false => database.materialize(&self.predicates)?,
+        }
+        Ok(())
+    }
+}
+
+/// Add and remove clauses in one transaction, and print the materialized facts that came and went
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "\
+Examples:
+  earlog update graph.db changes.txt
+  echo '- edge(a, b).' | earlog update graph.db -"
+)]
+pub struct Update {
+    #[command(flatten)]
+    target: WriteArgs,
+    /// Lines of the form `+ clause.` and `- clause.`; `-` is standard input
+    file: PathBuf,
+    /// Say on standard error how each materialized predicate was brought up to date
+    #[arg(long)]
+    stats: bool,
+}
+
+impl Update {
+    pub fn execute(self) -> Outcome {
+        let update = self.target.open()?.update_from(&self.file)?;
+        let mut out = BufWriter::with_capacity(1 << 16, stdout());
+        write!(out, "{update}")?;
+        out.flush()?;
+        for change in update.changes.iter().filter(|_| self.stats) {
+            let [removed, added] =
+                [&change.removed, &change.added].map(|facts| grouped(facts.len() as u64));
+            let (name, arity, method) = (&change.name, change.arity, change.method);
+            say(format!(
+                "{name}/{arity}: {removed} removed, {added} added, by {method}"
+            ));
+        }
+        Ok(())
+    }
+}
