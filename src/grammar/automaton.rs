@@ -29,21 +29,52 @@ impl StateId {
 }
 
 #[derive(Default)]
-pub(super) struct State {
+struct State {
     kernel: Vec<Dot>,
     follows: Vec<Terminals>,
     /// The shifts and the gotos, by symbol.
-    pub transitions: Vec<(Symbol, StateId)>,
+    transitions: Vec<(Symbol, StateId)>,
     /// The nonterminals that may be reduced to, and before which terminals.
-    pub reductions: Vec<(Symbol, Terminals)>,
+    reductions: Vec<(Symbol, Terminals)>,
 }
 
-/// The states, by number.
-pub(super) fn automaton(
-    skeleton: &Skeleton,
-    lookahead: &Lookahead,
-    control: &Control,
-) -> Result<Vec<State>> {
+/// The automaton as relations.
+pub(super) struct Table {
+    /// For each symbol, the states from which and to which it leads.
+    pub gotos: Vec<Vec<(StateId, StateId)>>,
+    /// A state, a nonterminal that it may reduce to, and the number of the set that allows it.
+    pub reductions: Vec<(StateId, Symbol, u32)>,
+    pub sets: Vec<Terminals>,
+}
+
+impl Table {
+    pub fn new(skeleton: &Skeleton, lookahead: &Lookahead, control: &Control) -> Result<Table> {
+        let mut table = Table {
+            gotos: vec![Vec::new(); skeleton.symbols()],
+            reductions: Vec::new(),
+            sets: Vec::new(),
+        };
+        let mut numbers = AHashMap::new();
+        for (from, state) in (0..)
+            .map(StateId)
+            .zip(states(skeleton, lookahead, control)?)
+        {
+            for (symbol, to) in state.transitions {
+                table.gotos[symbol.index()].push((from, to));
+            }
+            for (head, set) in state.reductions {
+                let number = numbers.entry(set).or_insert_with_key(|set| {
+                    table.sets.push(set.clone());
+                    table.sets.len() as u32 - 1
+                });
+                table.reductions.push((from, head, *number));
+            }
+        }
+        Ok(table)
+    }
+}
+
+fn states(skeleton: &Skeleton, lookahead: &Lookahead, control: &Control) -> Result<Vec<State>> {
     let trie = Trie::new(skeleton, Direction::Forward);
     let none = Terminals::with_capacity(skeleton.symbols() - skeleton.nonterminals);
     let mut builder = Builder {

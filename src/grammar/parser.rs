@@ -28,10 +28,6 @@ use crate::solve::Context;
 use crate::stats::Stats;
 use crate::term::Rows;
 
-/// Sentences share a run of the engine until they have this many words: enough to fill its
-/// batches, and few enough to keep the chart in the cache.
-const WORDS_IN_A_RUN: usize = 256;
-
 pub(crate) struct Parser {
     pub(super) rulebook: Arc<Rulebook>,
     pub(super) start: Start,
@@ -111,7 +107,7 @@ impl Parser {
                 Some(run) if positions <= room => run.push(words),
                 _ => {
                     runs.push(vec![words]);
-                    room = WORDS_IN_A_RUN;
+                    room = self.recognizer.words_in_a_run();
                 }
             }
             room = room.saturating_sub(positions);

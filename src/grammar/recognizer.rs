@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use ahash::{AHashMap, AHashSet};
+use ahash::AHashSet;
 
-use super::automaton::{StateId, Terminals, automaton};
+use super::automaton::{StateId, Table, Terminals};
 use super::chart::Chart;
 use super::deduce::Engine;
 use super::lookahead::Lookahead;
@@ -43,11 +43,12 @@ enum Next {
 pub(super) struct Recognizer {
     skeleton: Arc<Skeleton>,
     lookahead: Lookahead,
+    nullable: Vec<Symbol>,
     trie: Arc<Trie>,
     /// The strategy's rules, and the facts that do not depend on the sentences.
     program: Program,
-    /// The distinct lookahead sets of the LALR table, if that is the strategy.
-    sets: Option<Vec<Terminals>>,
+    /// For the LALR strategy.
+    table: Option<Table>,
 }
 
 impl Recognizer {
@@ -69,20 +70,40 @@ impl Recognizer {
         facts.add("edge", edges);
         let finals = trie.iter().filter(|(_, node)| !node.complete.is_empty());
         facts.add("final", finals.map(|(dot, node)| [dot.0, node.head.0]));
-        let sets = match strategy {
+        let table = match strategy {
             Strategy::Earley => {
                 facts.add("nonterminal", (0..skeleton.end().0).map(|a| [a]));
                 None
             }
-            Strategy::Lalr => Some(add_table(&mut facts, skeleton, &lookahead, engine)?),
+            Strategy::Lalr => {
+                let table = Table::new(skeleton, &lookahead, &engine.context.control)?;
+                let reductions = table.reductions.iter();
+                facts.add(
+                    "reduce",
+                    reductions.map(|(state, head, set)| [state.0, head.0, *set]),
+                );
+                Some(table)
+            }
         };
+        let nonterminals = (0..skeleton.end().0).map(Symbol);
         Ok(Recognizer {
+            nullable: nonterminals
+                .filter(|s| skeleton.nullable[s.index()])
+                .collect(),
             skeleton: Arc::clone(skeleton),
             lookahead,
             trie: Arc::new(trie),
             program,
-            sets,
+            table,
         })
+    }
+
+    /// How many words should share a run: enough to fill the engine's batches and to repay the
+    /// indexing of the tables, and few enough to keep the chart small.
+    pub fn words_in_a_run(&self) -> usize {
+        let gotos = self.table.iter().flat_map(|table| &table.gotos);
+        let facts = self.trie.nodes.len() + gotos.map(Vec::len).sum::<usize>();
+        (facts / 1024).max(256)
     }
 
     /// One chart for all the sentences, whose positions are numbered on from each to the next.
@@ -94,7 +115,7 @@ impl Recognizer {
         let mut engine = engine.keeping_units();
         engine.settings.free_calls = true;
         let mut run = engine.run(&program, &program.queries[0])?;
-        let (dots, symbols, arity) = match self.sets {
+        let (dots, symbols, arity) = match self.table {
             None => ("item", "span", 3),
             Some(_) => ("nabla", "item", 4),
         };
@@ -125,7 +146,7 @@ impl Recognizer {
         let (mut seen, mut distinct) = (AHashSet::new(), Vec::new());
         for (number, sentence) in sentences.iter().enumerate() {
             let begin = chart.begin(number);
-            begins.push(match self.sets {
+            begins.push(match self.table {
                 None => [Nonterminal::SENTENCE.0, begin],
                 Some(_) => [StateId::INITIAL.0, begin],
             });
@@ -148,9 +169,9 @@ impl Recognizer {
         let classes = distinct
             .iter()
             .map(|&next| (code(next), self.matching(next)));
-        match &self.sets {
+        match &self.table {
             None => self.add_first_and_follow(facts, classes),
-            Some(sets) => self.add_members(facts, classes, sets),
+            Some(table) => self.add_table(facts, classes, table),
         }
     }
 
@@ -164,69 +185,57 @@ impl Recognizer {
         }
     }
 
+    /// The symbols that can stand before a word: those that it begins, and the nullable ones.
+    fn openers<'a>(&'a self, begun: &'a [Symbol]) -> impl Iterator<Item = Symbol> {
+        let solid = begun.iter().filter(|s| !self.skeleton.nullable[s.index()]);
+        solid.chain(&self.nullable).copied()
+    }
+
     fn add_first_and_follow(
         &self,
         facts: &mut Facts,
         words: impl Iterator<Item = (u32, Vec<Symbol>)>,
     ) {
-        let is_nullable = |symbol: &Symbol| self.skeleton.nullable[symbol.index()];
-        let nonterminals = (0..self.skeleton.end().0).map(Symbol);
-        let nullable: Vec<_> = nonterminals.filter(is_nullable).collect();
         let (mut starts, mut follows) = (Vec::new(), Vec::new());
         for (word, terminals) in words {
             let begun = self.lookahead.begun_by(&terminals);
             let followed = self.lookahead.followed_by(&begun);
-            let solid = begun.iter().filter(|symbol| !is_nullable(symbol));
-            starts.extend(solid.chain(&nullable).map(|symbol| [symbol.0, word]));
+            starts.extend(self.openers(&begun).map(|symbol| [symbol.0, word]));
             follows.extend(followed.iter().map(|symbol| [symbol.0, word]));
         }
         facts.add("starts", starts);
         facts.add("follows", follows);
     }
 
-    fn add_members(
+    /// Adds the part of the table that these words can use, which of a large one is a small part.
+    fn add_table(
         &self,
         facts: &mut Facts,
         words: impl Iterator<Item = (u32, Vec<Symbol>)>,
-        sets: &[Terminals],
+        table: &Table,
     ) {
-        let mut members = Vec::new();
+        let (mut members, mut present) = (Vec::new(), Vec::new());
         for (word, terminals) in words {
             let bits = terminals
                 .iter()
                 .map(|t| t.index() - self.skeleton.nonterminals);
             let holds = |(_, set): &(u32, &Terminals)| bits.clone().any(|bit| set[bit]);
-            members.extend((0..).zip(sets).filter(holds).map(|(set, _)| [set, word]));
+            members.extend(
+                (0..)
+                    .zip(&table.sets)
+                    .filter(holds)
+                    .map(|(set, _)| [set, word]),
+            );
+            present.extend(terminals);
         }
         facts.add("member", members);
+        let begun = self.lookahead.begun_by(&present);
+        let gotos = self.openers(&begun).flat_map(|symbol| {
+            let gotos = table.gotos[symbol.index()].iter();
+            gotos.map(move |(from, to)| [from.0, symbol.0, to.0])
+        });
+        facts.add("goto", gotos);
     }
-}
-
-/// Adds `goto` and `reduce`, and gives the lookahead sets that `reduce` numbers.
-fn add_table(
-    facts: &mut Facts,
-    skeleton: &Skeleton,
-    lookahead: &Lookahead,
-    engine: &Engine,
-) -> Result<Vec<Terminals>> {
-    let states = automaton(skeleton, lookahead, &engine.context.control)?;
-    let gotos = (0..).zip(&states).flat_map(|(from, state)| {
-        let transitions = state.transitions.iter();
-        transitions.map(move |(symbol, to)| [from, symbol.0, to.0])
-    });
-    facts.add("goto", gotos);
-    let (mut sets, mut numbers, mut reductions) = (Vec::new(), AHashMap::new(), Vec::new());
-    for (from, state) in (0..).zip(&states) {
-        for (head, set) in &state.reductions {
-            let number = numbers.entry(set).or_insert_with(|| {
-                sets.push(set.clone());
-                sets.len() as u32 - 1
-            });
-            reductions.push([from, head.0, *number]);
-        }
-    }
-    facts.add("reduce", reductions);
-    Ok(sets)
 }
 
 /// A program that takes tables of numbers.
