@@ -18,10 +18,8 @@ pub(crate) enum Function {
     Modulo,
     /// `rem`, with the sign of the dividend.
     Remainder,
-    /// `**`, which gives a float for a negative power of an integer.
+    /// `**` and `^`, which give a float for a negative power of an integer.
     Power,
-    /// `^`, for which that is an error.
-    IntPower,
     Negate,
     Plus,
     Abs,
@@ -72,7 +70,7 @@ use Function::*;
 const NAMES: &[(&str, usize, Function)] = &[
     ("+", 2, Add), ("-", 2, Subtract), ("*", 2, Multiply), ("/", 2, Divide), ("//", 2, Quotient),
     ("div", 2, FloorQuotient), ("mod", 2, Modulo), ("rem", 2, Remainder), ("**", 2, Power),
-    ("^", 2, IntPower), ("-", 1, Negate), ("+", 1, Plus), ("abs", 1, Abs), ("sign", 1, Sign),
+    ("^", 2, Power), ("-", 1, Negate), ("+", 1, Plus), ("abs", 1, Abs), ("sign", 1, Sign),
     ("min", 2, Min), ("max", 2, Max), ("gcd", 2, Gcd), ("succ", 1, Succ), ("plus", 2, Add),
     ("/\\", 2, BitAnd), ("\\/", 2, BitOr), ("xor", 2, BitXor), ("\\", 1, BitNot),
     ("<<", 2, ShiftLeft), (">>", 2, ShiftRight), ("msb", 1, Msb),
@@ -104,7 +102,6 @@ impl Function {
                 | Modulo
                 | Remainder
                 | Power
-                | IntPower
                 | BitAnd
                 | BitOr
                 | BitXor
@@ -155,10 +152,9 @@ impl Function {
             FloorQuotient => (m - modulo(a, b)) / n,
             Modulo => modulo(a, b),
             Remainder => a.wrapping_rem(b).into(),
-            Power | IntPower if m.abs() == 1 => m.pow((n & 1) as u32),
-            Power | IntPower if m == 0 && n < 0 => return Err(Cause::ZeroDivisor),
-            Power | IntPower if n >= 0 => m.saturating_pow(n.min(128) as u32),
-            IntPower => return Err(Cause::Expected("a float")),
+            Power if m.abs() == 1 => m.pow((n & 1) as u32),
+            Power if m == 0 && n < 0 => return Err(Cause::ZeroDivisor),
+            Power if n >= 0 => m.saturating_pow(n.min(128) as u32),
             Negate => -m,
             Plus | Truncate | Round | Floor | Ceiling | IntegerPart => m,
             FractionalPart => 0,
@@ -203,13 +199,13 @@ impl Function {
             Floor => return narrow(x.floor() as i128),
             Ceiling => return narrow(x.ceil() as i128),
             Divide if y == 0.0 => return Err(Cause::ZeroDivisor),
-            Power | IntPower if x == 0.0 && y < 0.0 => return Err(Cause::ZeroDivisor),
+            Power if x == 0.0 && y < 0.0 => return Err(Cause::ZeroDivisor),
             Log | Log2 | Log10 | LogBase if x <= 0.0 || y <= 0.0 => return Err(Cause::Undefined),
             Add => x + y,
             Subtract => x - y,
             Multiply => x * y,
             Divide => x / y,
-            Power | IntPower => x.powf(y),
+            Power => x.powf(y),
             Negate => -x,
             Plus | ToFloat => x,
             Abs => x.abs(),
