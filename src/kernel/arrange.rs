@@ -17,6 +17,7 @@ pub(crate) struct Arranged {
     pub source: Source,
     pub constants: Vec<Const>,
     pub indexes: Vec<(TableId, IndexId)>,
+    pub runs: Vec<(TableId, usize)>,
     /// The literal to blame for an error at each instruction that can raise one.
     pub sites: Vec<(usize, Site)>,
 }
@@ -73,6 +74,7 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table]) -> Arranged {
             source: Source::Rows,
             constants,
             indexes: Vec::new(),
+            runs: Vec::new(),
             sites: Vec::new(),
         },
     };
@@ -108,6 +110,13 @@ fn constants(step: &Step) -> Vec<Const> {
         }
     }
     constants
+}
+
+fn binds(probe: &Probe) -> bool {
+    probe
+        .columns
+        .iter()
+        .any(|column| matches!(column, Column::Bind(_)))
 }
 
 fn checked(column: &Column) -> Option<Operand> {
@@ -326,6 +335,7 @@ impl Arranger<'_> {
 
     fn op(&mut self, at: usize, op: &Op) {
         match op {
+            Op::Join(probe) if self.takes_rows(at, probe) => self.rows(probe),
             Op::Join(probe) => self.join(at, probe),
             Op::Absent { probe, given } => self.absent(at, probe, given),
             Op::Builtin {
@@ -346,6 +356,61 @@ impl Arranger<'_> {
                 self.settle(result, found);
             }
         }
+    }
+
+    /// Whether a join is on given facts, and binds nothing that would gain from being a set.
+    fn takes_rows(&self, at: usize, probe: &Probe) -> bool {
+        let table = &self.tables[probe.table.0];
+        let stays_set = |column: usize, register: Register| {
+            let check = Column::Check(Operand::Register(register));
+            let mut later = self.step.ops[at + 1..]
+                .iter()
+                .filter(|op| matches!(op, Op::Join(_)))
+                .filter_map(Op::probe);
+            let intersected = later.any(|other| other.columns.contains(&check) && !binds(other));
+            let others = (0..probe.columns.len()).filter(|&other| other != column);
+            let keys = || {
+                others.fold(1, |keys: u64, other| {
+                    keys.saturating_mul(table.distinct(other))
+                })
+            };
+            intersected || (Some(register) == self.wanted && keys() <= table.len() / 2)
+        };
+        table.rows().is_some_and(|rows| u32::try_from(rows.len).is_ok())
+            && binds(probe)
+            && !(0..).zip(&probe.columns).any(|(column, &role)| matches!(role, Column::Bind(register) if stays_set(column, register)))
+    }
+
+    fn rows(&mut self, probe: &Probe) {
+        let known: Vec<_> = probe
+            .columns
+            .iter()
+            .map(|column| self.known(column))
+            .collect();
+        let into = self.group(probe, None, |column| known[column].is_some());
+        let columns = |kept: &dyn Fn(usize) -> bool| {
+            (0..known.len()).filter(|&column| kept(column)).collect()
+        };
+        let (keys, values) = (
+            columns(&|column| known[column].is_some()),
+            columns(&|column| into.key[column].is_some()),
+        );
+        let table = &mut self.tables[probe.table.0];
+        let runs = table.index_runs(keys, values);
+        let direct = table.runs[runs].is_direct();
+        self.done.runs.push((probe.table, runs));
+        let key = known
+            .iter()
+            .flatten()
+            .map(|&operand| self.value(operand))
+            .collect();
+        self.push(Instr::Rows {
+            runs: self.done.runs.len() - 1,
+            direct,
+            key,
+            into: into.key.iter().flatten().copied().collect(),
+        });
+        self.unpack(probe, None, &into);
     }
 
     fn join(&mut self, at: usize, probe: &Probe) {

@@ -15,6 +15,7 @@ impl fmt::Display for Kernel {
             f.write_str(match instr {
                 Instr::Equal(..) => ", check",
                 Instr::Find { .. } => ", probe",
+                Instr::Rows { .. } => ", rows",
                 Instr::Members { .. } => ", loop",
                 Instr::Group { .. } => ", read",
                 Instr::Contains { .. } => ", member",

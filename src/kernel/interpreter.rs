@@ -131,6 +131,12 @@ impl<'a> Interpreter<'a> {
                     let given = given.iter().all(|&(a, b)| self.value(a) == self.value(b));
                     !(given && self.find(index, key).is_some_and(holds))
                 }
+                Instr::Rows {
+                    runs,
+                    ref key,
+                    ref into,
+                    ..
+                } => return self.each_row(pc, runs, key, into),
                 Instr::Builtin { .. } => return self.each_solution(pc),
                 Instr::Fold(_) => self.run.fold(pc)?,
             };
@@ -144,6 +150,23 @@ impl<'a> Interpreter<'a> {
     fn each_member(&mut self, pc: usize, set: SetReg, value: Reg) -> Flow {
         for position in 0..self.run.members(pc, self.set(set))?.len() {
             self.run.worker.registers[value] = self.run.member(pc, position);
+            self.from(pc + 1)?;
+        }
+        Ok(())
+    }
+
+    fn each_row(&mut self, pc: usize, runs: usize, key: &[Reg], into: &[Reg]) -> Flow {
+        self.run.poll()?;
+        let runs = self.run.task.runs[runs];
+        let rows = match *key {
+            [only] => runs.rows(&[self.run.worker.registers[only]]),
+            _ => runs.rows(&self.run.values(key)),
+        };
+        let mut cells = rows.iter();
+        while cells.len() > 0 {
+            into.iter()
+                .zip(&mut cells)
+                .for_each(|(&register, &cell)| self.run.worker.registers[register] = cell);
             self.from(pc + 1)?;
         }
         Ok(())

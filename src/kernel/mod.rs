@@ -55,6 +55,13 @@ pub(crate) enum Instr {
         key: Vec<Reg>,
         set: SetReg,
     },
+    /// Loops over the given facts that have a key. If `direct`, the key is its own number.
+    Rows {
+        runs: usize,
+        direct: bool,
+        key: Vec<Reg>,
+        into: Vec<Reg>,
+    },
     /// Loops over a set.
     Members {
         set: SetReg,
@@ -123,4 +130,11 @@ pub(crate) enum Emit {
     Set(SetReg),
     /// A set that the next round of some loop will overwrite.
     Scratch(SetReg),
+}
+
+impl Kernel {
+    pub fn loops_over_source(&self) -> bool {
+        let loops = |instr: &Instr| matches!(*instr, Instr::Members { set, .. } if Some(set) == self.source.set);
+        self.code.iter().any(loops)
+    }
 }

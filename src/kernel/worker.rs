@@ -9,7 +9,7 @@ use super::{Emit, Folding, Instr, Kernel, Reg, SetReg};
 use crate::builtin::{Accumulator, Fault};
 use crate::control::Control;
 use crate::program::Fold;
-use crate::table::{Groups, Set};
+use crate::table::{Groups, Runs, Set};
 use crate::term::{Const, Dictionary};
 
 /// How many candidates are gathered before they go to the target.
@@ -21,6 +21,7 @@ pub(crate) struct Task<'a> {
     pub kernel: &'a Kernel,
     pub constants: &'a [Const],
     pub indexes: &'a [&'a Groups],
+    pub runs: &'a [&'a Runs],
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
 }
@@ -93,7 +94,7 @@ impl Worker {
 
 impl Run<'_> {
     #[inline]
-    fn poll(&self) -> Flow {
+    pub fn poll(&self) -> Flow {
         self.task.control.poll().map_err(|_| Halt::Stopped)
     }
 

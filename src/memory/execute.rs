@@ -18,7 +18,7 @@ use crate::rule::faults;
 use crate::settings::Engine;
 use crate::stats::Stats;
 use crate::step::{Inference, Input, StepId};
-use crate::table::{Batch, Groups};
+use crate::table::{Batch, Groups, Runs};
 
 /// `auto` compiles a step once it has cost, or is about to cost, this much in the interpreter.
 const WORTH_COMPILING: Duration = Duration::from_millis(4);
@@ -26,6 +26,7 @@ const WORTH_COMPILING: Duration = Duration::from_millis(4);
 const WORTH_SHARING: Duration = Duration::from_micros(600);
 /// A forecast needs at least this much measured time.
 const SAMPLE: Duration = Duration::from_micros(60);
+const FEW_GROUPS: usize = 64;
 const FIRST_CHUNK: usize = 8;
 const LARGEST_CHUNK: usize = 4096;
 
@@ -67,12 +68,18 @@ impl MemoryChart {
         let indexes = indexes
             .map(|&(table, index)| self.tables[table.0].views[index.view].index(index.chain));
         let indexes: SmallVec<[&Groups; 8]> = indexes.collect();
+        let runs = arranged
+            .runs
+            .iter()
+            .map(|&(table, runs)| &self.tables[table.0].runs[runs]);
+        let runs: SmallVec<[&Runs; 4]> = runs.collect();
         self.workers[0].budget = budget.unwrap_or(u64::MAX);
         let mut execution = Execution {
             task: Task {
                 kernel: &arranged.kernel,
                 constants: &arranged.constants,
                 indexes: &indexes,
+                runs: &runs,
                 dictionary: &self.dictionary,
                 control: &self.control,
             },
@@ -88,8 +95,8 @@ impl MemoryChart {
                 self.threads
             },
         };
-        let outcome = batches.iter().try_for_each(|&batch| execution.batch(batch));
-        drop((batches, indexes));
+        let outcome = batches.iter().try_for_each(|&batch| execution.split(batch));
+        drop((batches, indexes, runs));
         self.tables[step.target.0].candidates = targets;
 
         let counts = match step.inference {
@@ -130,6 +137,28 @@ struct Execution<'a> {
 }
 
 impl Execution<'_> {
+    /// Chunks are made of groups, so a few large sets that the kernel loops over are cut up first.
+    fn split(&mut self, batch: Batch<'_>) -> Result<(), Halt> {
+        let few_and_large =
+            batch.len <= FEW_GROUPS && batch.sets.iter().any(|set| set.extent() > FEW_GROUPS);
+        if !(few_and_large && self.task.kernel.loops_over_source()) {
+            return self.batch(batch);
+        }
+        let (mut keys, mut sets) = (Vec::new(), Vec::new());
+        for (group, set) in batch.sets.iter().enumerate() {
+            set.each_part(|part| {
+                keys.extend_from_slice(batch.key(group));
+                sets.push(part);
+            });
+        }
+        self.batch(Batch {
+            len: sets.len(),
+            keys: &keys,
+            sets: &sets,
+            ..batch
+        })
+    }
+
     fn batch(&mut self, batch: Batch<'_>) -> Result<(), Halt> {
         if self.engine == Engine::Jit {
             self.compile(self.task.kernel);

@@ -79,7 +79,7 @@ impl Groups {
 
     /// One-to-one on keys of up to one column, so those are never compared.
     #[inline]
-    fn hash(key: &[Const]) -> u32 {
+    pub(super) fn hash(key: &[Const]) -> u32 {
         key.iter().fold(0, |hash: u32, cell| {
             (hash.rotate_left(Groups::ROTATION) ^ cell.bits()).wrapping_mul(Groups::MULTIPLIER)
         })

@@ -6,12 +6,15 @@
 //! around one carried column, and a [`Table`] adds the candidates and the check.
 
 mod groups;
+mod parking;
+mod runs;
 mod set;
 mod simd;
 mod tuples;
 mod view;
 
 pub(crate) use groups::{Batch, Groups, RawGroups};
+pub(crate) use runs::{RawRuns, Runs};
 pub(crate) use set::Set;
 pub(crate) use tuples::Table;
 pub(crate) use view::{IndexId, View};

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::parking::Parking;
+use super::simd::prefetch;
 use super::view::{regroup, unfold};
-use super::{Batch, Groups, Set, View};
+use super::{Batch, Groups, Runs, Set, View};
 use crate::error::Result;
 use crate::program::{Extreme, FactTable};
 use crate::step::Layout;
@@ -17,8 +19,11 @@ pub(crate) struct Table {
     facts: Option<Arc<dyn FactTable>>,
     /// In a table of derived tuples, the first view is the layout's, and the check uses it.
     pub views: Vec<View>,
+    /// Further indexes on given facts.
+    pub runs: Vec<Runs>,
     /// One part for each thread that has added any. They are arranged as the layout says.
     pub candidates: Vec<Groups>,
+    parking: Parking,
     /// The parts that the last check took, cut down to their new tuples.
     new: Vec<Groups>,
     /// Whether the last check found the table empty, so that the first view serves as `new`.
@@ -36,6 +41,8 @@ impl Table {
             layout,
             facts: None,
             candidates: vec![view.groups.clone()],
+            parking: Parking::new(view.groups.batch().width),
+            runs: Vec::new(),
             new: Vec::new(),
             views: vec![view],
             all_new: false,
@@ -89,6 +96,19 @@ impl Table {
         })
     }
 
+    /// The index of given facts on these key columns that keeps these others, made if need be.
+    pub fn index_runs(&mut self, key: Vec<usize>, values: Vec<usize>) -> usize {
+        let known = self
+            .runs
+            .iter()
+            .position(|runs| runs.key == key && runs.values == values);
+        known.unwrap_or_else(|| {
+            let runs = Runs::new(self.contents().0, key, values);
+            self.runs.push(runs);
+            self.runs.len() - 1
+        })
+    }
+
     /// Every tuple in the form that is cheapest to go through, and the column that it carries.
     fn contents(&self) -> (Batch<'_>, Option<usize>) {
         match self.rows() {
@@ -105,8 +125,9 @@ impl Table {
             batch.sets.iter().for_each(|set| values.union(set));
         } else {
             let position = column - usize::from(carried.is_some_and(|carried| carried < column));
-            let cells = batch.keys.iter().skip(position).step_by(batch.width);
-            cells.for_each(|cell| values.insert(cell.bits()));
+            for key in batch.keys.chunks_exact(batch.width) {
+                values.insert(key[position].bits());
+            }
         }
         values.len()
     }
@@ -122,11 +143,12 @@ impl Table {
 
     #[inline]
     pub fn has_candidates(&self) -> bool {
-        self.candidates.iter().any(|part| !part.is_empty())
+        self.candidates.iter().any(|part| !part.is_empty()) || !self.parking.is_empty()
     }
 
     /// Takes the candidates away, in their parts.
     pub fn take_candidates(&mut self) -> Vec<Groups> {
+        self.parking.release(&mut self.candidates[0]);
         let empty = Groups::new(self.candidates[0].batch().width);
         std::mem::replace(&mut self.candidates, vec![empty])
     }
@@ -165,6 +187,9 @@ impl Table {
         self.all_new = self.len == 0 && self.layout.best.is_none();
         let (own, others) = self.views.split_at_mut(1);
         let own = &mut own[0].groups;
+        if self.layout.carried.is_some() && self.layout.best.is_none() {
+            self.parking.exchange(&mut self.candidates, own.len());
+        }
         let mut added = 0;
         for (part, new) in self.candidates.iter_mut().zip(&mut self.new) {
             if part.is_empty() {
@@ -214,6 +239,7 @@ impl Table {
         self.retire();
         self.candidates.iter_mut().for_each(Groups::clear);
         self.views.iter_mut().for_each(View::clear);
+        self.parking.clear();
         self.len = 0;
     }
 }
@@ -240,19 +266,37 @@ fn absorb(own: &mut Groups, candidates: &mut Groups) -> u64 {
 fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups) -> u64 {
     let (keys, sets) = candidates.split();
     let width = own.batch().width;
-    let mut groups = vec![0; sets.len()];
-    let mut lent = Vec::with_capacity(sets.len());
-    for (chunk, groups) in groups.chunks_mut(Groups::STRIDE).enumerate() {
-        own.locate(&keys[chunk * Groups::STRIDE * width..], groups);
-        lent.extend(
-            groups
-                .iter()
-                .map(|&group| std::mem::take(&mut own.sets_mut()[group as usize])),
+    let mut groups = [0; Groups::STRIDE];
+    let (mut added, mut lent) = (0, Vec::new());
+    for (stride, sets) in sets.chunks_mut(Groups::STRIDE).enumerate() {
+        own.locate(
+            &keys[stride * Groups::STRIDE * width..],
+            &mut groups[..sets.len()],
         );
+        for (&group, new) in groups.iter().zip(sets) {
+            let set = &mut own.sets_mut()[group as usize];
+            match set.is_empty() && new.single().is_some() {
+                true => added += set.absorb(new),
+                false => lent.push((group, std::mem::take(set), new)),
+            }
+        }
     }
-    let pairs = lent.par_iter_mut().zip(sets).with_min_len(256);
-    let added = pairs.map(|(set, new)| set.absorb(new)).sum();
-    for (group, set) in groups.into_iter().zip(lent) {
+    let absorb_all = |pairs: &mut [(u32, Set, &mut Set)]| {
+        for (_, set, new) in pairs.iter() {
+            prefetch(set.address());
+            prefetch(new.address());
+        }
+        pairs
+            .iter_mut()
+            .map(|(_, set, new)| set.absorb(new))
+            .sum::<u64>()
+    };
+    added += lent
+        .par_chunks_mut(32)
+        .with_min_len(8)
+        .map(absorb_all)
+        .sum::<u64>();
+    for (group, set, _) in lent {
         own.sets_mut()[group as usize] = set;
     }
     added

@@ -10,53 +10,50 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use super::builder::Builder;
 use super::runtime::Frame;
 use crate::kernel::Index;
-use crate::table::{Groups, RawGroups, Set};
+use crate::table::{Groups, RawGroups, RawRuns, Set};
 use crate::term::Const;
 
 /// Both kinds of hash slot are two 32-bit words.
 const SLOT: usize = 8;
 
 impl Builder<'_> {
-    fn index_field(
-        &mut self,
-        ty: cranelift_codegen::ir::Type,
-        index: Index,
-        offset: usize,
-    ) -> Value {
+    /// The address of one of the task's [`RawGroups`].
+    pub fn index(&mut self, index: Index) -> Value {
         let indexes = self.field(offset_of!(Frame, indexes));
-        self.load(ty, indexes, index * size_of::<RawGroups>() + offset)
+        self.ins()
+            .iadd_imm_u(indexes, (index * size_of::<RawGroups>()) as i64)
     }
 
-    pub fn key_of(&mut self, index: Index, group: Value, width: usize) -> Value {
-        let keys = self.index_field(I64, index, offset_of!(RawGroups, keys));
+    pub fn key_of(&mut self, groups: Value, group: Value, width: usize) -> Value {
+        let keys = self.load(I64, groups, offset_of!(RawGroups, keys));
         self.element(keys, group, width * size_of::<Const>())
     }
 
-    pub fn set_of(&mut self, index: Index, group: Value) -> Value {
-        let sets = self.index_field(I64, index, offset_of!(RawGroups, sets));
+    pub fn set_of(&mut self, groups: Value, group: Value) -> Value {
+        let sets = self.load(I64, groups, offset_of!(RawGroups, sets));
         self.element(sets, group, size_of::<Set>())
     }
 
-    /// The address of a key's set. Goes to `missing` if there is none.
-    pub fn find(&mut self, index: Index, key: &[Value], missing: Block) -> Value {
+    /// The number of a key's group. Goes to `missing` if there is none.
+    pub fn position(&mut self, groups: Value, key: &[Value], missing: Block) -> Value {
         let mut hash = self.ins().iconst(I32, 0);
         for &cell in key {
             let rotated = self.ins().rotl_imm_u(hash, i64::from(Groups::ROTATION));
             let mixed = self.ins().bxor(rotated, cell);
             hash = self.ins().imul_imm_u(mixed, i64::from(Groups::MULTIPLIER));
         }
-        let shift = self.index_field(I32, index, offset_of!(RawGroups, shift));
+        let shift = self.load(I32, groups, offset_of!(RawGroups, shift));
         let home = self.ins().ushr(hash, shift);
         let at = self.variable(home);
         let (probe, collision) = (self.create_block(), self.create_block());
         self.goto(probe);
 
         self.switch_to_block(collision);
-        let mask = self.index_field(I32, index, offset_of!(RawGroups, mask));
+        let mask = self.load(I32, groups, offset_of!(RawGroups, mask));
         self.step_slot(at, mask);
         self.enter(probe);
         let (slots, position) = (
-            self.index_field(I64, index, offset_of!(RawGroups, slots)),
+            self.load(I64, groups, offset_of!(RawGroups, slots)),
             self.use_var(at),
         );
         let slot = self.element(slots, position, SLOT);
@@ -65,12 +62,47 @@ impl Builder<'_> {
         self.require_equal(slot, Groups::HASH_OFFSET, hash, collision);
         let group = self.ins().iadd_imm_s(number, -1);
         if key.len() > 1 {
-            let stored = self.key_of(index, group, key.len());
+            let stored = self.key_of(groups, group, key.len());
             for (column, &cell) in key.iter().enumerate() {
                 self.require_equal(stored, column * size_of::<Const>(), cell, collision);
             }
         }
-        self.set_of(index, group)
+        group
+    }
+
+    /// The addresses between which a key's rows of `width` cells lie.
+    pub fn rows(
+        &mut self,
+        index: usize,
+        direct: bool,
+        key: &[Value],
+        width: usize,
+        missing: Block,
+    ) -> [Value; 2] {
+        let all = self.field(offset_of!(Frame, runs));
+        let runs = self
+            .ins()
+            .iadd_imm_u(all, (index * size_of::<RawRuns>()) as i64);
+        let number = if direct {
+            let first = self.load(I32, runs, offset_of!(RawRuns, first));
+            let keys = self.load(I32, runs, offset_of!(RawRuns, keys));
+            let number = self.ins().isub(key[0], first);
+            let within = self.ins().icmp(IntCC::UnsignedLessThan, number, keys);
+            self.require(within, missing);
+            number
+        } else {
+            let numbers = self
+                .ins()
+                .iadd_imm_u(runs, offset_of!(RawRuns, numbers) as i64);
+            self.position(numbers, key, missing)
+        };
+        let starts = self.load(I64, runs, offset_of!(RawRuns, starts));
+        let cells = self.load(I64, runs, offset_of!(RawRuns, cells));
+        let start = self.element(starts, number, size_of::<u32>());
+        [0, size_of::<u32>()].map(|offset| {
+            let row = self.load(I32, start, offset);
+            self.element(cells, row, width * size_of::<Const>())
+        })
     }
 
     fn step_slot(&mut self, at: cranelift_frontend::Variable, mask: Value) {

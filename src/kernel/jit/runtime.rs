@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::Native;
 use crate::kernel::worker::{Flow, Run};
 use crate::kernel::{Halt, Task, Worker};
-use crate::table::{Batch, Groups, RawGroups, Set};
+use crate::table::{Batch, Groups, RawGroups, RawRuns, Set};
 use crate::term::Const;
 
 pub(super) type Entry = unsafe extern "C" fn(&mut Frame<'_>);
@@ -22,6 +22,9 @@ pub(super) struct Frame<'a> {
     pub source_sets: *const Set,
     pub source_len: usize,
     pub indexes: *const RawGroups,
+    pub runs: *const RawRuns,
+    /// Not zero once the work is to stop.
+    pub stop: *const u8,
     /// Holds the constants, and carries the arguments of built-ins and folds in and out.
     pub registers: *mut Const,
     pub keys: *mut Const,
@@ -50,12 +53,15 @@ impl Native {
         assert!(kernel.source.set.is_none() || source.sets.len() == source.len);
         let indexes: SmallVec<[RawGroups; 8]> =
             task.indexes.iter().map(|index| index.raw()).collect();
+        let runs: SmallVec<[RawRuns; 4]> = task.runs.iter().map(|runs| runs.raw()).collect();
         let run = worker.start(Task { kernel, ..task }, target);
         let mut frame = Frame {
             source_keys: source.keys.as_ptr(),
             source_sets: source.sets.as_ptr(),
             source_len: source.len,
             indexes: indexes.as_ptr(),
+            runs: runs.as_ptr(),
+            stop: task.control.flag().as_ptr(),
             registers: run.worker.registers.as_mut_ptr(),
             keys: run.worker.keys.as_mut_ptr(),
             payloads: run.worker.payloads.as_mut_ptr(),
@@ -68,7 +74,7 @@ impl Native {
         // was arranged with, and are borrowed for the call. A kernel uses the values of tuples only
         // as hashed keys and range-checked members, so no value can lead it outside a table.
         unsafe { (self.entry)(&mut frame) };
-        frame.outcome
+        frame.outcome.and_then(|()| frame.run.poll())
     }
 }
 

@@ -3,8 +3,8 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{AbiParam, Block, Function, InstBuilder, Value};
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{AbiParam, Block, Function, InstBuilder, MemFlagsData, Value};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 
@@ -26,7 +26,7 @@ struct Translation<'a> {
     gathered: Variable,
     /// The next round of the innermost loop, where a rejected or emitted tuple goes.
     next: Block,
-    /// Returns at once, after the runtime has recorded why.
+    /// Returns at once: the runtime has recorded why, or the work is to stop.
     halt: Block,
 }
 
@@ -132,13 +132,19 @@ impl Translation<'_> {
                 let found = self.find(index, key, self.next);
                 self.b.def_var(self.sets[set], found);
             }
+            Instr::Rows {
+                runs,
+                direct,
+                ref key,
+                ref into,
+            } => self.rows(runs, direct, key, into),
             Instr::Members { set, value } => self.members(pc, set, value),
             Instr::Group {
                 index,
                 number,
                 ref into,
             } => {
-                let number = self.value(number);
+                let (index, number) = (self.b.index(index), self.value(number));
                 let (key, set) = (
                     self.b.key_of(index, number, into.key.len()),
                     self.b.set_of(index, number),
@@ -204,7 +210,9 @@ impl Translation<'_> {
 
     fn find(&mut self, index: Index, key: &[Reg], missing: Block) -> Value {
         let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
-        self.b.find(index, &key, missing)
+        let groups = self.b.index(index);
+        let group = self.b.position(groups, &key, missing);
+        self.b.set_of(groups, group)
     }
 
     fn combine(&mut self, operation: *const (), a: Value, b: Value, into: SetReg) {
@@ -212,6 +220,23 @@ impl Translation<'_> {
         let result = self.b.call(operation, &[register, a, b]);
         self.b.require(result, self.next);
         self.b.def_var(self.sets[into], result);
+    }
+
+    fn rows(&mut self, runs: usize, direct: bool, key: &[Reg], into: &[Reg]) {
+        // Nothing else polls in a nest of these loops that emits nothing.
+        let flag = self.b.field(offset_of!(Frame, stop));
+        let stop = self.b.ins().atomic_load(I8, MemFlagsData::trusted(), flag);
+        self.b.leave_if(stop, self.halt);
+        let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
+        let rows = self.b.rows(runs, direct, &key, into.len(), self.next);
+        let ([at, end], round) = (rows.map(|row| self.b.variable(row)), self.b.create_block());
+        self.b.goto(round);
+        let row = self.open_loop(round, at, end, into.len() * CELL);
+        let into = Group {
+            key: into.iter().copied().map(Some).collect(),
+            set: None,
+        };
+        self.unpack(&into, row, row);
     }
 
     /// A set of one, as most are in sparse data, enters the loop's body with nothing left to come.

@@ -1,7 +1,7 @@
 //! Union, intersection and difference. Each costs about the size of its smaller or newer side.
 
 use super::repr::{Block, Form, FormMut, Set};
-use super::{WORDS_TO_STAY_DENSE, each_marked, room};
+use super::{WORDS_TO_STAY_DENSE, each_marked, room, word};
 use crate::table::simd::Vectors;
 
 impl Set {
@@ -65,12 +65,21 @@ impl Set {
             both.settle();
             return both;
         }
-        small.each_block(|number, bits| {
-            let common = bits & large.bits(number);
+        let mut keep = |number, common| {
             if common != 0 {
                 both.add(number, common);
             }
-        });
+        };
+        // The form is told apart once, not for every block.
+        match large.form() {
+            Form::Dense(first, words) => {
+                small.each_block(|number, bits| keep(number, bits & word(first, words, number)))
+            }
+            Form::Hashed(slots) if slots.len() <= 16 => {
+                small.each_block(|number, bits| keep(number, bits & among(slots, number)))
+            }
+            _ => small.each_block(|number, bits| keep(number, bits & large.bits(number))),
+        }
         both
     }
 
@@ -183,4 +192,19 @@ fn overlap<'a, 'b>(
     let (before, rest) = own.split_at_mut(own.len().min(first.saturating_sub(start) as usize));
     let (within, after) = rest.split_at_mut(rest.len().min(from.len()));
     (before, within, after, from)
+}
+
+/// The members in one block of a few slots. Comparing all of them takes no branch, as a probe does.
+#[inline(always)]
+fn among(slots: &[Block], number: u32) -> u32 {
+    let of = |block: &Block| {
+        if block.tag == number + 1 {
+            block.bits
+        } else {
+            0
+        }
+    };
+    slots.as_chunks::<4>().0.iter().fold(0, |bits, four| {
+        bits | four.iter().map(of).fold(0, |a, b| a | b)
+    })
 }

@@ -85,8 +85,13 @@ impl Set {
         });
     }
 
+    /// Visits parts of the set, each of one block, so that a loop over it can be shared.
+    pub fn each_part(&self, mut visit: impl FnMut(Set)) {
+        self.each_block(|number, bits| visit(Set::inline(Block::new(number, bits))));
+    }
+
     /// Visits the blocks that have members.
-    #[inline]
+    #[inline(always)]
     fn each_block(&self, mut visit: impl FnMut(u32, u32)) {
         match self.form() {
             Form::Inline(block) if block.bits == 0 => {}
@@ -109,14 +114,12 @@ impl Set {
     }
 
     /// The members in one block.
-    #[inline]
+    #[inline(always)]
     fn bits(&self, number: u32) -> u32 {
         let tag = number + 1;
         match self.form() {
             Form::Inline(block) => block.bits * u32::from(block.tag == tag),
-            Form::Dense(first, words) => {
-                *words.get(number.wrapping_sub(first) as usize).unwrap_or(&0)
-            }
+            Form::Dense(first, words) => word(first, words, number),
             Form::Hashed(slots) => slots[slot(slots, self.home(tag), tag)].bits,
         }
     }
@@ -159,11 +162,16 @@ impl Set {
 
     /// The block numbers from the first to the last, or those that a bitmap has room for.
     fn span(&self) -> Range<u32> {
-        if let Form::Dense(first, words) = self.form() {
-            return first..first + words.len() as u32;
-        }
-        let (mut start, mut end) = (u32::MAX, 0);
-        self.each_block(|number, _| (start, end) = (start.min(number), end.max(number + 1)));
+        let slots = match self.form() {
+            Form::Dense(first, words) => return first..first + words.len() as u32,
+            Form::Inline(block) => std::slice::from_ref(block),
+            Form::Hashed(slots) => slots,
+        };
+        // An unused slot has the greatest number and the least tag.
+        let widen = |(start, end): (u32, u32), block: &Block| {
+            (start.min(block.number()), end.max(block.tag))
+        };
+        let (start, end) = slots.iter().fold((u32::MAX, 0), widen);
         start..end
     }
 
@@ -202,6 +210,12 @@ impl Set {
             .clamp(4, 1 << 28);
         Set::hashed(size, span.start ^ span.end.rotate_left(16) ^ blocks as u32)
     }
+}
+
+/// The members in one block of a bitmap.
+#[inline(always)]
+fn word(first: u32, words: &[u32], number: u32) -> u32 {
+    *words.get(number.wrapping_sub(first) as usize).unwrap_or(&0)
 }
 
 /// How many slots of a hash table may be used.

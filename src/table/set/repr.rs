@@ -133,7 +133,7 @@ impl Set {
 
     /// The work of going through the set: no fewer than its blocks.
     #[inline]
-    pub(super) fn extent(&self) -> usize {
+    pub fn extent(&self) -> usize {
         match self.form {
             0 => 1,
             Set::DENSE.. => (self.form - Set::DENSE) as usize,
