@@ -9,8 +9,8 @@ use super::{Groups, Set};
 
 /// Parking starts when each key has been visited this many times on average.
 const VISITS_PER_KEY: usize = 12;
-/// One candidate in this many goes on.
-const THINNING: u32 = 64;
+/// One candidate in this many goes on. When those have come to rest, it is one in a quarter as many.
+const THINNING: usize = 256;
 /// Fewer candidates than this all go on.
 const LEAST_KEYS: usize = 256;
 
@@ -20,6 +20,7 @@ pub(super) struct Parking {
     visits: usize,
     /// Checks left until the parked candidates go on in any case.
     patience: usize,
+    thinning: usize,
 }
 
 impl Parking {
@@ -28,6 +29,7 @@ impl Parking {
             parked: Groups::new(width),
             visits: 0,
             patience: 0,
+            thinning: THINNING,
         }
     }
 
@@ -39,18 +41,21 @@ impl Parking {
     /// Decides which candidates the coming check takes, for a table that has `keys` keys.
     #[inline]
     pub fn exchange(&mut self, parts: &mut [Groups], keys: usize) {
-        let active: usize = parts.iter().map(Groups::len).sum();
-        self.visits += active;
-        if !self.is_empty() {
+        let active = |parts: &[Groups]| parts.iter().map(Groups::len).sum::<usize>();
+        self.visits += active(parts);
+        if self.is_empty() {
+            self.thinning = THINNING;
+        } else if active(parts) > 0 && self.patience > 0 {
             self.patience -= 1;
-            if active > 0 && self.patience > 0 {
-                return parts.iter_mut().for_each(|part| self.pick_up(part));
-            }
+            return parts.iter_mut().for_each(|part| self.pick_up(part));
+        } else {
             self.release(&mut parts[0]);
+            self.thinning /= 4;
         }
-        if self.visits > VISITS_PER_KEY * keys
-            && parts.iter().map(Groups::len).sum::<usize>() >= LEAST_KEYS
-            && keys > 0
+        if keys > 0
+            && self.visits > VISITS_PER_KEY * keys
+            && active(parts) >= LEAST_KEYS
+            && self.thinning > 1
         {
             self.patience = 2 * keys;
             parts.iter_mut().for_each(|part| self.park(part));
@@ -69,7 +74,7 @@ impl Parking {
     fn park(&mut self, part: &mut Groups) {
         let mut all = std::mem::replace(part, Groups::new(part.batch().width));
         for group in 0..all.len() {
-            let goes_on = Groups::hash(all.key(group)) < u32::MAX / THINNING;
+            let goes_on = Groups::hash(all.key(group)) < u32::MAX / self.thinning as u32;
             let set = std::mem::take(&mut all.sets_mut()[group]);
             add(
                 if goes_on { part } else { &mut self.parked },
