@@ -114,10 +114,7 @@ def ascent(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
     return built
 
 
-def souffle(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
-    """Soufflé where it is installed: compiled (compilation not counted) and interpreted."""
-    if not shutil.which("souffle"):
-        return {}
+def souffle_program(work: Workload) -> str:
     kind = "number" if work.data in GENERATED else "symbol"
 
     def declare(name: str, arity: int) -> str:
@@ -135,9 +132,16 @@ def souffle(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
         lines += [rename(f"answer({', '.join(variables)}) :- {work.goal}."), ".printsize r_answer"]
     else:
         lines.append(".printsize r_" + work.goal.split("(")[0])
+    return "\n".join(lines) + "\n"
+
+
+def souffle(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
+    """Soufflé where it is installed: compiled (compilation not counted) and interpreted."""
+    if not shutil.which("souffle"):
+        return {}
     source = cache / "souffle" / re.sub(r"\W+", "_", f"{work.program}_{work.goal}") / "program.dl"
     binary = source.with_suffix("")
-    if write_if_changed(source, "\n".join(lines) + "\n") or not binary.exists():
+    if write_if_changed(source, souffle_program(work)) or not binary.exists():
         subprocess.run(["souffle", "-w", "-j2", "-o", binary, source], check=True)
     return {
         "souffle": [str(binary), "-j2", "-F", str(facts)],

@@ -1,10 +1,12 @@
 //! Adding and removing clauses, in a file or in memory. Each call does all its work or none.
 
 use super::reading::Reading;
+use super::souffle::in_souffle;
 use super::{Database, Notice, Row, Sources};
 use crate::error::{Diagnostic, Result};
 use crate::lower;
 use crate::program::{Clause, Definitions, Format, Keep, Layers, Predicate, Program};
+use crate::souffle;
 use crate::source::Source;
 use crate::store::{self, Transaction};
 use crate::syntax::{self, Extent, MAX_ARITY};
@@ -178,9 +180,17 @@ impl Database {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Program> {
         let mut program = Program::default();
+        let (schema, dictionary) = (self.schema()?, &self.context.dictionary);
         for text in texts {
-            let source = Source::new("clause", with_full_stop(text.as_ref()));
-            syntax::read_program(&source, &self.context.dictionary, &mut program, warnings)?;
+            let source = Source::new("clause", text.as_ref());
+            let read = |schema: &_| souffle::read_clauses(&source, schema, dictionary, warnings);
+            match in_souffle(schema.as_deref(), &source, read)? {
+                Some(clauses) => clauses.into_iter().for_each(|clause| program.add(clause)),
+                None => {
+                    let source = Source::new("clause", with_full_stop(text.as_ref()));
+                    syntax::read_program(&source, dictionary, &mut program, warnings)?;
+                }
+            }
         }
         match program.queries.first() {
             Some(query) => {

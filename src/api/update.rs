@@ -4,10 +4,12 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::souffle::in_souffle;
 use super::{Answers, Database};
 use crate::error::{Diagnostic, Result};
 use crate::maintain::{Method, Outcome};
 use crate::program::Program;
+use crate::souffle::{self, Schema};
 use crate::source::Source;
 use crate::syntax::{self, Edit, variable_name};
 use crate::tabular::Input;
@@ -19,6 +21,8 @@ use crate::tabular::Input;
 pub struct Update {
     /// One for each materialized predicate that the update could reach, by name and arity.
     pub changes: Vec<Change>,
+    /// The declarations, if the update was in Soufflé's language.
+    schema: Option<Arc<Schema>>,
 }
 
 /// What an update did to one materialized predicate.
@@ -60,10 +64,15 @@ impl Database {
         predicates: impl IntoIterator<Item = impl AsRef<str>>,
         listed: bool,
     ) -> Result<()> {
+        let (schema, dictionary) = (self.work(|_| self.schema())?, &self.context.dictionary);
         self.write(|transaction, _| {
             for text in predicates {
                 let source = Source::new("predicate", text.as_ref());
-                let predicate = syntax::read_indicator(&source, &self.context.dictionary)?;
+                let declared = schema
+                    .as_ref()
+                    .and_then(|schema| schema.predicate(text.as_ref(), dictionary));
+                let predicate =
+                    declared.map_or_else(|| syntax::read_indicator(&source, dictionary), Ok)?;
                 if !transaction.set_materialized(predicate, listed)? && !listed {
                     let message = format!("`{}` is not materialized", text.as_ref());
                     return Err(Diagnostic::new(message).into());
@@ -95,7 +104,14 @@ impl Database {
 
     fn apply(&self, lines: &Arc<Source>) -> Result<Update> {
         let dictionary = &self.context.dictionary;
-        let edits = self.work(|warnings| syntax::read_edits(lines, dictionary, warnings))?;
+        let (edits, schema) = self.work(|warnings| {
+            let schema = self.schema()?;
+            let read = |schema: &_| souffle::read_edits(lines, schema, dictionary, warnings);
+            match in_souffle(schema.as_deref(), lines, read)? {
+                Some(edits) => Ok((edits, schema)),
+                None => Ok((syntax::read_edits(lines, dictionary, warnings)?, None)),
+            }
+        })?;
         let ((), outcomes) = self.transact(|transaction, warnings| {
             // Additions that follow each other are stored together, which is much quicker.
             let mut additions = Program::default();
@@ -117,7 +133,7 @@ impl Database {
             .map(|outcome| self.change(outcome))
             .collect();
         changes.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
-        Ok(Update { changes })
+        Ok(Update { changes, schema })
     }
 
     fn change(
@@ -150,7 +166,13 @@ impl fmt::Display for Update {
                 );
                 for fact in facts.rows.iter() {
                     line.replace_range(.., sign);
-                    writer.fact(&mut line, name, fact);
+                    let schema = self.schema.as_ref();
+                    match schema
+                        .and_then(|schema| schema.fact(&change.name, fact, &facts.dictionary))
+                    {
+                        Some(text) => line.push_str(&text),
+                        None => writer.fact(&mut line, name, fact),
+                    }
                     writeln!(f, "{line}")?;
                 }
             }

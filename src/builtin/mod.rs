@@ -102,16 +102,14 @@ impl Builtin {
 
     /// Whether it can give values that no clause holds, so that a recursion through it may not end.
     pub fn creates_values(&self) -> bool {
-        !matches!(
-            self,
+        match self {
             Builtin::Unify
-                | Builtin::Order(_)
-                | Builtin::Compare(..)
-                | Builtin::Library(Library::Type(_))
-                | Builtin::Functor(
-                    Functor::Match | Functor::Mismatch | Functor::Contains | Functor::Lacks
-                )
-        )
+            | Builtin::Order(_)
+            | Builtin::Compare(..)
+            | Builtin::Library(Library::Type(_)) => false,
+            Builtin::Functor(functor) => !functor.is_test(),
+            _ => true,
+        }
     }
 
     /// Appends a batch of solutions to `out`, each a row of all the arguments that agrees with the

@@ -7,7 +7,7 @@ use std::fmt::Write;
 use ahash::AHashMap;
 
 use super::types::{Field, Sort, TypeId, Types};
-use super::{NIL, RECORD, Transfer};
+use super::{NIL, RECORD, Schema, Transfer};
 use crate::builtin::{Domain, Word};
 use crate::term::{Const, Dictionary, Value};
 
@@ -98,6 +98,19 @@ impl Transfer {
             }
         }
         out.push_str(if row.is_empty() { "()\n" } else { "\n" });
+    }
+}
+
+impl Schema {
+    /// A fact as a program would state it, if `name` is that of a relation's predicate.
+    pub fn fact(&self, name: &str, row: &[Const], dictionary: &Dictionary) -> Option<String> {
+        let relation = &self.relations[self.find(name.trim_end_matches('$'))?];
+        let mut text = format!("{}(", relation.name);
+        for (at, (&id, field)) in row.iter().zip(&relation.fields).enumerate() {
+            text.push_str(if at == 0 { "" } else { ", " });
+            write_value(id, field.of, true, &self.types, dictionary, &mut text);
+        }
+        (row.len() == relation.fields.len()).then(|| text.replace('\n', "\\n") + ").")
     }
 }
 
@@ -322,7 +335,9 @@ fn write_float(x: f64, out: &mut String) {
             out.push_str(trimmed(&format!("{x:.0$}", (DIGITS - 1 - power) as usize)))
         }
         Some((digits, power)) => drop(write!(out, "{}e{power:+03}", trimmed(digits))),
-        None => out.push_str(&scientific.to_lowercase()),
+        // The sign that an invalid operation gives its result on x86.
+        None if x.is_nan() => out.push_str("-nan"),
+        None => out.push_str(&scientific),
     }
 }
 

@@ -145,7 +145,12 @@ impl<'p, 'a> Expansion<'p, 'a> {
         for base in body.bases {
             self.apply(base, body, Scope::clone(scope), &hidden, depth)?;
         }
-        for name in overrides {
+        // What a parameter stands for may be overridden freely.
+        let is_generic = body
+            .bases
+            .iter()
+            .any(|base| scope.actual(&base.name.text) != base.name.text);
+        for name in overrides.filter(|_| !is_generic) {
             check_override(name, &self.items[inherited..], scope)?;
         }
         for item in body.items {

@@ -29,7 +29,7 @@ pub(crate) use ast::Action;
 pub(crate) use cell::{CellKind, present};
 pub(crate) use schema::Schema;
 pub(crate) use transfer::Transfer;
-pub(crate) use translate::{Translation, read_clauses, read_program, read_query};
+pub(crate) use translate::{Translation, read_clauses, read_edits, read_program, read_query};
 
 use crate::error::Diagnostic;
 use crate::source::Source;
@@ -55,10 +55,10 @@ pub(crate) trait Includes {
     fn identity(&self, file: &str) -> String;
 }
 
-/// Whether a text is in Soufflé's language: whether it has a `.decl`, or an include that may bring
-/// one, outside quotes and the comments of either language.
+/// Whether a text is in Soufflé's language: whether it has a declaration, or an include that may
+/// bring one, outside quotes and the comments of either language.
 pub(crate) fn is_souffle(text: &str) -> bool {
-    const SIGNS: [&str; 3] = [".decl", ".include", "#include"];
+    const SIGNS: [&str; 5] = [".decl", ".type", ".comp", ".include", "#include"];
     if !SIGNS
         .iter()
         .any(|sign| memchr::memmem::find(text.as_bytes(), sign.as_bytes()).is_some())

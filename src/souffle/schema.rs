@@ -89,11 +89,25 @@ impl Schema {
         self.positions.get(name).copied()
     }
 
-    /// Whether a text calls one of the relations by its bare name.
-    pub fn is_named_in(&self, source: &Arc<Source>) -> bool {
+    /// Whether a text calls a relation by its bare name, or calls a name that Prolog would take
+    /// for a variable.
+    pub fn is_meant_by(&self, source: &Arc<Source>) -> bool {
+        let is_ours =
+            |name: &str| self.find(name).is_some() || name.starts_with(char::is_uppercase);
         lex(source)
             .windows(2)
-            .any(|pair| pair[1].text == "(" && self.find(pair[0].text).is_some())
+            .any(|pair| pair[1].text == "(" && !pair[1].spaced && is_ours(pair[0].text))
+    }
+
+    /// The predicate that holds the tuples of the relation `Name` or `Name/arity`.
+    pub fn predicate(&self, indicator: &str, dictionary: &Dictionary) -> Option<Predicate> {
+        let (name, arity) = indicator
+            .split_once('/')
+            .map_or((indicator, None), |(name, arity)| (name, Some(arity)));
+        let predicate = self.relations[self.find(name)?].predicate(dictionary);
+        arity
+            .is_none_or(|arity| arity.parse() == Ok(predicate.arity))
+            .then_some(predicate)
     }
 
     /// Whether a value of one of its relations can look different in an answer: see [`present`](super::present).

@@ -154,7 +154,7 @@ fn token(text: &str) -> (Kind, usize) {
         Some('0'..='9') => {
             let mut end = word_end(0);
             loop {
-                let exponent = text[..end].contains('.') && matches!(bytes[end - 1], b'e' | b'E');
+                let exponent = !text.starts_with("0x") && matches!(bytes[end - 1], b'e' | b'E');
                 match bytes[end..] {
                     [b'.', b'0'..=b'9', ..] => end = word_end(end + 1),
                     [b'+' | b'-', b'0'..=b'9', ..] if exponent => end = word_end(end + 1),

@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::ast::{self, Item};
-use super::component::{Scope, Scoped, instantiate};
+use super::component::{Scope, instantiate};
 use super::derived::{self, Subsumption};
 use super::preprocess::{Texts, join_names, preprocess};
 use super::rule::{Context, Emitter};
-use super::token::lex;
+use super::token::{Kind, Token, lex};
 use super::{Checked, Includes, Schema, Transfer, parse};
 use crate::error::{Diagnostic, Error, Result};
 use crate::program::{Clause, Keep, Program, Query};
 use crate::source::Source;
+use crate::syntax::Edit;
 use crate::term::Dictionary;
 
 /// The most errors that are worth a reader's time.
@@ -26,6 +27,8 @@ pub(crate) struct Translation {
     /// Its `.input`, `.output` and `.printsize`, in order.
     pub transfers: Vec<Transfer>,
     pub pragmas: BTreeMap<String, String>,
+    /// Whether it asks for the magic-set transformation anywhere.
+    pub magic: bool,
 }
 
 /// Adds to `program` the one program that the sources make up. Each of `macros` is `NAME` or
@@ -45,9 +48,10 @@ pub(crate) fn read_program(
     let subsumption = Subsumption::survey(&items, &mut schema);
     let schema = Arc::new(schema);
 
-    let (mut foreign, mut pragmas) = (Vec::new(), BTreeMap::new());
+    let (mut foreign, mut pragmas, mut magic) = (Vec::new(), BTreeMap::new(), false);
     for (item, _) in &items {
         match item {
+            Item::Relation(relation) => magic |= relation.qualifiers.contains(&"magic"),
             Item::Functor(name) => foreign.push(name),
             Item::Pragma { key, value } => drop(pragmas.insert(key.clone(), value.clone())),
             _ => {}
@@ -99,6 +103,7 @@ pub(crate) fn read_program(
     Ok(Translation {
         schema,
         transfers,
+        magic: magic || pragmas.contains_key("magic-transform"),
         pragmas,
     })
 }
@@ -130,7 +135,7 @@ impl Schema {
         }
         let (source, texts) = (Source::new("stored declarations", text), Texts::default());
         let tree = parse::program(join_names(lex(&source), &texts))?;
-        let items: Vec<Scoped> = instantiate(&tree)?;
+        let items = instantiate(&tree)?;
         Ok(Some(Arc::new(Schema::new(&items)?)))
     }
 }
@@ -165,22 +170,69 @@ pub(crate) fn read_clauses(
     dictionary: &Dictionary,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Clause>> {
-    let (texts, scope) = (Texts::default(), Scope::default());
+    let texts = Texts::default();
+    Ok(clauses(
+        join_names(lex(source), &texts),
+        schema,
+        dictionary,
+        warnings,
+    )?)
+}
+
+/// Reads the lines `+ clause.` and `- clause.`
+pub(crate) fn read_edits(
+    source: &Arc<Source>,
+    schema: &Schema,
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Edit>> {
+    let (texts, mut edits) = (Texts::default(), Vec::new());
+    let tokens = join_names(lex(source), &texts);
+    for line in tokens.chunk_by(|_, next| !next.starts_line) {
+        let edit = match line[0].text {
+            "+" => Edit::Add,
+            "-" => Edit::Remove,
+            "%" | "" => continue,
+            _ => {
+                return Err(line[0]
+                    .place
+                    .error("expected `+` or `-` at the start of the line")
+                    .into());
+            }
+        };
+        let end = Token {
+            kind: Kind::End,
+            text: "",
+            ..line[line.len() - 1]
+        };
+        edits.extend(
+            clauses([&line[1..], &[end]].concat(), schema, dictionary, warnings)?
+                .into_iter()
+                .map(edit),
+        );
+    }
+    Ok(edits)
+}
+
+fn clauses(
+    tokens: Vec<Token>,
+    schema: &Schema,
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Checked<Vec<Clause>> {
     let context = Context {
         schema,
-        scope: &scope,
+        scope: &Scope::default(),
         foreign: &[],
         legacy: false,
     };
     let mut clauses = Vec::new();
-    for clause in parse::clauses(join_names(lex(source), &texts))? {
+    for clause in parse::clauses(tokens)? {
         if clause.dominant.is_some() {
             let error = clause
                 .place
                 .error("a subsumptive rule cannot be changed by itself");
-            return Err(error
-                .help("edit the program, and load it into a new database")
-                .into());
+            return Err(error.help("edit the program, and load it into a new database"));
         }
         clauses.extend(translate(&clause, context, dictionary, warnings)?);
     }

@@ -155,13 +155,13 @@ impl Inputs {
                 surplus: true,
                 ..Layout::new(punctuation, columns)
             };
-            Table::declared(input, layout)
+            Table::declared(input.clone(), layout)
                 .reader(&self.context.control, self.parallel)?
                 .rest(dictionary)
         };
         let mut rows = Rows::new(width);
         if width == 0 {
-            if !cells(Punctuation::plain("\t"), vec![Column::Symbol])?.is_empty() {
+            if input.size() > 0 {
                 rows.push([]);
             }
         } else if transfer.has_delimiter_in_cells() {
@@ -177,7 +177,17 @@ impl Inputs {
                 quotes: transfer.quotes,
                 ..Punctuation::plain(&transfer.delimiter)
             };
-            let found = cells(punctuation, self.columns(transfer))?;
+            let mut found = cells(punctuation, self.columns(transfer))?;
+            // Tables skip their empty lines, but here such a line is the empty symbol.
+            if transfer.kinds().eq([CellKind::Symbol])
+                && input
+                    .source(self.encoding)?
+                    .text()
+                    .lines()
+                    .any(str::is_empty)
+            {
+                found.push([dictionary.symbol("")]);
+            }
             if transfer.columns.is_sorted() {
                 return Ok(found);
             }

@@ -117,6 +117,7 @@ impl Reading {
             self.wanted = Some(Wanted {
                 transfers: written,
                 folder: output,
+                goal_directed: translation.magic,
             });
         } else if !(self.tables.is_empty() && self.found.is_empty()) {
             let mut notes = database.definitions().notes()?;
@@ -146,34 +147,32 @@ impl Database {
         Schema::from_notes(&self.definitions().notes()?)
     }
 
-    /// Reads a text in Soufflé's language if the clauses were written in it, else in Prolog's. A
-    /// text that names no declared relation may be in either.
-    pub(super) fn in_dialect<T>(
-        schema: Option<&Schema>,
-        source: &Arc<Source>,
-        souffle: impl FnOnce(&Schema) -> Result<T>,
-        prolog: impl FnOnce() -> Result<T>,
-    ) -> Result<T> {
-        let Some(schema) = schema else {
-            return prolog();
-        };
-        souffle(schema).or_else(|error| match schema.is_named_in(source) {
-            true => Err(error),
-            false => prolog().or(Err(error)),
-        })
-    }
-
     pub(super) fn read_query(&self, source: &Arc<Source>, parameters: &[&str]) -> Result<Query> {
         let dictionary = &self.context.dictionary;
-        Database::in_dialect(
-            self.schema()?.as_deref(),
-            source,
-            |schema| {
-                self.work(|warnings| {
-                    souffle::read_query(source, parameters, schema, dictionary, warnings)
-                })
-            },
-            || syntax::read_prepared(source, dictionary, parameters),
-        )
+        let read = |schema: &_| {
+            self.work(|warnings| {
+                souffle::read_query(source, parameters, schema, dictionary, warnings)
+            })
+        };
+        match in_souffle(self.schema()?.as_deref(), source, read)? {
+            Some(query) => Ok(query),
+            None => syntax::read_prepared(source, dictionary, parameters),
+        }
+    }
+}
+
+/// Reads a text in Soufflé's language, if there is a schema. `None` leaves the text to Prolog's,
+/// as when it cannot be read so and might mean some other predicate.
+pub(super) fn in_souffle<T>(
+    schema: Option<&Schema>,
+    source: &Arc<Source>,
+    read: impl FnOnce(&Schema) -> Result<T>,
+) -> Result<Option<T>> {
+    let Some(schema) = schema else {
+        return Ok(None);
+    };
+    match read(schema) {
+        Err(_) if !schema.is_meant_by(source) => Ok(None),
+        outcome => outcome.map(Some),
     }
 }

@@ -23,6 +23,8 @@ const BUFFER: usize = 1 << 16;
 pub(in crate::api) struct Wanted {
     pub transfers: Vec<Transfer>,
     pub folder: Option<PathBuf>,
+    /// Whether calls keep their constants, as a goal's do, so that only what is needed is derived.
+    pub goal_directed: bool,
 }
 
 impl Database {
@@ -60,7 +62,7 @@ impl Database {
             }
             let rules = lower(&self.definitions(), &queries, dictionary, warnings)?;
             let settings = Settings {
-                free_calls: true,
+                free_calls: !wanted.goal_directed,
                 limit: None,
                 ..self.options.settings.clone()
             };

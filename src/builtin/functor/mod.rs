@@ -15,7 +15,7 @@ use ahash::AHashMap;
 pub(crate) use pattern::{BadPattern, check_pattern};
 pub(crate) use word::{Domain, Operator, Word, parse_integer};
 
-use super::{Cause, Fault, Resume, Solutions};
+use super::{Cause, Comparison, Fault, Resume, Solutions};
 use crate::term::{Const, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,6 +47,8 @@ pub(crate) enum Functor {
     Mismatch,
     Contains,
     Lacks,
+    /// On two floats, by value. What is not a number is unequal to everything, and unordered.
+    Compare(Comparison),
 }
 
 use Functor::*;
@@ -55,6 +57,7 @@ static NAMED: LazyLock<AHashMap<String, Functor>> = LazyLock::new(|| {
     let mut all = vec![
         ToString, Cat, Strlen, Substr, First, Last, Ord, Match, Mismatch, Contains, Lacks,
     ];
+    all.extend(Comparison::ALL.map(Compare));
     for domain in Domain::ALL {
         all.extend(word::OPERATORS.map(|(operator, _)| Operator(operator, domain)));
         all.extend([Range, UnitRange, Convert, Reinterpret, Parse].map(|functor| functor(domain)));
@@ -78,6 +81,7 @@ impl Functor {
             Convert(domain) => format!("$to_{domain}"),
             Reinterpret(domain) => format!("$as_{domain}"),
             Parse(domain) => format!("$parse_{domain}"),
+            Compare(comparison) => format!("$float_{comparison:?}").to_lowercase(),
             ToString => "$to_string".into(),
             plain => format!("${plain:?}").to_lowercase(),
         }
@@ -92,7 +96,7 @@ impl Functor {
     }
 
     pub(super) fn is_test(self) -> bool {
-        matches!(self, Match | Mismatch | Contains | Lacks)
+        matches!(self, Match | Mismatch | Contains | Lacks | Compare(_))
     }
 
     pub(super) fn can_run(self, ground: &[bool]) -> bool {
@@ -133,6 +137,12 @@ impl Functor {
             }
             Contains | Lacks => {
                 return call.test(text(1)?.contains(text(0)?) == (self == Contains));
+            }
+            Compare(comparison) => {
+                let order = word(0)?.float().partial_cmp(&word(1)?.float());
+                return call.test(order.map_or(comparison == Comparison::NotEqual, |order| {
+                    comparison.holds(order)
+                }));
             }
             Range(domain) => {
                 let given = [input(0)?, input(1)?, input(2)?];

@@ -8,7 +8,7 @@ fn every_name_reads_back() {
         let arity = functor.inputs() + usize::from(!functor.is_test());
         assert_eq!(Builtin::named(name, arity), Some(Builtin::Functor(functor)));
     }
-    assert_eq!(NAMED.len(), 11 + 3 * (17 + 5));
+    assert_eq!(NAMED.len(), 11 + 6 + 3 * (17 + 5));
     assert!(
         word::OPERATORS
             .iter()

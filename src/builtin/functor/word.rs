@@ -106,7 +106,7 @@ impl Word {
         }
     }
 
-    fn float(self) -> f32 {
+    pub(super) fn float(self) -> f32 {
         match self {
             Word::Integer(n) => n as f32,
             Word::Float(x) => x,

@@ -35,9 +35,21 @@ pub(super) fn program<'a>(tokens: Vec<Token<'a>>) -> Checked<Vec<Item<'a>>> {
     Ok(items)
 }
 
-/// Clauses, and nothing else.
+/// Clauses, and nothing else. The last needs no full stop.
 pub(super) fn clauses<'a>(tokens: Vec<Token<'a>>) -> Checked<Vec<Clause<'a>>> {
     let mut parser = Parser::new(tokens)?;
+    let end = parser.tokens.len() - 1;
+    if end > 0 && parser.tokens[end - 1].text != "." {
+        parser.tokens.insert(
+            end,
+            Token {
+                kind: Kind::Mark,
+                text: ".",
+                spaced: false,
+                ..parser.tokens[end]
+            },
+        );
+    }
     let mut clauses = Vec::new();
     while parser.peek().kind != Kind::End {
         clauses.push(parser.clause()?);

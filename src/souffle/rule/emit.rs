@@ -301,11 +301,18 @@ impl Emission<'_, '_> {
         [a, b]: [NodeId; 2],
         place: Place,
     ) -> Checked<()> {
-        // Zero and minus zero are two constants, but equal floats.
-        let by_value = self.rule.sorts[a.0] == Some(Sort::Numeric(Domain::Float))
-            && (comparison != Comparison::Equal || self.is_matched(a) && self.is_matched(b));
+        // Zero and minus zero are two constants, but equal floats. An equation compares them so only
+        // if it neither joins two variables nor binds one.
+        let is_variable = |id| matches!(self.rule[id].form, Form::Variable { .. });
+        if self.rule.sorts[a.0] == Some(Sort::Numeric(Domain::Float))
+            && (comparison != Comparison::Equal
+                || self.is_matched(a) && self.is_matched(b) && !(is_variable(a) && is_variable(b)))
+        {
+            let args = self.terms(&[a, b])?;
+            self.add(&Functor::Compare(comparison).name(), args, place);
+            return Ok(());
+        }
         let name = match comparison {
-            _ if by_value => comparison.of_numbers(),
             Comparison::Equal => "=",
             Comparison::NotEqual => "\\=",
             order => order.of_terms(),
