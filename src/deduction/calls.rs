@@ -5,7 +5,7 @@
 //! calls are, or are about to be, many beside the facts that it reads.
 
 use super::Deduction;
-use super::outlook::driver;
+use super::outlook::{Outlook, driver};
 use super::shape::{Remainder, Shape};
 use crate::error::Result;
 use crate::program::Keep;
@@ -17,12 +17,10 @@ use crate::term::{Const, Rows, Term};
 pub(super) const FEW_HEADS: u64 = 32;
 /// Fewer calls than this are never widened.
 const FEW_CALLS: u64 = 32;
-/// A look-up in a database costs about as much as scanning this many facts.
-const FACTS_PER_LOOK_UP: u64 = 16;
 /// Stored tables this small are read whole.
 const SMALL_TABLE: u64 = 64;
-/// A free call is taken to cost as much as one bound call for every this many facts below it.
-const FACTS_PER_CALL: u64 = 64;
+/// A bound call, or a look-up in a database, costs about as much as this many facts do in a free one.
+const FACTS_PER_CALL: u64 = 16;
 
 pub(super) fn goal_pattern(rules: &RuleSet, goal: &Answer) -> Vec<bool> {
     (0..rules[goal.pred].arity)
@@ -96,15 +94,14 @@ impl Deduction {
         let Shape::Call(pred, ref pattern) = self.tables[table.0].shape else {
             return Ok(true);
         };
-        let bound = pattern.iter().filter(|&&bound| bound).count();
+        let is_free = !pattern.contains(&true);
         self.pred_mut(pred).calls += added;
-        let margin = if self.rules[pred].rules.is_empty() {
-            1
-        } else {
-            8
+        // A search may rightly call a predicate once for each fact, and have few answers.
+        let most = match self.rules[pred].rules.is_empty() {
+            true => self.break_even(pred, false),
+            false => FEW_CALLS.max(self.pred(pred).outlook.base.saturating_mul(2)),
         };
-        let many = self.pred(pred).calls >= self.break_even(pred, bound > 1).saturating_mul(margin);
-        if bound == 0 || !many || !self.may_widen(pred) {
+        if is_free || self.pred(pred).calls < most || !self.may_widen(pred) {
             return Ok(true);
         }
         self.open(pred).map(|()| false)
@@ -130,15 +127,18 @@ impl Deduction {
     /// The number of bound calls that cost as much as the free one. A `test` is a call that asks
     /// for no new values.
     fn break_even(&self, pred: PredId, test: bool) -> u64 {
-        let outlook = &self.pred(pred).outlook;
-        match outlook.base {
-            base if !self.rules[pred].rules.is_empty() => match test && outlook.spreads {
-                true => FEW_CALLS.max(base),
-                false => FEW_CALLS.max(base / FACTS_PER_CALL),
-            },
-            ..=SMALL_TABLE if self.settings.optimisations.widen => 0,
-            base => FEW_CALLS.max(base / FACTS_PER_LOOK_UP),
+        let Outlook { base, spreads, .. } = self.pred(pred).outlook;
+        if self.rules[pred].rules.is_empty()
+            && base <= SMALL_TABLE
+            && self.settings.optimisations.widen
+        {
+            return 0;
         }
+        FEW_CALLS.max(if test && spreads {
+            base
+        } else {
+            base / FACTS_PER_CALL
+        })
     }
 
     /// Makes the free calls that a body had better wait for, given about how many bindings will

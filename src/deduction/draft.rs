@@ -124,7 +124,11 @@ impl Draft {
             }
         }
         self.meet(Meeting::Join(units), columns);
-        self.unify(same)
+        if same.is_empty() {
+            Some(self)
+        } else {
+            self.unify(same)
+        }
     }
 
     /// Fails only if two different constants meet.

@@ -1,5 +1,6 @@
 //! Rewrites that prepare a rule set for steps. Each keeps every predicate's id and its answers.
 
+mod divide;
 mod facts;
 mod flatten;
 mod group;
@@ -23,6 +24,7 @@ pub(super) fn rewrite(rules: &RuleSet, optimisations: Optimisations) -> RuleSet 
             linear::make_linear(&mut rules, id);
         }
     }
+    divide::divide_long_rules(&mut rules);
     rules
 }
 
@@ -40,12 +42,7 @@ pub(super) fn repeated_by(goal: &Pred) -> Option<PredId> {
 }
 
 fn call(pred: PredId, args: Vec<Term>) -> Literal {
-    Literal {
-        kind: Kind::Call(pred),
-        args,
-        span: None,
-        part: None,
-    }
+    Literal::new(Kind::Call(pred), args, None)
 }
 
 fn variables(numbers: std::ops::Range<usize>) -> Vec<Term> {

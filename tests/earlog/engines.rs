@@ -1,0 +1,161 @@
+//! What only the engines of tuples do: native kernels, sets, threads.
+
+use earlog::{Database, Engine, Format, Options};
+
+fn answers(database: &mut Database, goal: &str, options: Options) -> String {
+    database.set_options(options);
+    let mut text = Vec::new();
+    match database.query(goal) {
+        Ok(answers) => answers.write(&mut text, Format::Text).unwrap(),
+        Err(error) => return error.to_string(),
+    }
+    String::from_utf8(text).unwrap()
+}
+
+fn with(engine: Engine) -> Options {
+    Options::new().engine(engine)
+}
+
+#[test]
+fn the_jit_runs_all_three_kinds_of_step_natively() {
+    let mut database = Database::in_memory();
+    let program = "edge(a, b). edge(b, c). edge(c, d). hub(b).
+                   path(X, _) :- hub(X).
+                   path(X, Y) :- edge(X, Y).
+                   path(X, Z) :- path(X, Y), edge(Y, Z).";
+    database.add(program).unwrap();
+    for (engine, native) in [(Engine::Jit, true), (Engine::Interp, false)] {
+        database.set_options(with(engine));
+        let mut goal = database.prepare("path(X, Y)").unwrap();
+        assert_eq!(goal.count(()).unwrap(), 5);
+        let stats = goal.stats();
+        for batches in [stats.instantiations, stats.reductions, stats.subsumptions] {
+            assert_eq!(
+                (batches.native > 0, batches.interpreted > 0),
+                (native, !native)
+            );
+        }
+    }
+}
+
+#[test]
+fn native_arithmetic_agrees_with_the_built_ins() {
+    // Around zero, and on both sides of each end of the integers that need no dictionary.
+    let edges = [0, 1, 7, 1 << 22, (1 << 25) - (1 << 22), 1 << 31];
+    let values = edges.iter().flat_map(|&n: &i64| [n - 1, n, -n, -n - 1]);
+    let mut database = Database::in_memory();
+    database.insert("n", values.map(|n| (n,))).unwrap();
+    let functions = [
+        "+", "-", "*", "//", "div", "mod", "rem", "/\\", "\\/", "xor",
+    ];
+    let functions = functions.map(|f| format!("Y =\\= 0, Z is X {f} Y"));
+    let tests = ["<", "=<", "=:=", "=\\=", "@>", "@>=", "==", "\\="].map(|t| format!("X {t} Y"));
+    let others = [
+        "Z is abs(X) - -Y",
+        "Z is min(X, Y) + max(X, 3)",
+        "X is Y + 1",
+    ]
+    .map(String::from);
+    for body in functions.iter().chain(&tests).chain(&others) {
+        let goal = format!("n(X), n(Y), {body}");
+        let expected = answers(&mut database, &goal, with(Engine::General));
+        assert!(expected.starts_with("X = "), "{goal}: {expected}");
+        assert_eq!(
+            answers(&mut database, &goal, with(Engine::Jit)),
+            expected,
+            "{goal}"
+        );
+    }
+    for (body, error) in [("Z is X // 0", "zero"), ("Z is X * X * X", "overflow")] {
+        let goal = format!("n(X), X =:= 4194304, {body}");
+        assert!(answers(&mut database, &goal, with(Engine::Jit)).contains(error));
+    }
+}
+
+/// Hundreds of values travel down one long road, so that their candidates are parked.
+#[test]
+fn a_deep_dataflow_agrees_with_a_sweep() {
+    const POINTS: usize = 900;
+    let mut rng = fastrand::Rng::with_seed(3);
+    let starts: Vec<usize> = (0..POINTS).map(|_| rng.usize(..POINTS)).collect();
+    let kills: Vec<usize> = (0..POINTS).map(|_| rng.usize(..2 * POINTS)).collect();
+    let reach = |(&start, &kill): (&usize, &usize)| match kill > start {
+        true => kill.min(POINTS) - start,
+        false => POINTS - start,
+    };
+    let expected: usize = starts.iter().zip(&kills).map(reach).sum();
+
+    let mut database = Database::in_memory();
+    let pairs = |points: Vec<usize>| (0i64..).zip(points).map(|(value, at)| (value, at as i64));
+    database.insert("start", pairs(starts)).unwrap();
+    database.insert("kill", pairs(kills)).unwrap();
+    database
+        .insert("next", pairs((1..POINTS).collect()))
+        .unwrap();
+    let rules = "live(V, P) :- start(V, P). live(V, Q) :- live(V, P), next(P, Q), not kill(V, Q).";
+    database.add(rules).unwrap();
+    for (engine, threads) in [(Engine::Interp, 1), (Engine::Jit, 4)] {
+        database.set_options(with(engine).threads(threads));
+        assert_eq!(database.count("live(V, P)").unwrap(), expected as u64);
+    }
+}
+
+/// Enough keys that both the steps and the checks are shared among threads.
+#[test]
+fn threads_find_every_ancestor_in_a_large_tree() {
+    let mut rng = fastrand::Rng::with_seed(4);
+    let mut depths = vec![0];
+    let edges: Vec<_> = (1..40_000)
+        .map(|node| {
+            let parent = rng.usize(..node);
+            depths.push(depths[parent] + 1);
+            (node as i64 * 100_003, parent as i64 * 100_003)
+        })
+        .collect();
+    let mut database = Database::in_memory();
+    database.insert("edge", edges).unwrap();
+    database
+        .add("up(X, Y) :- edge(X, Y). up(X, Z) :- up(X, Y), edge(Y, Z).")
+        .unwrap();
+    for (engine, threads) in [(Engine::Jit, 1), (Engine::Jit, 3), (Engine::Interp, 3)] {
+        database.set_options(with(engine).threads(threads));
+        assert_eq!(
+            database.count("up(X, Y)").unwrap(),
+            depths.iter().sum::<u64>()
+        );
+    }
+}
+
+#[test]
+fn a_very_long_rule_is_answered_in_both_directions() {
+    let hops: Vec<_> = (0..400)
+        .map(|n| format!("next(X{n}, X{})", n + 1))
+        .collect();
+    let mut database = Database::in_memory();
+    database
+        .insert("next", (0..7).map(|n: i64| (n, (n + 1) % 7)))
+        .unwrap();
+    database
+        .add(&format!("far(X0, X400) :- {}.", hops.join(", ")))
+        .unwrap();
+    assert_eq!(
+        answers(&mut database, "far(0, Y)", Options::new()),
+        "Y = 1\n"
+    );
+    assert_eq!(
+        answers(&mut database, "far(X, 0)", Options::new()),
+        "X = 6\n"
+    );
+}
+
+#[test]
+fn a_limit_ends_one_long_step() {
+    let mut database = Database::in_memory();
+    database.insert("n", (0..1000).map(|n: i64| (n,))).unwrap();
+    database
+        .add("all(A, B, C, D) :- n(A), n(B), n(C), n(D). big(X) :- between(1, inf, X).")
+        .unwrap();
+    database.set_options(Options::new().limit(3));
+    assert_eq!(database.count("all(A, B, C, D)").unwrap(), 3);
+    assert_eq!(database.count("big(X), X > 100000").unwrap(), 3);
+}
