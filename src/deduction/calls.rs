@@ -166,7 +166,11 @@ impl Deduction {
             }
             let has_constant = literal.args.iter().any(|arg| arg.as_const().is_some());
             let shared = |arg: &Term| {
-                (0..body.len()).any(|other| other != at && body[other].args.contains(arg))
+                (0..body.len()).any(|other| {
+                    other != at
+                        && matches!(body[other].kind, Kind::Call(_))
+                        && body[other].args.contains(arg)
+                })
             };
             let test = !matches!(literal.kind, Kind::Call(_)) || literal.args.iter().all(shared);
             let break_even = self.break_even(pred, test && literal.args.len() > 1);

@@ -61,7 +61,7 @@ impl Deduction {
             reactions: None,
             sieves: Vec::new(),
             len: 0,
-            distinct: Vec::new(),
+
             queued: false,
             touched: false,
         });

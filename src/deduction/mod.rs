@@ -87,8 +87,7 @@ struct TableState {
     sieves: Vec<(StepId, TableId)>,
     /// The tuples added in this run, or all of them if its predicate is complete.
     len: u64,
-    /// Estimates of the number of values in each column, made when first needed.
-    distinct: Vec<Option<f64>>,
+
     queued: bool,
     touched: bool,
 }

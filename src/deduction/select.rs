@@ -128,18 +128,11 @@ impl Deduction {
         total
     }
 
-    fn distinct(&mut self, id: TableId, column: usize) -> f64 {
-        let table = &mut self.tables[id.0];
-        table
-            .distinct
-            .resize(table.distinct.len().max(column + 1), None);
-        let guess = (table.len as f64).powf(0.8);
-        let measure = || {
-            self.chart
-                .distinct(id, column)
-                .map_or(guess, |values| values as f64)
-        };
-        *table.distinct[column].get_or_insert_with(measure)
+    fn distinct(&mut self, table: TableId, column: usize) -> f64 {
+        let guess = || (self.tables[table.0].len as f64).powf(0.8);
+        self.chart
+            .distinct(table, column)
+            .map_or_else(guess, |values| values as f64)
     }
 
     /// The column that a table of waiting clauses carries: one that the selected literal leaves

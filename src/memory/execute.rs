@@ -56,10 +56,13 @@ impl MemoryChart {
         let mut targets = std::mem::take(&mut self.tables[step.target.0].candidates);
 
         let source = &self.tables[step.source.table.0];
-        let batches: SmallVec<[Batch<'_>; 4]> = match (input, arranged.source) {
+        let batches: SmallVec<[Batch<'_>; 4]> = match (input, &arranged.source) {
             (Input::Candidates, _) => taken.iter().map(Groups::batch).collect(),
             (Input::New, _) => source.new_parts().iter().map(Groups::batch).collect(),
-            (Input::All, Source::View(view)) => {
+            (Input::All, Source::Run(runs, key)) => {
+                [source.runs[*runs].batch(key)].into_iter().collect()
+            }
+            (Input::All, &Source::View(view)) => {
                 [source.views[view].groups.batch()].into_iter().collect()
             }
             (Input::All, Source::Rows) => source.rows().into_iter().collect(),

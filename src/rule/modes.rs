@@ -246,7 +246,8 @@ impl Modes {
             .map(|arg| is_ground(arg, ground))
             .collect();
         let runs = match &literal.kind {
-            Kind::Call(pred) => self.is_plain(*pred) || return answer(self, *pred, pattern),
+            Kind::Call(pred) if self.is_plain(*pred) => true,
+            Kind::Call(pred) => return answer(self, *pred, pattern),
             Kind::Builtin(Builtin::Unify) => return Some(vec![pattern.contains(&true); 2]),
             Kind::Builtin(builtin) => builtin.can_run(&pattern),
             Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => {

@@ -83,7 +83,7 @@ pub(crate) trait Chart: Send {
     /// About how many candidates wait. Like `distinct`, it only guides choices, and is seldom asked.
     fn backlog(&mut self, table: TableId) -> Result<u64>;
 
-    /// About how many values a column has, if that is cheap to tell.
+    /// About how many values a column of a full table has, if that is cheap to tell, and to tell again.
     fn distinct(&mut self, _table: TableId, _column: usize) -> Option<u64> {
         None
     }

@@ -120,6 +120,16 @@ impl Runs {
         }
     }
 
+    pub fn batch(&self, key: &[Const]) -> Batch<'_> {
+        let (keys, width) = (self.rows(key), self.values.len());
+        Batch {
+            len: keys.len() / width,
+            width,
+            keys,
+            sets: &[],
+        }
+    }
+
     pub fn raw(&self) -> RawRuns {
         RawRuns {
             numbers: self.numbers.raw(),

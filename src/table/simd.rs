@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+use std::iter::zip;
+
 /// 512 bits: one cache line, and one AVX-512 register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C, align(64))]
@@ -76,30 +78,41 @@ macro_rules! vectorised {
     };
 }
 
+// Plain loops, since a closure would be a function of its own, without the wider vectors.
 vectorised! {
     fn or(into: &mut [u32], from: &[u32]) {
-        into.iter_mut().zip(from).for_each(|(a, b)| *a |= b)
+        for (a, b) in zip(into, from) {
+            *a |= b;
+        }
     }
 
     fn and(into: &mut [u32], from: &[u32]) {
-        into.iter_mut().zip(from).for_each(|(a, b)| *a &= b)
+        for (a, b) in zip(into, from) {
+            *a &= b;
+        }
     }
 
     fn and_not(into: &mut [u32], from: &[u32]) {
-        into.iter_mut().zip(from).for_each(|(a, b)| *a &= !b)
+        for (a, b) in zip(into, from) {
+            *a &= !b;
+        }
     }
 
     /// Adds `from` to `into`, and leaves in `from` only what was new.
     fn absorb(into: &mut [u32], from: &mut [u32]) {
-        into.iter_mut().zip(from).for_each(|(a, b)| (*a, *b) = (*a | *b, *b & !*a))
+        for (a, b) in zip(into, from) {
+            (*a, *b) = (*a | *b, *b & !*a);
+        }
     }
 
     /// The number of bits set, and of words that have any.
     fn census(words: &[u32]) -> (u32, u32) {
-        let add = |(bits, used): (u32, u32), word: &u32| {
-            (bits.wrapping_add(word.count_ones()), used + u32::from(*word != 0))
-        };
-        words.iter().fold((0, 0), add)
+        let (mut bits, mut used) = (0u32, 0);
+        for word in words {
+            bits = bits.wrapping_add(word.count_ones());
+            used += u32::from(*word != 0);
+        }
+        (bits, used)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The tuples of one shape: those in the chart, those new to it, and the candidates.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -21,6 +21,8 @@ pub(crate) struct Table {
     pub views: Vec<View>,
     /// Further indexes on given facts.
     pub runs: Vec<Runs>,
+    /// How many steps have asked for the given facts with certain constants.
+    pub selections: usize,
     /// One part for each thread that has added any. They are arranged as the layout says.
     pub candidates: Vec<Groups>,
     parking: Parking,
@@ -29,6 +31,7 @@ pub(crate) struct Table {
     /// Whether the last check found the table empty, so that the first view serves as `new`.
     all_new: bool,
     len: u64,
+    distinct: OnceLock<Vec<OnceLock<u64>>>,
 }
 
 /// Below this many keys, a check is not worth sharing among threads.
@@ -43,10 +46,12 @@ impl Table {
             candidates: vec![view.groups.clone()],
             parking: Parking::new(view.groups.batch().width),
             runs: Vec::new(),
+            selections: 0,
             new: Vec::new(),
             views: vec![view],
             all_new: false,
             len: 0,
+            distinct: OnceLock::new(),
         }
     }
 
@@ -96,6 +101,12 @@ impl Table {
         })
     }
 
+    /// Whether the table can be indexed as [`Runs`].
+    pub fn has_runs(&self) -> bool {
+        self.rows()
+            .is_some_and(|rows| u32::try_from(rows.len).is_ok())
+    }
+
     /// The index of given facts on these key columns that keeps these others, made if need be.
     pub fn index_runs(&mut self, key: Vec<usize>, values: Vec<usize>) -> usize {
         let known = self
@@ -117,8 +128,15 @@ impl Table {
         }
     }
 
-    /// The number of values in a column.
+    /// The number of values in a column when that was first asked, which is once the table is full.
     pub fn distinct(&self, column: usize) -> u64 {
+        *self
+            .distinct
+            .get_or_init(|| vec![OnceLock::new(); self.layout.width])[column]
+            .get_or_init(|| self.count_values(column))
+    }
+
+    fn count_values(&self, column: usize) -> u64 {
         let (batch, carried) = self.contents();
         let mut values = Set::default();
         if carried == Some(column) {
