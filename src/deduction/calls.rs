@@ -203,12 +203,13 @@ impl Deduction {
             || (together && self.pred(clause.pred).opened && self.may_widen(pred))
     }
 
-    /// The call that a literal makes: which arguments it binds, and to what.
+    /// The call that a literal makes in about `rows` clauses: which arguments it binds, and to what.
     pub(super) fn call_of(
         &self,
         clause: &Remainder,
         literal: &Literal,
         pred: PredId,
+        rows: u64,
     ) -> (Vec<bool>, Vec<Term>) {
         let mut args = vec![None; self.rules[pred].arity];
         match &literal.kind {
@@ -229,6 +230,14 @@ impl Deduction {
         }
         if let Keep::Best { column, .. } = self.rules[pred].keep {
             args[column] = None;
+        }
+        // Many calls that share a constant are widened to the one call with that constant alone.
+        let is_constant = |arg: &Option<&Term>| arg.is_some_and(|arg| arg.as_const().is_some());
+        let derived = !self.rules[pred].rules.is_empty();
+        if rows >= FEW_CALLS && derived && self.may_widen(pred) && args.iter().any(is_constant) {
+            args.iter_mut()
+                .filter(|arg| !is_constant(arg))
+                .for_each(|arg| *arg = None);
         }
         let pattern = args.iter().map(Option::is_some).collect();
         (pattern, args.into_iter().flatten().cloned().collect())

@@ -101,7 +101,7 @@ impl Deduction {
                 if let Some(literal) = self.select(clause)?.map(|at| &clause.body[at])
                     && let Some(pred) = literal.kind.pred()
                     && self.rules[pred].stratum < self.rules[clause.pred].stratum
-                    && self.call_of(clause, literal, pred).1.is_empty()
+                    && self.call_of(clause, literal, pred, 0).1.is_empty()
                 {
                     self.open(pred)?;
                     waits = !self.is_complete(pred)?;
@@ -164,7 +164,8 @@ impl Deduction {
             return self.meet_all(draft, at, always);
         };
         let literal = &clause.body[at];
-        let (pattern, values) = self.call_of(clause, literal, pred);
+        let rows = self.chart.backlog(table)?;
+        let (pattern, values) = self.call_of(clause, literal, pred, rows);
         let mut when = When::Always;
         if !values.is_empty() && self.is_last_call(clause, pred) {
             when = When::FewHeads(clause.pred, false);

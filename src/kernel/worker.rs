@@ -9,7 +9,7 @@ use super::{Emit, Folding, Instr, Kernel, Reg, SetReg};
 use crate::builtin::{Accumulator, Fault};
 use crate::control::Control;
 use crate::program::Fold;
-use crate::table::{Groups, Runs, Set};
+use crate::table::{Best, Groups, Runs, Set};
 use crate::term::{Const, Dictionary};
 
 /// How many candidates are gathered before they go to the target.
@@ -22,6 +22,8 @@ pub(crate) struct Task<'a> {
     pub constants: &'a [Const],
     pub indexes: &'a [&'a Groups],
     pub runs: &'a [&'a Runs],
+    /// Present if the target keeps only the best value for each key.
+    pub best: Option<Best<'a>>,
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
 }
@@ -243,14 +245,21 @@ impl Run<'_> {
             ..
         } = &mut *self.worker;
         let len = std::mem::take(gathered);
-        match self.task.kernel.emit {
-            Emit::Nothing => self.target.update(keys, len, |_, set| set.insert(0)),
-            Emit::Value(_) => self
-                .target
-                .update(keys, len, |row, set| set.insert(payloads[row] as u32)),
-            Emit::Set(_) | Emit::Scratch(_) => self.target.update(keys, len, |row, set| {
-                // SAFETY: the caller's promise.
-                set.union(unsafe { &*std::ptr::with_exposed_provenance(payloads[row]) });
+        // SAFETY: the caller's promise.
+        let set_at =
+            |row: usize| unsafe { &*std::ptr::with_exposed_provenance::<Set>(payloads[row]) };
+        let target = &mut *self.target;
+        match (self.task.kernel.emit, self.task.best) {
+            (Emit::Nothing, _) => target.update(keys, len, |_, set| set.insert(0)),
+            (Emit::Value(_), None) => {
+                target.update(keys, len, |row, set| set.insert(payloads[row] as u32))
+            }
+            (Emit::Value(_), Some(best)) => target.update(keys, len, |row, set| {
+                _ = best.offer(set, payloads[row] as u32)
+            }),
+            (_, None) => target.update(keys, len, |row, set| set.union(set_at(row))),
+            (_, Some(best)) => target.update(keys, len, |row, set| {
+                set_at(row).each(|value| _ = best.offer(set, value))
             }),
         }
         *budget = budget.checked_sub(len as u64).ok_or(Halt::OverBudget)?;

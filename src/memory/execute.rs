@@ -18,7 +18,7 @@ use crate::rule::faults;
 use crate::settings::Engine;
 use crate::stats::Stats;
 use crate::step::{Inference, Input, StepId};
-use crate::table::{Batch, Groups, Runs};
+use crate::table::{Batch, Best, Groups, Runs};
 
 /// `auto` compiles a step once it has cost, or is about to cost, this much in the interpreter.
 const WORTH_COMPILING: Duration = Duration::from_millis(4);
@@ -83,6 +83,10 @@ impl MemoryChart {
                 constants: &arranged.constants,
                 indexes: &indexes,
                 runs: &runs,
+                best: (self.tables[step.target.0].layout.best).map(|extreme| Best {
+                    extreme,
+                    dictionary: &self.dictionary,
+                }),
                 dictionary: &self.dictionary,
                 control: &self.control,
             },

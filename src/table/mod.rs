@@ -5,6 +5,7 @@
 //! its values for one key, [`Groups`] maps keys to sets, a [`View`] is a whole table arranged
 //! around one carried column, and a [`Table`] adds the candidates and the check.
 
+mod best;
 mod groups;
 mod parking;
 mod runs;
@@ -13,6 +14,7 @@ mod simd;
 mod tuples;
 mod view;
 
+pub(crate) use best::Best;
 pub(crate) use groups::{Batch, Groups, RawGroups};
 pub(crate) use runs::{RawRuns, Runs};
 pub(crate) use set::Set;

@@ -3,20 +3,22 @@
 //! When values set out from many keys at once and travel the same long paths, as in a dataflow
 //! analysis, each moves one key a round and none ever joins another: the sets that move are all
 //! singletons. So once keys are being visited over and over, most candidates are *parked*. The few
-//! that go on pick up the parked ones that they pass, and arrive as large sets.
+//! that go on pick up the parked ones that they pass, and arrive as large sets. In a table of best
+//! values it is the best that go on, and they beat the parked ones before those have spread.
 
-use super::{Groups, Set};
+use super::{Best, Groups};
 
-/// Parking starts when each key has been visited this many times on average.
-const VISITS_PER_KEY: usize = 12;
-/// One candidate in this many goes on. When those have come to rest, it is one in a quarter as many.
+/// Parking starts after this many checks, if each key has had this many visits on average.
+const LEAST_CHECKS: usize = 48;
+const VISITS_PER_KEY: usize = 4;
+/// One candidate in this many goes on. When those come to rest, it is one in a quarter as many.
 const THINNING: usize = 256;
 /// Fewer candidates than this all go on.
 const LEAST_KEYS: usize = 256;
 
 pub(super) struct Parking {
     parked: Groups,
-    /// Keys checked so far.
+    checks: usize,
     visits: usize,
     /// Checks left until the parked candidates go on in any case.
     patience: usize,
@@ -27,6 +29,7 @@ impl Parking {
     pub fn new(width: usize) -> Parking {
         Parking {
             parked: Groups::new(width),
+            checks: 0,
             visits: 0,
             patience: 0,
             thinning: THINNING,
@@ -40,8 +43,9 @@ impl Parking {
 
     /// Decides which candidates the coming check takes, for a table that has `keys` keys.
     #[inline]
-    pub fn exchange(&mut self, parts: &mut [Groups], keys: usize) {
+    pub fn exchange(&mut self, parts: &mut [Groups], keys: usize, best: Option<Best<'_>>) {
         let active = |parts: &[Groups]| parts.iter().map(Groups::len).sum::<usize>();
+        self.checks += 1;
         self.visits += active(parts);
         if self.is_empty() {
             self.thinning = THINNING;
@@ -52,13 +56,10 @@ impl Parking {
             self.release(&mut parts[0]);
             self.thinning /= 4;
         }
-        if keys > 0
-            && self.visits > VISITS_PER_KEY * keys
-            && active(parts) >= LEAST_KEYS
-            && self.thinning > 1
-        {
+        let deep = self.checks >= LEAST_CHECKS && self.visits > VISITS_PER_KEY * keys;
+        if deep && active(parts) >= LEAST_KEYS && self.thinning > 1 {
             self.patience = 2 * keys;
-            parts.iter_mut().for_each(|part| self.park(part));
+            self.park(parts, best);
         }
     }
 
@@ -70,41 +71,43 @@ impl Parking {
         }
     }
 
-    /// The choice goes by the key's hash, so that it is the same however the work was shared.
-    fn park(&mut self, part: &mut Groups) {
-        let mut all = std::mem::replace(part, Groups::new(part.batch().width));
-        for group in 0..all.len() {
-            let goes_on = Groups::hash(all.key(group)) < u32::MAX / self.thinning as u32;
-            let set = std::mem::take(&mut all.sets_mut()[group]);
-            add(
-                if goes_on { part } else { &mut self.parked },
-                &all,
-                group,
-                &set,
-            );
+    /// The choice goes by hash or by value, so that it is the same however the work was shared.
+    fn park(&mut self, parts: &mut [Groups], best: Option<Best<'_>>) {
+        let mut all = Groups::new(self.parked.batch().width);
+        parts.iter_mut().for_each(|part| pour(part, &mut all));
+        let bar = best.map(|best| (best, best.ranked(all.sets(), all.len() / self.thinning)));
+        let most_hash = u32::MAX / self.thinning as u32;
+        for (group, set) in all.sets().iter().enumerate() {
+            let goes_on = match bar {
+                Some((best, bar)) => best.order(best.of(set), bar).is_le(),
+                None => Groups::hash(all.key(group)) < most_hash,
+            };
+            let into = if goes_on {
+                &mut parts[0]
+            } else {
+                &mut self.parked
+            };
+            into.update(all.key(group), 1, |_, own| own.union(set));
         }
     }
 
     /// Makes every parked candidate an ordinary one again.
     pub fn release(&mut self, part: &mut Groups) {
-        for (group, set) in self
-            .parked
-            .sets()
-            .iter()
-            .enumerate()
-            .filter(|(_, set)| !set.is_empty())
-        {
-            add(part, &self.parked, group, set);
-        }
-        self.parked.clear();
+        pour(&mut self.parked, part);
     }
 
     pub fn clear(&mut self) {
         self.parked.clear();
-        self.visits = 0;
+        (self.checks, self.visits) = (0, 0);
     }
 }
 
-fn add(into: &mut Groups, from: &Groups, group: usize, set: &Set) {
-    into.update(from.key(group), 1, |_, own| own.union(set));
+/// Moves all the candidates of `from` to `into`.
+fn pour(from: &mut Groups, into: &mut Groups) {
+    for (group, set) in from.sets().iter().enumerate() {
+        if !set.is_empty() {
+            into.update(from.key(group), 1, |_, own| own.union(set));
+        }
+    }
+    from.clear();
 }

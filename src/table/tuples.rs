@@ -7,11 +7,11 @@ use rayon::prelude::*;
 use super::parking::Parking;
 use super::simd::prefetch;
 use super::view::{regroup, unfold};
-use super::{Batch, Groups, Runs, Set, View};
+use super::{Batch, Best, Groups, Runs, Set, View};
 use crate::error::Result;
-use crate::program::{Extreme, FactTable};
+use crate::program::FactTable;
 use crate::step::Layout;
-use crate::term::{Const, Dictionary, Rows};
+use crate::term::{Dictionary, Rows};
 
 pub(crate) struct Table {
     pub layout: Layout,
@@ -205,8 +205,12 @@ impl Table {
         self.all_new = self.len == 0 && self.layout.best.is_none();
         let (own, others) = self.views.split_at_mut(1);
         let own = &mut own[0].groups;
-        if self.layout.carried.is_some() && self.layout.best.is_none() {
-            self.parking.exchange(&mut self.candidates, own.len());
+        let best = self.layout.best.map(|extreme| Best {
+            extreme,
+            dictionary,
+        });
+        if self.layout.carried.is_some() {
+            self.parking.exchange(&mut self.candidates, own.len(), best);
         }
         let mut added = 0;
         for (part, new) in self.candidates.iter_mut().zip(&mut self.new) {
@@ -219,8 +223,8 @@ impl Table {
                 added += own.sets().iter().map(Set::len).sum::<u64>();
                 continue;
             }
-            added += match self.layout.best {
-                Some(extreme) => improve(own, new, extreme, dictionary),
+            added += match best {
+                Some(best) => best.absorb(own, new),
                 None if parallel && new.len() >= PARALLEL_KEYS => absorb_in_parallel(own, new),
                 None => absorb(own, new),
             };
@@ -317,30 +321,5 @@ fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups) -> u64 {
     for (group, set, _) in lent {
         own.sets_mut()[group as usize] = set;
     }
-    added
-}
-
-/// Keeps each key's best value, and leaves among the candidates only those that became it.
-fn improve(
-    own: &mut Groups,
-    candidates: &mut Groups,
-    extreme: Extreme,
-    dictionary: &Dictionary,
-) -> u64 {
-    let (keys, sets) = candidates.split();
-    let mut added = 0;
-    own.update(keys, sets.len(), |row, set| {
-        let mut best = set.single();
-        std::mem::take(&mut sets[row]).each(|value| {
-            let order = |best| dictionary.compare(Const::from_bits(value), Const::from_bits(best));
-            if best.is_none_or(|best| order(best) == extreme.better()) {
-                best = Some(value);
-            }
-        });
-        if let Some(best) = best.filter(|_| best != set.single()) {
-            (*set, sets[row]) = (Set::of(best), Set::of(best));
-            added += 1;
-        }
-    });
     added
 }

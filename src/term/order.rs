@@ -7,7 +7,15 @@ use super::{Const, Dictionary, Value};
 impl Dictionary {
     /// Variables, numbers, symbols, compound terms. Numbers go by value, a float before the integer
     /// that equals it; symbols by code point; compound terms by arity, name, then arguments.
-    pub fn compare(&self, mut a: Const, mut b: Const) -> Ordering {
+    #[inline]
+    pub fn compare(&self, a: Const, b: Const) -> Ordering {
+        match (a.as_small(), b.as_small()) {
+            (Some(m), Some(n)) => m.cmp(&n),
+            _ => self.compare_entries(a, b),
+        }
+    }
+
+    fn compare_entries(&self, mut a: Const, mut b: Const) -> Ordering {
         // Equal terms have equal ids, so the first arguments that differ decide: no stack.
         while a != b {
             (a, b) = match (self.value(a), self.value(b)) {
