@@ -47,12 +47,12 @@ def brackets(rng: random.Random) -> Facts:
     return {"open": labelled(), "close": labelled()}
 
 
-def communities(rng: random.Random) -> Facts:
-    """2,000 unconnected groups of 1,000 nodes: a bound goal needs one of them."""
+def communities(rng: random.Random, groups: int = 2_000) -> Facts:
+    """Unconnected groups of 1,000 nodes: a bound goal needs one of them."""
     return {
         "edge": (
             (base + rng.randrange(1_000), base + rng.randrange(1_000))
-            for base in range(0, 2_000_000, 1_000)
+            for base in range(0, groups * 1_000, 1_000)
             for _ in range(2_500)
         )
     }
@@ -144,6 +144,7 @@ GENERATED: dict[str, Callable[[random.Random], Facts]] = {
     "tables": four_tables,
     "brackets": brackets,
     "communities": communities,
+    "more-communities": lambda rng: communities(rng, 20_000),
     "web": graph(20_000, 100_000),
     "scattered": renamed(lambda rng: rng.getrandbits(32)),
     "symbols": renamed(lambda rng: f"node{rng.getrandbits(48):x}"),

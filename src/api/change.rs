@@ -1,5 +1,7 @@
 //! Adding and removing clauses, in a file or in memory. Each call does all its work or none.
 
+use std::collections::BTreeSet;
+
 use super::reading::Reading;
 use super::souffle::in_souffle;
 use super::{Database, Notice, Row, Sources};
@@ -11,7 +13,7 @@ use crate::source::Source;
 use crate::store::{self, Transaction};
 use crate::syntax::{self, Extent, MAX_ARITY};
 use crate::tabular::TableFile;
-use crate::term::{Dictionary, Rows};
+use crate::term::{Const, Dictionary, Rows};
 
 /// The rows that [`Database::insert`] holds in memory at once.
 const BATCH: usize = 1 << 16;
@@ -42,16 +44,22 @@ impl Database {
                     transaction.add_definitions(&**database)?;
                 }
                 transaction.add_program(&program)?;
-                let mut tables = reading.tables.iter().chain(&reading.found);
-                tables.try_for_each(|table| self.load_table(transaction, table))
+                let mut empty = Vec::new();
+                for table in reading.tables.iter().chain(&reading.found) {
+                    if !self.load_table(transaction, table)? {
+                        empty.push(self.context.dictionary.symbol(&table.name));
+                    }
+                }
+                declare_as_called(transaction, &empty)
             })
         })
     }
 
-    fn load_table(&self, transaction: &mut Transaction, file: &TableFile) -> Result<()> {
+    /// False if the table has no rows, and so no arity.
+    fn load_table(&self, transaction: &mut Transaction, file: &TableFile) -> Result<bool> {
         let control = &self.context.control;
         let Some(table) = file.open(control)? else {
-            return Ok(());
+            return Ok(false);
         };
         let predicate = Predicate::new(self.context.dictionary.symbol(&file.name), table.width());
         let mut loader = transaction.load_facts(predicate, &Format::ground(table.width()))?;
@@ -66,7 +74,7 @@ impl Database {
         if let Some(guess) = reader.guess() {
             self.notify(Notice::Guess(guess));
         }
-        loader.finish().map(drop)
+        loader.finish().map(|_| true)
     }
 
     /// Adds the clauses and directives in a text. The last full stop is optional.
@@ -200,6 +208,22 @@ impl Database {
             None => Ok(program),
         }
     }
+}
+
+/// Declares these names with each arity that a rule calls them with.
+fn declare_as_called(transaction: &mut Transaction, names: &[Const]) -> Result<()> {
+    if names.is_empty() {
+        return Ok(());
+    }
+    let (stored, mut called) = (transaction.snapshot(), BTreeSet::new());
+    for predicate in stored.predicates()? {
+        for rule in stored.definition(predicate)?.unwrap_or_default().rules {
+            rule.body.each_atom(&mut |atom| {
+                called.extend(names.contains(&atom.name).then(|| atom.predicate()));
+            });
+        }
+    }
+    (called.into_iter()).try_for_each(|predicate| transaction.declare(predicate, &Keep::All))
 }
 
 fn remove_each(

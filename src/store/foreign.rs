@@ -9,7 +9,7 @@ use rusqlite::{Connection, Statement};
 use crate::error::Result;
 use crate::program::{Definition, Definitions, FactTable, Format, Predicate};
 use crate::solve::Context;
-use crate::sqlite::{Link, Outcome};
+use crate::sqlite::{Fault, Link, Outcome};
 use crate::term::{Const, Dictionary, Rows, Value};
 
 /// The rows in a batch.
@@ -100,8 +100,9 @@ fn quote(name: &str) -> String {
 }
 
 fn columns(connection: &Connection, table: &str) -> Outcome<Vec<String>> {
-    let select = connection.prepare(&format!("SELECT * FROM {table}"))?;
-    Ok(select.column_names().into_iter().map(quote).collect())
+    let select = connection.prepare(&format!("SELECT * FROM {table}"));
+    let select = select.map_err(|error| Fault::Refused(format!("cannot read {table}: {error}")))?;
+    Ok(select.column_names().map(quote).collect())
 }
 
 fn size(connection: &Connection, table: &str) -> Outcome<i64> {
