@@ -104,6 +104,8 @@ fn well_typed_rules_pass() {
         "I(x + 1) :- N(x).",
         "I(x) :- I(x), !A(x), A(y), x != y.",
         "I(w) :- H($Box(w)).",
+        "I(x) <= I(y) :- N(x), x < y.",
+        "#define IN(r) c.r\n.comp C { .decl R() } .init c = C  IN(\nR)().",
         "U(x) :- x = y + 4294967295, y = 1.",
         "S(b) :- p = [1, b], P(p).",
         "@[note(1)] N(count) :- N(count).",

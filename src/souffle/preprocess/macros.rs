@@ -233,7 +233,7 @@ impl<'a> Macros<'a> {
                 (None, _) => vec![token],
             };
             if let Some(first) = piece.first_mut() {
-                first.spaced = token.spaced && !pasting;
+                (first.spaced, first.starts_line) = (token.spaced && !pasting, false);
                 if pasting
                     && has_left
                     && let Some(left) = output.pop()

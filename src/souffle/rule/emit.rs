@@ -160,7 +160,15 @@ impl<'e> Emitter<'e> {
             }
             return self.answers[written];
         }
-        let mut name = [if self.is_goal { "_" } else { "" }, written].concat();
+        // Proofs and dumps show the clause in Prolog, where a name like `x` or `?x` is no variable.
+        let mut name = written.replace('?', "");
+        match name
+            .get_mut(..1)
+            .filter(|first| first.starts_with(char::is_alphabetic))
+        {
+            Some(first) if !self.is_goal => first.make_ascii_uppercase(),
+            _ => name.insert_str(0, "_V"),
+        }
         while !self.taken.insert(name.clone()) {
             name = format!("{name}_{}", self.names.len());
         }
@@ -169,7 +177,7 @@ impl<'e> Emitter<'e> {
 
     /// A variable that the source has no name for.
     pub(super) fn fresh(&mut self) -> Term {
-        Term::Var(self.variable("V", true))
+        Term::Var(self.variable(if self.is_goal { "" } else { "V" }, true))
     }
 
     pub(super) fn is_wildcard(&self, var: Var) -> bool {

@@ -22,7 +22,9 @@ pub(super) fn check(rule: &Rule, types: &Types) -> Checked<()> {
             check.classes.merge(literal.args[0], literal.args[1]);
         }
     }
-    for literal in rule.literals() {
+    // Both sides of a subsumptive rule are matched, as atoms of its body are.
+    let matched = rule.heads.iter().filter(|_| rule.heads.len() > 1);
+    for literal in rule.literals().chain(matched) {
         if let Some(relation) = literal.source() {
             check.narrow_all(&literal.args, &relation.fields, literal.place)?;
         }
