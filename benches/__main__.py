@@ -8,7 +8,7 @@ from pathlib import Path
 from .measure import ROOT, Bench
 
 # Each is a module with a function `run(bench)`.
-SUITES = ["race", "unseen", "goals", "engines", "scale", "dialects", "storage"]
+SUITES = ["race", "unseen", "goals", "engines", "scale", "dialects", "storage", "updates"]
 
 
 def main() -> None:

@@ -322,10 +322,15 @@ impl<'a> DeltaRules<'a> {
         let Maintenance {
             context, settings, ..
         } = *self.maintenance;
-        let settings = Settings {
+        let mut settings = Settings {
             limit,
             ..settings.clone()
         };
+        if self.phase == Phase::Revise {
+            // A widened call of a predicate's old or new state would read all of it.
+            settings.optimisations.widen = false;
+            settings.free_calls = false;
+        }
         let mut solver = Solver::new(Arc::new(self.finish()), context, &settings)?;
         solver.run(&[])?;
         Ok(solver)
