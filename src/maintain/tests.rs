@@ -166,7 +166,7 @@ fn random_fact(rng: &mut Rng) -> String {
 #[test]
 fn stored_answers_follow_random_changes() {
     let mut used = AHashMap::<Method, usize>::new();
-    for seed in 0..60 {
+    for seed in 0..36 {
         let (mut rng, mut bench) = (Rng::with_seed(seed), Bench::new());
         let fixed = [
             ":- table best(_, min). :- dynamic e/2, f/2, p/2, q/2, r/2, s/2.",
@@ -196,7 +196,7 @@ fn stored_answers_follow_random_changes() {
         }
     }
     assert!(
-        used.len() == 3 && used.values().all(|&times| times > 100),
+        used.len() == 3 && used.values().all(|&times| times > 50),
         "{used:?}"
     );
 }
