@@ -10,6 +10,7 @@ mod agenda;
 mod calls;
 mod discover;
 mod draft;
+mod eligible;
 mod outlook;
 mod plan;
 mod rewrite;
@@ -28,8 +29,9 @@ use crate::control::Control;
 use crate::rule::{Modes, PredId, Rule, RuleSet};
 use crate::settings::Settings;
 use crate::step::{Chart, Input, Step, StepId, TableId};
-use crate::term::{Const, Dictionary, Term};
+use crate::term::{Const, Dictionary};
 use agenda::{Agenda, Hold};
+pub(crate) use eligible::runs_on_steps;
 use outlook::Outlook;
 use shape::Shape;
 use subsumption::Families;
@@ -124,40 +126,16 @@ struct StepState {
     elapsed: Duration,
 }
 
-/// A rule set rewritten for steps.
-pub(crate) struct Prepared {
-    rules: RuleSet,
-    modes: Modes,
-}
-
-impl Prepared {
-    /// `None` if the goals may need compound terms that hold unbound variables.
-    pub fn new(rules: &RuleSet, settings: &Settings) -> Option<Prepared> {
-        let compound = rules.preds.iter().flat_map(|pred| &pred.rules).any(|rule| {
-            let mut args = rule
-                .head
-                .iter()
-                .chain(rule.body.iter().flat_map(|literal| &literal.args));
-            args.any(|arg| matches!(arg, Term::Compound(..)))
-        });
-        let rules = rewrite::rewrite(rules, settings.optimisations);
-        let mut modes = Modes::new(&rules);
-        let runs = |goal: &crate::rule::Answer| {
-            let pattern = calls::goal_pattern(&rules, goal);
-            modes.answer(&rules, goal.pred, &pattern).is_some()
-        };
-        (!compound || rules.goals.iter().all(runs)).then_some(Prepared { rules, modes })
-    }
-}
-
 impl Deduction {
+    /// The rules must be such that [`runs_on_steps`].
     pub fn new(
-        Prepared { rules, modes }: Prepared,
+        rules: &RuleSet,
         chart: Box<dyn Chart>,
         dictionary: &Arc<Dictionary>,
         control: &Arc<Control>,
         settings: &Settings,
     ) -> Deduction {
+        let rules = rewrite::rewrite(rules, settings.optimisations);
         let outlooks = outlook::outlooks(&rules).into_iter();
         let mut preds: Vec<PredState> = (rules.preds.iter().zip(outlooks))
             .map(|(pred, outlook)| PredState {
@@ -183,8 +161,8 @@ impl Deduction {
         }
         Deduction {
             agenda: Agenda::new(&rules, fair),
+            modes: Modes::new(&rules),
             rules,
-            modes,
             dictionary: dictionary.clone(),
             control: control.clone(),
             settings: settings.clone(),

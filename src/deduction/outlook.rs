@@ -6,6 +6,9 @@ use crate::program::Keep;
 use crate::rule::{Kind, Literal, PredId, Rule, RuleSet};
 use crate::term::Term;
 
+/// A cautious guess at how many answers a recursion makes of each that it starts with.
+const RECURSION_GROWTH: u64 = 4;
+
 #[derive(Clone, Default)]
 pub(super) struct Outlook {
     /// Whether it can reach a recursion that creates values, so that a call may never end.
@@ -16,7 +19,7 @@ pub(super) struct Outlook {
     pub spreads: bool,
     /// About how many facts a free call reads.
     pub base: u64,
-    /// About how many answers a free call has before any recursion.
+    /// A low estimate of how many answers a free call has.
     pub seed: u64,
     /// The column that its rules pass through untouched most often.
     pub carried: Option<usize>,
@@ -25,16 +28,11 @@ pub(super) struct Outlook {
 pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
     let mut ids: Vec<PredId> = rules.ids().collect();
     ids.sort_by_key(|&id| rules[id].stratum);
-    let recursive = |id: PredId| {
-        rules
-            .callees(id)
-            .any(|to| rules[to].stratum == rules[id].stratum)
-    };
     let creates = rules.reaching(|id| {
         let mut literals = rules[id].rules.iter().flat_map(|rule| &rule.body);
         literals.any(|literal| matches!(&literal.kind, Kind::Builtin(b) if b.creates_values()))
     });
-    let unbounded = rules.reaching(|id| creates[id.index()] && recursive(id));
+    let unbounded = rules.reaching(|id| creates[id.index()] && rules.is_recursive(id));
     let crosses = rules.reaching(|id| rules[id].rules.iter().any(is_cross_product));
     let facts = |id: PredId| {
         rules[id]
@@ -59,7 +57,7 @@ pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
             outlooks[id.index()] = Outlook {
                 unbounded: unbounded[id.index()],
                 crosses: crosses[id.index()],
-                spreads: !recursive(id) && rules[id].rules.iter().any(spreads),
+                spreads: !rules.is_recursive(id) && rules[id].rules.iter().any(spreads),
                 base: base.fold(facts(id), u64::saturating_add).min(all_facts),
                 seed: seeds.fold(facts(id), u64::saturating_add).min(all_facts),
                 carried: carried(rules, id, &outlooks),
@@ -67,11 +65,15 @@ pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
         }
         let cycle: Vec<usize> = stratum
             .iter()
-            .filter(|&&id| recursive(id))
+            .filter(|&&id| rules.is_recursive(id))
             .map(|id| id.index())
             .collect();
-        let base = cycle.iter().map(|&id| outlooks[id].base).max().unwrap_or(0);
-        cycle.into_iter().for_each(|id| outlooks[id].base = base);
+        let most =
+            |of: fn(&Outlook) -> u64| cycle.iter().map(|&id| of(&outlooks[id])).max().unwrap_or(0);
+        let (base, seed) = (most(|outlook| outlook.base), most(|outlook| outlook.seed));
+        for id in cycle {
+            (outlooks[id].base, outlooks[id].seed) = (base, seed.saturating_mul(RECURSION_GROWTH));
+        }
     }
     outlooks
 }

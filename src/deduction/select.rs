@@ -68,6 +68,13 @@ impl Deduction {
         } else if starts && recursive && self.is_called_free(clause, pred) {
             // Its new units then drive the rest of the body, and no clause waits in a table.
             return Ok(RECURSION_FIRST);
+        } else if self.pred(pred).outlook.unbounded
+            && !recursive
+            && bound.contains(&false)
+            && !crosses
+        {
+            // Each further argument that is bound may be the one that makes the call end.
+            CROSS_PRODUCT
         } else if crosses {
             self.pred(pred).outlook.base as f64 + 1.0
         } else if bound.contains(&false) {

@@ -136,6 +136,13 @@ impl Pred {
 }
 
 impl Rule {
+    /// The arguments of the head, then those of each literal.
+    pub fn args(&self) -> impl Iterator<Item = &Term> {
+        self.head
+            .iter()
+            .chain(self.body.iter().flat_map(|literal| &literal.args))
+    }
+
     /// Where one of its literals was written, or else the rule.
     pub fn place(&self, literal: &Literal) -> Option<Span> {
         literal.span.clone().or_else(|| self.origin.span.clone())
@@ -214,6 +221,11 @@ impl RuleSet {
     pub fn callees(&self, id: PredId) -> impl Iterator<Item = PredId> {
         let literals = self[id].rules.iter().flat_map(|rule| &rule.body);
         literals.filter_map(|literal| literal.kind.pred())
+    }
+
+    pub fn is_recursive(&self, id: PredId) -> bool {
+        self.callees(id)
+            .any(|callee| self[callee].stratum == self[id].stratum)
     }
 
     /// For each predicate, whether it is or can reach one that passes the test.

@@ -6,7 +6,7 @@ pub(crate) mod properties;
 use std::sync::Arc;
 
 use crate::control::Control;
-use crate::deduction::{Deduction, Prepared};
+use crate::deduction::{Deduction, runs_on_steps};
 use crate::error::Result;
 use crate::general::{General, most_general};
 use crate::kernel::Kernels;
@@ -110,15 +110,14 @@ fn engine(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Resul
         control,
         kernels,
     } = context;
-    let for_steps = (settings.engine != Engine::General).then(|| Prepared::new(rules, settings));
-    let Some(prepared) = for_steps.flatten() else {
+    if settings.engine == Engine::General || !runs_on_steps(rules, settings) {
         return Ok(Box::new(General::new(rules, dictionary, control, settings)));
-    };
+    }
     let chart: Box<dyn Chart> = match settings.engine {
         Engine::Sql => Box::new(SqlChart::new(dictionary, control)?),
         _ => Box::new(MemoryChart::new(dictionary, control, kernels, settings)),
     };
     Ok(Box::new(Deduction::new(
-        prepared, chart, dictionary, control, settings,
+        rules, chart, dictionary, control, settings,
     )))
 }

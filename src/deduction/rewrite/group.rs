@@ -32,7 +32,7 @@ pub(super) fn group_by_shape(rules: &mut RuleSet, id: PredId) {
             alone.then_some(groups.len()),
             key,
             widths,
-            Format::of(args(&rule)),
+            Format::of(rule.args()),
         );
         let group = *shapes.entry(shape).or_insert(groups.len());
         groups.resize_with(groups.len().max(group + 1), Vec::new);
@@ -49,7 +49,7 @@ pub(super) fn group_by_shape(rules: &mut RuleSet, id: PredId) {
 fn merge(rules: &mut RuleSet, id: PredId, group: &[Rule]) -> Rule {
     let tuples: Vec<Vec<Const>> = group
         .iter()
-        .map(|rule| args(rule).filter_map(Term::as_const).collect())
+        .map(|rule| rule.args().filter_map(Term::as_const).collect())
         .collect();
     let varies = |&column: &usize| {
         tuples
@@ -81,10 +81,4 @@ fn merge(rules: &mut RuleSet, id: PredId, group: &[Rule]) -> Rule {
     }
     rule.body.insert(0, call(rules.push(table), fresh));
     rule
-}
-
-fn args(rule: &Rule) -> impl Iterator<Item = &Term> {
-    rule.head
-        .iter()
-        .chain(rule.body.iter().flat_map(|literal| &literal.args))
 }

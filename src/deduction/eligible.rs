@@ -1,0 +1,118 @@
+//! Which programs can run on steps: those whose compound terms are always ground when they are
+//! built or taken apart. The others need unification on terms.
+
+use ahash::{AHashMap, AHashSet};
+
+use super::calls::goal_pattern;
+use super::rewrite::rewrite;
+use crate::builtin::{Builtin, Expr};
+use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
+use crate::settings::Settings;
+use crate::term::{Term, Var};
+
+pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
+    let has_terms = |id: PredId| {
+        let mut args = rules[id].rules.iter().flat_map(Rule::args);
+        args.any(|arg| matches!(arg, Term::Compound(..)))
+    };
+    if !rules.ids().any(has_terms) {
+        return true;
+    }
+    let mut guarded = rules.clone();
+    if !settings.free_calls {
+        let builds = rules.reaching(has_terms);
+        let endless = rules.reaching(|id| builds[id.index()] && rules.is_recursive(id));
+        let mut columns = structured_columns(rules);
+        columns.retain(|(pred, _)| endless[pred.index()]);
+        for pred in &mut guarded.preds {
+            let bounds = |callee: PredId, column| {
+                rules[callee].stratum < pred.stratum && columns.contains(&(callee, column))
+            };
+            pred.rules
+                .iter_mut()
+                .for_each(|rule| require_patterns(rule, bounds));
+        }
+    }
+    let flat = rewrite(&guarded, settings.optimisations);
+    let mut modes = Modes::new(&flat);
+    flat.goals.iter().all(|goal| {
+        modes
+            .answer(&flat, goal.pred, &goal_pattern(&flat, goal))
+            .is_some()
+    })
+}
+
+/// A step calls with an argument either ground or free, so it would lose a pattern like `[the, N]`.
+/// Where that pattern may be all that keeps a call finite, this makes the rule need it ground.
+fn require_patterns(rule: &mut Rule, bounds: impl Fn(PredId, usize) -> bool) {
+    let wholes = wholes(rule);
+    let mut guards = Vec::new();
+    for literal in &mut rule.body {
+        let Kind::Call(callee) = literal.kind else {
+            continue;
+        };
+        for (column, arg) in literal.args.iter_mut().enumerate() {
+            if is_structured(arg, &wholes) && bounds(callee, column) {
+                let copy = Term::Var(Var(rule.variables));
+                rule.variables += 1;
+                // Only the modes are asked for, and `is` has the one that is wanted.
+                let args = vec![copy.clone(), std::mem::replace(arg, copy)];
+                guards.push(Literal::new(
+                    Kind::Builtin(Builtin::Is(Expr::Arg(1))),
+                    args,
+                    None,
+                ));
+            }
+        }
+    }
+    rule.body.append(&mut guards);
+}
+
+/// The columns in which a rule can put a compound term that it, or one that it calls, spells out.
+fn structured_columns(rules: &RuleSet) -> AHashSet<(PredId, usize)> {
+    let mut passed_to: AHashMap<_, Vec<_>> = AHashMap::new();
+    let mut open = Vec::new();
+    for (id, rule) in rules
+        .ids()
+        .flat_map(|id| rules[id].rules.iter().map(move |rule| (id, rule)))
+    {
+        let wholes = wholes(rule);
+        let columns: AHashMap<&Term, usize> = rule.head.iter().zip(0..).collect();
+        let structured = (0..rule.head.len()).filter(|&at| is_structured(&rule.head[at], &wholes));
+        open.extend(structured.map(|column| (id, column)));
+        for literal in &rule.body {
+            for (from, arg) in literal.args.iter().enumerate() {
+                if let (Kind::Call(callee), Some(&to)) = (&literal.kind, columns.get(arg)) {
+                    passed_to.entry((*callee, from)).or_default().push((id, to));
+                }
+            }
+        }
+    }
+    let mut structured = AHashSet::new();
+    while let Some(column) = open.pop() {
+        structured.insert(column);
+        open.extend(passed_to.remove(&column).unwrap_or_default());
+    }
+    structured
+}
+
+/// The variables that the rule unifies with a compound term.
+fn wholes(rule: &Rule) -> AHashSet<Var> {
+    let unified = rule
+        .body
+        .iter()
+        .filter(|literal| literal.kind == Kind::Builtin(Builtin::Unify));
+    let whole = |literal: &Literal| match literal.args[..] {
+        [Term::Var(var), Term::Compound(..)] | [Term::Compound(..), Term::Var(var)] => Some(var),
+        _ => None,
+    };
+    unified.filter_map(whole).collect()
+}
+
+fn is_structured(arg: &Term, wholes: &AHashSet<Var>) -> bool {
+    match arg {
+        Term::Var(var) => wholes.contains(var),
+        Term::Const(_) => false,
+        Term::Compound(..) => true,
+    }
+}
