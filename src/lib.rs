@@ -32,7 +32,7 @@ mod term;
 
 pub use api::*;
 pub use error::{Diagnostic, Error, Result, Stop};
-pub use grammar::{Failure, Form, Strategy, Tree, TreeNode};
+pub use grammar::{Form, NoParse, Strategy, Tree, TreeNode};
 pub use maintain::Method;
 pub use proof::{Count, Explanation, ProofStep, Reason};
 pub use settings::{Check, Engine};

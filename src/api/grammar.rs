@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Answers, Database, Handle, Options};
 use crate::error::Result;
-use crate::grammar::{self, Failure, Form, Rulebook, Start, Strategy, Tree};
+use crate::grammar::{self, Form, NoParse, Rulebook, Start, Strategy, Tree};
 use crate::proof::Count;
 use crate::solve::Context;
 use crate::stats::Stats;
@@ -199,7 +199,7 @@ impl Parse<'_> {
     }
 
     /// Why there is no parse, if there is none.
-    pub fn failure(&self) -> Result<Option<Failure>> {
+    pub fn failure(&self) -> Result<Option<NoParse>> {
         self.parser.work(|| self.inner.failure())
     }
 

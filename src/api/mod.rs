@@ -29,7 +29,7 @@ pub use grammar::{Grammar, Parse, Parser, Readings};
 pub use options::Options;
 pub use prepared::Prepared;
 pub use souffle::{Destination, Dialect, Output, Outputs};
-pub use sources::Sources;
+pub use sources::{Sources, read_text};
 pub use update::{Change, Update};
 pub use value::{Compound, FromValue, Row, ToValue, Value};
 pub use watch::Handle;

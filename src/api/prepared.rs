@@ -36,12 +36,8 @@ impl Database {
         self.work(|warnings| {
             let queries = [self.read_goal(goal)?];
             let (layers, dictionary) = (self.definitions(), &self.context.dictionary);
-            let rules = lower(
-                &Shortcut { layers, dictionary },
-                &queries,
-                dictionary,
-                warnings,
-            )?;
+            let definitions = Shortcut { layers, dictionary };
+            let rules = lower(&definitions, &queries, dictionary, warnings)?;
             Ok(Prepared {
                 columns: rules.goals[0].variables.as_slice().into(),
                 solver: Solver::new(Arc::new(rules), &self.context, &self.options.settings)?,
@@ -54,7 +50,8 @@ impl Database {
     }
 }
 
-/// A goal that is ready to run. It borrows its database, which therefore cannot change under it.
+/// A goal that is ready to run. It borrows its database, which therefore cannot change under it,
+/// and it sees a file as that was when the goal was prepared.
 pub struct Prepared<'a> {
     database: &'a Database,
     solver: Solver,

@@ -1,8 +1,9 @@
 //! A list of what is to be read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::tabular::TableOptions;
+use crate::error::Result;
+use crate::tabular::{Encoding, Input, TableOptions};
 
 /// Files and texts to be read together. Nothing is read until a [`Database`](super::Database) is
 /// given them.
@@ -22,6 +23,12 @@ pub struct Sources {
     pub(super) folders: Vec<PathBuf>,
     pub(super) tables: TableOptions,
     pub(super) souffle: super::souffle::Settings,
+}
+
+/// A file's text, decoded as sources are: by its byte-order mark, by `encoding`, or by what its
+/// bytes look like. `-` is standard input.
+pub fn read_text(path: impl AsRef<Path>, encoding: Option<Encoding>) -> Result<String> {
+    Input::open(path.as_ref())?.text(encoding)
 }
 
 #[derive(Clone, Debug)]

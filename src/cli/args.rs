@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, value_parser};
 use earlog::{
-    Check, ColumnType, Database, Encoding, Engine, Format, Options, Sources, TableOptions,
+    Check, ColumnType, Database, Encoding, Engine, Format, Goal, Options, Sources, TableOptions,
 };
 
-use crate::report::{self, Outcome};
+use crate::report::{self, Failure, Outcome};
 use crate::souffle::DialectArgs;
 use crate::terminal;
 
@@ -62,6 +62,38 @@ pub fn name_of<T: PartialEq>(choices: Choices<T>, value: T) -> &'static str {
     chosen.map_or("other", |choice| choice.0)
 }
 
+/// What to ask, of which sources, and how.
+#[derive(Args)]
+pub struct AskArgs {
+    #[command(flatten)]
+    pub sources: SourceArgs,
+    /// The goal; may be given more than once [default: the sources' own queries]
+    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
+    pub query: Vec<String>,
+    #[command(flatten)]
+    pub work: WorkArgs,
+}
+
+impl AskArgs {
+    pub fn open(&self) -> Outcome<Database> {
+        self.work.open(&self.sources.sources())
+    }
+
+    /// The goals that were given, or else the sources' own. There is at least one.
+    pub fn goals(&self, database: &Database) -> Outcome<Vec<Goal>> {
+        let goals = match &self.query[..] {
+            [] => database.goals(),
+            given => given.iter().map(Goal::from).collect(),
+        };
+        if goals.is_empty() {
+            database.validate()?;
+            let help = "give a goal with -q, or put `?- goal.` in the program";
+            return Err(Failure::Usage(format!("nothing to answer: {help}")));
+        }
+        Ok(goals)
+    }
+}
+
 /// What to read.
 #[derive(Args)]
 pub struct SourceArgs {
@@ -89,13 +121,6 @@ impl SourceArgs {
         let sources = self.folders.iter().fold(sources, Sources::folder);
         (self.facts.iter()).fold(sources, |sources, (name, file)| sources.table(name, file))
     }
-
-    /// A database in memory with these sources, set up by [`WorkArgs::set_up`].
-    pub fn open(&self, work: &WorkArgs) -> Outcome<Database> {
-        let mut database = work.set_up(Database::in_memory());
-        database.include(&self.sources())?;
-        Ok(database)
-    }
 }
 
 #[derive(Args)]
@@ -122,20 +147,12 @@ struct TableArgs {
 
 impl TableArgs {
     fn options(&self) -> TableOptions {
-        let mut options = TableOptions::new().types(self.types.iter().copied());
-        if self.header || self.no_header {
-            options = options.header(self.header);
-        }
-        if let Some(delimiter) = self.delimiter {
-            options = options.delimiter(delimiter);
-        }
-        if let Some(encoding) = self.encoding {
-            options = options.encoding(encoding);
-        }
-        if self.verbatim {
-            options = options.verbatim();
-        }
-        options
+        TableOptions::new()
+            .header((self.header || self.no_header).then_some(self.header))
+            .types(self.types.iter().copied())
+            .delimiter(self.delimiter)
+            .encoding(self.encoding)
+            .verbatim(self.verbatim)
     }
 }
 
@@ -169,6 +186,13 @@ impl WorkArgs {
             .threads(self.jobs.filter(|&threads| threads > 0))
             .deadline(deadline)
             .max_memory(self.max_memory)
+    }
+
+    /// A database in memory with these sources.
+    pub fn open(&self, sources: &Sources) -> Outcome<Database> {
+        let mut database = self.set_up(Database::in_memory());
+        database.include(sources)?;
+        Ok(database)
     }
 
     /// Gives a database these options, and ties it to the terminal: notices, progress and Ctrl-C.

@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 
 use earlog::{Check, Database, Engine, Error, Format, Goal, Stats, Stop};
 
-use crate::args::{CHECKS, ENGINES, SourceArgs, WorkArgs, name_of};
+use crate::args::{AskArgs, CHECKS, ENGINES, name_of};
 use crate::report::{Failure, Outcome};
-use crate::run::goals;
 use crate::terminal::stdout;
 
 /// Time a goal under each engine and check, and confirm that the answers are equal
@@ -22,12 +21,7 @@ use crate::terminal::stdout;
 #[command(mut_arg("timeout", |arg| arg.default_value("10").help("Give up on a row after this long")))]
 pub struct Bench {
     #[command(flatten)]
-    sources: SourceArgs,
-    /// The goal [default: the sources' own queries]
-    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
-    query: Option<String>,
-    #[command(flatten)]
-    work: WorkArgs,
+    ask: AskArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -60,12 +54,12 @@ impl Trial {
 
 impl Bench {
     pub fn execute(self) -> Outcome {
-        if self.sources.files.iter().any(|file| file == "-") {
+        if self.ask.sources.files.iter().any(|file| file == "-") {
             let message = "bench reads its sources many times, which standard input does not allow";
             return Err(Failure::Usage(message.into()));
         }
-        let database = self.sources.open(&self.work)?;
-        for goal in goals(&database, &self.query)? {
+        let database = self.ask.open()?;
+        for goal in self.ask.goals(&database)? {
             database.prepare(&goal)?;
             self.table(&goal)?;
         }
@@ -119,10 +113,10 @@ impl Bench {
 
     fn trial(&self, goal: &Goal, engine: Engine, check: Check) -> earlog::Result<Trial> {
         let start = Instant::now();
-        let mut database = self.work.set_up(Database::in_memory());
+        let mut database = self.ask.work.set_up(Database::in_memory());
         database.on_notice(drop);
-        database.set_options(self.work.options().engine(engine).check(check));
-        database.include(&self.sources.sources())?;
+        database.set_options(self.ask.work.options().engine(engine).check(check));
+        database.include(&self.ask.sources.sources())?;
         let mut prepared = database.prepare(goal)?;
         let load = start.elapsed();
         let answers = prepared.run(())?;

@@ -4,9 +4,8 @@ use std::io::{BufWriter, Write};
 
 use earlog::{Database, Goal};
 
-use crate::args::{Choices, SourceArgs, WorkArgs, one_of};
+use crate::args::{AskArgs, Choices, one_of};
 use crate::report::Outcome;
-use crate::run::goals;
 use crate::terminal::stdout;
 
 /// Show a proof of each answer to a goal, or why there is none
@@ -14,18 +13,13 @@ use crate::terminal::stdout;
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 pub struct Explain {
     #[command(flatten)]
-    sources: SourceArgs,
-    /// The goal to explain; may be given more than once
-    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
-    query: Vec<String>,
+    ask: AskArgs,
     /// How to print the proofs
     #[arg(long, help_heading = "Output", default_value = "text", value_parser = one_of(LAYOUTS))]
     format: Layout,
     /// Explain at most this many answers
     #[arg(long, help_heading = "Output", value_name = "N")]
     limit: Option<u64>,
-    #[command(flatten)]
-    work: WorkArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -53,9 +47,9 @@ const LAYOUTS: Choices<Layout> = &[
 
 impl Explain {
     pub fn execute(self) -> Outcome {
-        let mut database = self.sources.open(&self.work)?;
+        let mut database = self.ask.open()?;
         database.set_options(database.options().clone().limit(self.limit));
-        let goals = goals(&database, &self.query)?;
+        let goals = self.ask.goals(&database)?;
         goals
             .iter()
             .try_for_each(|goal| explain(&database, goal, self.format))

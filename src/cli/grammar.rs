@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use earlog::{Database, Form, Grammar, Sources};
+use earlog::{Database, Encoding, Form, Grammar, Sources, TableOptions};
 
 use crate::args::{Choices, WorkArgs, one_of};
 use crate::report::Outcome;
@@ -80,16 +80,19 @@ pub struct GrammarArgs {
     /// The start symbol, such as np or 's(Tree)' [default: the first rule's head]
     #[arg(long, value_name = "NONTERMINAL")]
     start: Option<String>,
+    /// The encoding of files with no byte-order mark, such as latin1 or shift_jis
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<Encoding>,
     #[command(flatten)]
     work: WorkArgs,
 }
 
 impl GrammarArgs {
     pub fn open(&self) -> Outcome<Database> {
-        let mut database = self.work.set_up(Database::in_memory());
-        let sources = Sources::new().file(&self.grammar);
-        database.include(&self.others.iter().fold(sources, Sources::file))?;
-        Ok(database)
+        let tables = TableOptions::new().encoding(self.encoding);
+        let sources = Sources::new().table_options(tables).file(&self.grammar);
+        self.work
+            .open(&self.others.iter().fold(sources, Sources::file))
     }
 
     pub fn of<'a>(&self, database: &'a Database) -> Outcome<Grammar<'a>> {

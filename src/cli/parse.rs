@@ -1,14 +1,13 @@
 //! `earlog parse`.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use earlog::{Error, Format, Parse, Parser, Readings, Strategy};
+use earlog::{Format, NoParse, Parse, Parser, Readings, Strategy};
 
 use crate::args::{Choices, OutputArgs, name_of, one_of};
 use crate::grammar::GrammarArgs;
-use crate::report::{self, Outcome};
+use crate::report::{self, Failure, Outcome};
 use crate::terminal::{say, stdout};
 
 /// Parse sentences with a grammar
@@ -16,6 +15,7 @@ use crate::terminal::{say, stdout};
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 #[command(mut_arg("count", |arg| arg.help("Print only the number of parse trees")))]
 #[command(mut_arg("limit", |arg| arg.help("Stop after this many answers or trees")))]
+#[command(mut_arg("proofs", |arg| arg.hide(true)))]
 pub struct ParseSentences {
     #[command(flatten)]
     grammar: GrammarArgs,
@@ -70,6 +70,11 @@ const LINES_AT_ONCE: usize = 4096;
 
 impl ParseSentences {
     pub fn execute(self) -> Outcome {
+        if self.output.proofs {
+            let message =
+                "the proofs of a sentence are its parse trees: --count gives their number";
+            return Err(Failure::Usage(message.into()));
+        }
         let mut database = self.grammar.open()?;
         self.output.apply(&mut database);
         let parser = self.grammar.of(&database)?.parser(self.strategy)?;
@@ -102,22 +107,13 @@ impl ParseSentences {
     }
 
     fn file(&self, parser: &Parser, path: &Path) -> Outcome<u64> {
-        let unreadable = |source| Error::Io {
-            path: path.into(),
-            source,
-        };
-        let input: Box<dyn BufRead> = match path.to_str() {
-            Some("-") => Box::new(io::stdin().lock()),
-            _ => Box::new(BufReader::new(File::open(path).map_err(unreadable)?)),
-        };
-        let (mut lines, mut number, mut items) = (input.lines(), 0, 0);
+        let text = earlog::read_text(path, self.grammar.encoding)?;
+        let (mut lines, mut number, mut items) = (text.lines(), 0, 0);
         loop {
-            let block: io::Result<Vec<_>> = lines.by_ref().take(LINES_AT_ONCE).collect();
-            let block = block.map_err(unreadable)?;
-            if block.is_empty() {
+            let sentences: Vec<_> = lines.by_ref().take(LINES_AT_ONCE).collect();
+            if sentences.is_empty() {
                 return Ok(items);
             }
-            let sentences = Vec::from_iter(block.iter().map(|l| l.trim_start_matches('\u{feff}')));
             let results = parser.parse_each(&sentences, |parse| Ok(self.entry(&parse)))?;
             let mut out = BufWriter::new(stdout());
             for (sentence, entry) in sentences.into_iter().zip(results) {
@@ -212,6 +208,6 @@ impl ParseSentences {
 struct Entry {
     text: Vec<u8>,
     needs_heading: bool,
-    failure: Option<earlog::Failure>,
+    failure: Option<NoParse>,
     items: u64,
 }

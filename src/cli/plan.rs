@@ -4,9 +4,8 @@ use std::io::Write;
 
 use earlog::Engine;
 
-use crate::args::{SourceArgs, WorkArgs};
+use crate::args::AskArgs;
 use crate::report::{Failure, Outcome};
-use crate::run::goals;
 use crate::terminal::stdout;
 
 /// Run a goal, and show its shapes and steps with the tuples and time of each
@@ -14,15 +13,10 @@ use crate::terminal::stdout;
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 pub struct Plan {
     #[command(flatten)]
-    sources: SourceArgs,
-    /// The goal [default: the sources' own queries]
-    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
-    query: Option<String>,
+    ask: AskArgs,
     /// Compile every step, and show each kernel's Cranelift IR
     #[arg(long, visible_alias = "clif")]
     ir: bool,
-    #[command(flatten)]
-    work: WorkArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -32,13 +26,13 @@ Examples:
 
 impl Plan {
     pub fn execute(self) -> Outcome {
-        let mut database = self.sources.open(&self.work)?;
+        let mut database = self.ask.open()?;
         let options = database.options().clone().profile(true);
         database.set_options(match self.ir {
             true => options.engine(Engine::Jit),
             false => options,
         });
-        for goal in goals(&database, &self.query)? {
+        for goal in self.ask.goals(&database)? {
             let mut prepared = database.prepare(goal)?;
             // The plan of a run that was stopped shows where the time went.
             let finished = prepared.count(());

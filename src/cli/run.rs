@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use earlog::{Database, Format, Goal};
 
-use crate::args::{OutputArgs, SourceArgs, WorkArgs};
-use crate::report::{self, Failure, Outcome};
+use crate::args::{AskArgs, OutputArgs};
+use crate::report::{self, Outcome};
 use crate::souffle;
 use crate::terminal::{self, stdout};
 
@@ -15,17 +15,12 @@ use crate::terminal::{self, stdout};
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 pub struct Run {
     #[command(flatten)]
-    sources: SourceArgs,
-    /// The goal to answer; may be given more than once
-    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
-    query: Vec<String>,
+    ask: AskArgs,
     /// Write the program's outputs into this folder, or with - to standard output [default: .]
     #[arg(short = 'D', long, help_heading = souffle::HEADING, value_name = "DIR")]
     output_dir: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
-    #[command(flatten)]
-    work: WorkArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -37,9 +32,9 @@ Examples:
 
 impl Run {
     pub fn execute(self) -> Outcome {
-        let mut database = self.sources.open(&self.work)?;
+        let mut database = self.ask.open()?;
         self.output.apply(&mut database);
-        let unasked = self.query.is_empty() && database.goals().is_empty();
+        let unasked = self.ask.query.is_empty() && database.goals().is_empty();
         if (unasked || self.output_dir.is_some())
             && let Some(outputs) = database.outputs()?
         {
@@ -48,7 +43,7 @@ impl Run {
                 return Ok(());
             }
         }
-        let goals = goals(&database, &self.query)?;
+        let goals = self.ask.goals(&database)?;
         for goal in &goals {
             if goals.len() > 1 {
                 echo(goal, &self.output)?;
@@ -57,23 +52,6 @@ impl Run {
         }
         Ok(())
     }
-}
-
-/// The goals that were given, or else the sources' own. There is at least one.
-pub fn goals<'a>(
-    database: &Database,
-    given: impl IntoIterator<Item = &'a String>,
-) -> Outcome<Vec<Goal>> {
-    let mut goals: Vec<_> = given.into_iter().map(Goal::from).collect();
-    if goals.is_empty() {
-        goals = database.goals();
-    }
-    if goals.is_empty() {
-        database.validate()?;
-        let message = "nothing to answer: give a goal with -q, or put `?- goal.` in the program";
-        return Err(Failure::Usage(message.into()));
-    }
-    Ok(goals)
 }
 
 /// Says which goal the next answers belong to. JSON output stays JSON.

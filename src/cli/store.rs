@@ -83,8 +83,7 @@ pub struct Query {
 
 impl Query {
     pub fn execute(self) -> Outcome {
-        let mut database = self.work.set_up(Database::in_memory());
-        database.include(&Sources::new().file(self.database))?;
+        let mut database = self.work.open(&Sources::new().file(self.database))?;
         self.output.apply(&mut database);
         run::answer(&database, &Goal::new(self.goal), &self.output)
     }

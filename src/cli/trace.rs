@@ -3,9 +3,8 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use crate::args::{SourceArgs, WorkArgs};
+use crate::args::AskArgs;
 use crate::report::Outcome;
-use crate::run::goals;
 use crate::terminal::stdout;
 
 /// Show every clause that plain Earley deduction derives for a goal, and why
@@ -13,15 +12,10 @@ use crate::terminal::stdout;
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 pub struct Trace {
     #[command(flatten)]
-    sources: SourceArgs,
-    /// The goal [default: the sources' own queries]
-    #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
-    query: Option<String>,
+    ask: AskArgs,
     /// Stop after this many answers
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
-    #[command(flatten)]
-    work: WorkArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -31,9 +25,9 @@ Examples:
 
 impl Trace {
     pub fn execute(self) -> Outcome {
-        let mut database = self.sources.open(&self.work)?;
+        let mut database = self.ask.open()?;
         database.set_options(database.options().clone().limit(self.limit));
-        for goal in goals(&database, &self.query)? {
+        for goal in self.ask.goals(&database)? {
             let mut written = Ok(());
             database.trace(goal, |line| {
                 written = writeln!(stdout(), "{line}");

@@ -11,7 +11,7 @@ use crate::term::Value;
 /// Why a sentence has no parse. Positions count its words from 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Failure {
+pub enum NoParse {
     /// No rule that the start symbol can reach has this word.
     Lacking {
         /// Where the word stands.
@@ -38,7 +38,7 @@ pub enum Failure {
 const MOST_SHOWN: usize = 30;
 
 /// Explains a sentence that the skeleton does not accept.
-pub(super) fn diagnose(parser: &Parser, words: &[Word]) -> Result<Failure> {
+pub(super) fn diagnose(parser: &Parser, words: &[Word]) -> Result<NoParse> {
     let (skeleton, dictionary) = (&parser.skeleton, parser.engine.dictionary());
     let text = |word: Word| match word.map(|word| (word, dictionary.value(word))) {
         Some((_, Value::Symbol(text))) => text.into(),
@@ -48,7 +48,7 @@ pub(super) fn diagnose(parser: &Parser, words: &[Word]) -> Result<Failure> {
     let lacks = |word: &Word| word.is_some_and(|word| skeleton.terminal(word).is_none());
     if let Some(at) = words.iter().position(lacks).filter(|_| !skeleton.is_open) {
         let (position, word) = (at + 1, text(words[at]));
-        return Ok(Failure::Lacking { position, word });
+        return Ok(NoParse::Lacking { position, word });
     }
     let earley = parser.earley()?;
     let (chart, _) = earley.chart(&[words], &parser.engine)?;
@@ -61,7 +61,7 @@ pub(super) fn diagnose(parser: &Parser, words: &[Word]) -> Result<Failure> {
     let mut expected: Vec<_> = expected.map(|(t, _)| text(skeleton.word(t))).collect();
     expected.sort_unstable();
     expected.dedup();
-    Ok(Failure::Unexpected {
+    Ok(NoParse::Unexpected {
         position: reached + 1,
         word: words.get(reached).copied().map(text),
         expected,
@@ -69,16 +69,16 @@ pub(super) fn diagnose(parser: &Parser, words: &[Word]) -> Result<Failure> {
     })
 }
 
-impl fmt::Display for Failure {
+impl fmt::Display for NoParse {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Failure::Lacking { position, word } => {
+            NoParse::Lacking { position, word } => {
                 write!(f, "word {position}, `{word}`, is not in the grammar")
             }
-            Failure::Rejected => {
+            NoParse::Rejected => {
                 f.write_str("the words fit the rules, but arguments or goals reject every parse")
             }
-            Failure::Unexpected {
+            NoParse::Unexpected {
                 position,
                 word,
                 expected,

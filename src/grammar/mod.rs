@@ -40,7 +40,7 @@ mod trie;
 
 pub(crate) use cfg::read_cfg;
 pub(crate) use datalog::datalog_text;
-pub use failure::Failure;
+pub use failure::NoParse;
 pub(crate) use parser::{Parse, Parser, Readings};
 pub use recognizer::Strategy;
 pub(crate) use rulebook::{Rulebook, Start};

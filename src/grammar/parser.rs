@@ -10,7 +10,7 @@ use super::chart::Chart;
 use super::cyclic::{View, cyclic_term, unknown_word};
 use super::datalog::{Names, translate};
 use super::deduce::Engine;
-use super::failure::{Failure, diagnose};
+use super::failure::{NoParse, diagnose};
 use super::guarded;
 use super::production::{Element, Grammar};
 use super::recognizer::{Recognizer, Strategy, Word};
@@ -271,11 +271,11 @@ impl Parse<'_> {
         self.parses()?.map(term).transpose()
     }
 
-    pub fn failure(&self) -> Result<Option<Failure>> {
+    pub fn failure(&self) -> Result<Option<NoParse>> {
         if !self.chart.accepts(self.number) {
             return diagnose(self.parser, &self.words).map(Some);
         }
-        Ok((!self.succeeds()?).then_some(Failure::Rejected))
+        Ok((!self.succeeds()?).then_some(NoParse::Rejected))
     }
 
     fn succeeds(&self) -> Result<bool> {

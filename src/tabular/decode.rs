@@ -96,9 +96,12 @@ impl Input {
 
     /// The whole text, as a program or a grammar is read.
     pub fn source(&self, encoding: Option<Encoding>) -> Result<Arc<Source>> {
+        Ok(Source::new(self.name(), self.text(encoding)?))
+    }
+
+    pub fn text(&self, encoding: Option<Encoding>) -> Result<String> {
         let mut blocks = self.blocks(encoding, usize::MAX)?;
-        let text = blocks.next()?.map_or("", |block| block.text);
-        Ok(Source::new(self.name(), text))
+        Ok(blocks.next()?.map_or("", |block| block.text).into())
     }
 
     /// The text in blocks of about `size` bytes.

@@ -34,14 +34,14 @@ impl TableOptions {
     }
 
     /// Says whether the first row names the columns.
-    pub fn header(mut self, header: bool) -> TableOptions {
-        self.header = Some(header);
+    pub fn header(mut self, header: impl Into<Option<bool>>) -> TableOptions {
+        self.header = header.into();
         self
     }
 
     /// Sets the character between cells.
-    pub fn delimiter(mut self, delimiter: char) -> TableOptions {
-        self.delimiter = Some(delimiter);
+    pub fn delimiter(mut self, delimiter: impl Into<Option<char>>) -> TableOptions {
+        self.delimiter = delimiter.into();
         self
     }
 
@@ -52,14 +52,14 @@ impl TableOptions {
     }
 
     /// Keeps the spaces around cells, and the backslashes in tab-separated text.
-    pub fn verbatim(mut self) -> TableOptions {
-        self.verbatim = true;
+    pub fn verbatim(mut self, verbatim: bool) -> TableOptions {
+        self.verbatim = verbatim;
         self
     }
 
     /// Sets the encoding of files that have no byte-order mark, programs among them.
-    pub fn encoding(mut self, encoding: Encoding) -> TableOptions {
-        self.encoding = Some(encoding);
+    pub fn encoding(mut self, encoding: impl Into<Option<Encoding>>) -> TableOptions {
+        self.encoding = encoding.into();
         self
     }
 }

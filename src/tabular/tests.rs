@@ -177,9 +177,12 @@ fn guesses_and_faults_are_named() {
 
 #[test]
 fn options_override_guesses() {
-    let options = TableOptions::new().header(true).delimiter(':').verbatim();
+    let options = TableOptions::new()
+        .header(true)
+        .delimiter(':')
+        .verbatim(true);
     let options = options.types([ColumnType::Int, ColumnType::Auto]);
-    let options = options.encoding("koi8-r".parse().unwrap());
+    let options = options.encoding("koi8-r".parse::<Encoding>().unwrap());
     let (rows, guess) = read_with("t.csv", b"1:2\n1,234: \xC4\xC1\n", &options);
     assert_eq!((&*rows, &*guess), ("1234 ' да'", ""));
 }
@@ -377,7 +380,7 @@ fn no_bytes_make_a_reader_panic() {
         let length = random.usize(..24);
         let bytes = Vec::from_iter((0..length).map(|_| pieces[random.usize(..24)])).concat();
         let options = match random.u8(..8) {
-            0 => TableOptions::new().verbatim(),
+            0 => TableOptions::new().verbatim(true),
             1 => TableOptions::new().header(random.bool()),
             2 => TableOptions::new().types([ColumnType::Float]),
             3 => TableOptions::new().delimiter([' ', 'é', '1'][random.usize(..3)]),
