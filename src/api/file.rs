@@ -132,17 +132,6 @@ impl Database {
         self.file.as_ref().ok_or_else(missing)
     }
 
-    /// The earlog databases that a goal sees: its own file, then those that were included.
-    pub(super) fn snapshots(&self) -> Result<Vec<Snapshot>> {
-        let own = self
-            .file
-            .as_ref()
-            .map(File::snapshot)
-            .transpose()?
-            .flatten();
-        Ok(own.into_iter().chain(self.stored.iter().cloned()).collect())
-    }
-
     /// Changes the database's file in one transaction.
     pub(super) fn write<T>(
         &self,

@@ -29,7 +29,7 @@ pub(crate) use ast::Action;
 pub(crate) use cell::{CellKind, present};
 pub(crate) use schema::Schema;
 pub(crate) use transfer::Transfer;
-pub(crate) use translate::{Translation, read_clauses, read_edits, read_program, read_query};
+pub(crate) use translate::{read_clauses, read_edits, read_program, read_query};
 
 use crate::error::Diagnostic;
 use crate::source::Source;

@@ -31,9 +31,9 @@ use std::path::Path;
 pub(crate) use changes::{Changes, Delta};
 pub(crate) use file::{FORMAT_VERSION, WriteOptions};
 pub(crate) use foreign::Foreign;
-pub(crate) use snapshot::{Snapshot, Summary};
+pub(crate) use snapshot::Snapshot;
 pub(crate) use structure::same_rule;
-pub(crate) use transaction::{Loader, Transaction};
+pub(crate) use transaction::Transaction;
 
 use crate::error::Result;
 use crate::solve::Context;

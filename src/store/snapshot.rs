@@ -72,12 +72,6 @@ impl Snapshot {
         self.with_catalog(|catalog| self.tables(catalog, predicate, Kind::Answers))
     }
 
-    /// Every predicate that has stored answers, whether or not it has a definition.
-    pub fn answered(&self) -> Result<Vec<Predicate>> {
-        let sql = "SELECT DISTINCT name, arity FROM shapes WHERE kind = 'answers'";
-        self.with_catalog(|catalog| catalog.predicates(sql))
-    }
-
     /// The translations of the grammar rules, in the order in which they were added.
     pub fn grammar(&self) -> Result<Vec<Arc<Clause>>> {
         self.link()

@@ -25,7 +25,7 @@ mod table;
 mod tests;
 mod write;
 
-pub(crate) use column::{Column, Parse};
+pub(crate) use column::Column;
 pub use decode::Encoding;
 pub(crate) use decode::Input;
 pub use options::{ColumnType, TableOptions};

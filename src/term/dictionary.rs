@@ -93,11 +93,6 @@ impl Dictionary {
         }
     }
 
-    /// The number of entries: every [`Const::index`] is below it.
-    pub fn len(&self) -> usize {
-        self.entries.count()
-    }
-
     pub fn interner(&self) -> Interner<'_> {
         Interner {
             dictionary: self,

@@ -155,7 +155,8 @@ fn agree(seed: u64, nodes: usize, engines: &[Engine]) {
 
     let (top, node, context) = (RELATIONS - 1, random.usize(..nodes), Context::default());
     let given = name(node);
-    let goals: [(String, &dyn Fn(usize, usize) -> Option<Vec<usize>>); 4] = [
+    type Projection<'a> = &'a dyn Fn(usize, usize) -> Option<Vec<usize>>;
+    let goals: [(String, Projection<'_>); 4] = [
         (format!("r{top}(X, Y)"), &|x, y| Some(vec![x, y])),
         (format!("r{top}({given}, Y)"), &|x, y| {
             (x == node).then(|| vec![y])

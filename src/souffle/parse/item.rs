@@ -4,7 +4,7 @@ use super::{DIRECTIVES, Parser};
 use crate::souffle::ast::{
     Action, Application, Attribute, Component, Declaration, Directive, Item, Name, TypeDefinition,
 };
-use crate::souffle::token::{Kind, Token};
+use crate::souffle::token::Kind;
 use crate::souffle::{Checked, nearest, unsupported};
 
 const QUALIFIERS: [&str; 12] = [
