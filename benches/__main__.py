@@ -8,7 +8,17 @@ from pathlib import Path
 from .measure import ROOT, Bench
 
 # Each is a module with a function `run(bench)`.
-SUITES = ["race", "unseen", "goals", "engines", "scale", "dialects", "storage", "updates"]
+SUITES = [
+    "race",
+    "unseen",
+    "goals",
+    "engines",
+    "scale",
+    "dialects",
+    "storage",
+    "updates",
+    "grammars",
+]
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ enum Job {
         #[command(flatten)]
         grammar: GrammarArgs,
         /// Also print this sentence's facts, and the query that parses it
-        #[arg(allow_hyphen_values = true)]
+        #[arg(allow_negative_numbers = true)]
         sentence: Option<String>,
     },
     /// Test that the grammar is offline parsable; if not, name a cycle and exit with status 1

@@ -20,7 +20,7 @@ pub struct ParseSentences {
     #[command(flatten)]
     grammar: GrammarArgs,
     /// Words separated by spaces; _ is an unknown word
-    #[arg(required_unless_present = "sentences", allow_hyphen_values = true)]
+    #[arg(required_unless_present = "sentences", allow_negative_numbers = true)]
     sentence: Option<String>,
     /// Parse each line of this file, or with - of standard input
     #[arg(long, value_name = "FILE", conflicts_with = "sentence")]

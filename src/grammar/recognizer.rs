@@ -115,20 +115,20 @@ impl Recognizer {
         let mut engine = engine.keeping_units();
         engine.settings.free_calls = true;
         let mut run = engine.run(&program, &program.queries[0])?;
-        let (dots, symbols, arity) = match self.table {
-            None => ("item", "span", 3),
-            Some(_) => ("nabla", "item", 4),
+        // Where the units hold a dot or a symbol, and the two ends of its span.
+        let (dots, symbols) = match self.table {
+            None => (("item", 3, [0, 2, 1]), ("span", 3, [0, 1, 2])),
+            Some(_) => (("nabla", 4, [0, 1, 2]), ("item", 4, [0, 1, 2])),
         };
-        let predicate = |name| Predicate::new(dictionary.symbol(name), arity);
-        let triple = |unit: &[Const]| [0, 1, 2].map(|at| engine.number(unit[at]));
-        run.each_unit(predicate(dots), |unit| {
-            chart.add_item(triple(unit));
-            Ok(())
-        })?;
-        run.each_unit(predicate(symbols), |unit| {
-            chart.add_span(triple(unit));
-            Ok(())
-        })?;
+        let mut read = |(name, arity, columns): (_, _, [usize; 3]),
+                        add: fn(&mut Chart, [u32; 3])| {
+            run.each_unit(Predicate::new(dictionary.symbol(name), arity), |unit| {
+                add(&mut chart, columns.map(|at| engine.number(unit[at])));
+                Ok(())
+            })
+        };
+        read(dots, Chart::add_item)?;
+        read(symbols, Chart::add_span)?;
         let stats = run.stats();
         drop(run);
         chart.finish();
