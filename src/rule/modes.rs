@@ -4,6 +4,8 @@
 //! input of a built-in, and which arguments are then sure to be ground in an answer. Modes are the
 //! greatest fixpoint over the rules: assume the best of each call, and lower what proves wrong.
 
+use std::collections::VecDeque;
+
 use ahash::AHashMap;
 
 use super::{Kind, Literal, PredId, Rule, RuleSet};
@@ -18,7 +20,8 @@ pub(crate) type Pattern = Vec<bool>;
 pub(crate) struct Modes {
     index: AHashMap<(PredId, Pattern), usize>,
     calls: Vec<Call>,
-    unsettled: Vec<usize>,
+    /// The calls to revise, each once and oldest first, so that one revision sees many changes.
+    unsettled: VecDeque<usize>,
     /// Whether a call of each predicate can reach a built-in that raises errors.
     raises: Vec<bool>,
     /// Whether each predicate runs with nothing bound and gives ground answers, as most do.
@@ -32,6 +35,7 @@ struct Call {
     answer: Option<Pattern>,
     /// The calls whose modes were worked out from this one's.
     callers: Vec<usize>,
+    is_unsettled: bool,
 }
 
 /// After this many patterns of all predicates, a new call takes the mode of the free call. A wide
@@ -47,7 +51,7 @@ impl Modes {
         let mut modes = Modes {
             index: AHashMap::new(),
             calls: Vec::new(),
-            unsettled: Vec::new(),
+            unsettled: VecDeque::new(),
             raises,
             plain: vec![false; rules.preds.len()],
         };
@@ -63,7 +67,8 @@ impl Modes {
     /// The arguments that are ground in every answer to a call, or `None` if it cannot run.
     pub fn answer(&mut self, rules: &RuleSet, pred: PredId, pattern: &[bool]) -> Option<Pattern> {
         let call = self.call(rules, pred, pattern.to_vec());
-        while let Some(next) = self.unsettled.pop() {
+        while let Some(next) = self.unsettled.pop_front() {
+            self.calls[next].is_unsettled = false;
             self.revise(rules, next);
         }
         self.calls[call].answer.clone()
@@ -122,12 +127,13 @@ impl Modes {
             .index
             .entry((pred, pattern))
             .or_insert_with_key(|(_, pattern)| {
-                self.unsettled.push(self.calls.len());
+                self.unsettled.push_back(self.calls.len());
                 self.calls.push(Call {
                     pred,
                     pattern: pattern.clone(),
                     answer: Some(vec![true; pattern.len()]),
                     callers: Vec::new(),
+                    is_unsettled: true,
                 });
                 self.calls.len() - 1
             })
@@ -157,7 +163,11 @@ impl Modes {
         }
         if revised != self.calls[call].answer {
             self.calls[call].answer = revised;
-            self.unsettled.append(&mut self.calls[call].callers);
+            for caller in std::mem::take(&mut self.calls[call].callers) {
+                if !std::mem::replace(&mut self.calls[caller].is_unsettled, true) {
+                    self.unsettled.push_back(caller);
+                }
+            }
         }
     }
 
