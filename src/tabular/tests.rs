@@ -191,7 +191,7 @@ fn options_override_guesses() {
 fn declared_columns_are_read_as_declared() {
     let dictionary = Arc::new(Dictionary::default());
     let own = dictionary.clone();
-    let hexadecimal: Parse = Arc::new(move |text| {
+    let hexadecimal: column::Parse = Arc::new(move |text| {
         let number = i64::from_str_radix(text.trim_start_matches("0x"), 16);
         number.map(|n| own.int(n)).map_err(|e| e.to_string())
     });
