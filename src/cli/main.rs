@@ -4,6 +4,7 @@
 //! options that it shares with others from `args`, writes through `terminal::stdout`, and returns
 //! its failure for `report` to print.
 
+mod allocator;
 mod args;
 mod bench;
 mod explain;
@@ -27,7 +28,7 @@ use clap::{CommandFactory, Parser};
 use report::Outcome;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::BySize = allocator::BySize;
 
 /// A deductive database: facts and rules in, answers out
 #[derive(Parser)]

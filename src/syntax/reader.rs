@@ -1,5 +1,6 @@
 //! Programs, clauses, goals and constants from text.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ahash::AHashSet;
@@ -12,7 +13,7 @@ use super::{Read, directive};
 use crate::error::{Diagnostic, Error, Result};
 use crate::program::{Clause, Format, Predicate, Program, Query};
 use crate::source::Source;
-use crate::term::{Const, Dictionary, Interner, Value, Var};
+use crate::term::{Const, Dictionary, Interner, Rows, Value, Var};
 
 /// Reading stops after this many faults: the text is then most likely no program at all.
 pub(super) const MOST_FAULTS: usize = 20;
@@ -93,38 +94,70 @@ fn more_facts(
     let rows = program
         .entry(predicate)
         .rows(&Format::ground(predicate.arity));
-    let mut interner = dictionary.interner();
-    let mut row = Vec::new();
+    let mut cells = Vec::new();
     while match token {
         Token::Name(next) => *next == name,
         Token::Quoted(next) => next == name,
         _ => false,
     } {
-        let mut ahead = lexer.clone();
-        if plain_arguments(&mut ahead, &mut interner, &mut row).is_none()
-            || row.len() != predicate.arity
+        let (mut ahead, start) = (lexer.clone(), cells.len());
+        if plain_arguments(&mut ahead, dictionary, &mut cells).is_none()
+            || cells.len() != start + predicate.arity
         {
-            return;
+            cells.truncate(start);
+            break;
         }
-        rows.push(row.drain(..));
         *token = ahead.token();
         *lexer = ahead;
+        if cells.len() + predicate.arity > Interner::BATCH {
+            add_rows(&mut cells, dictionary, rows);
+        }
     }
+    add_rows(&mut cells, dictionary, rows);
+}
+
+/// An argument of a fact. Symbols wait with their hashes, to be interned in batches.
+enum Cell<'a> {
+    Number(Value<'static>),
+    Symbol(Cow<'a, str>, u32),
+}
+
+fn add_rows(cells: &mut Vec<Cell>, dictionary: &Dictionary, rows: &mut Rows) {
+    let mut interner = dictionary.interner();
+    interner.warm(cells.iter().filter_map(|cell| match cell {
+        Cell::Symbol(_, hash) => Some(*hash),
+        Cell::Number(_) => None,
+    }));
+    for row in cells.chunks(rows.width().max(1)) {
+        rows.push(row.iter().map(|cell| match cell {
+            Cell::Number(number) => interner.intern(*number),
+            Cell::Symbol(text, hash) => interner.insert(*hash, Value::Symbol(text)),
+        }));
+    }
+    cells.clear();
 }
 
 /// Reads `(constant, ...).`, or gives up.
 #[inline]
-fn plain_arguments(lexer: &mut Lexer, interner: &mut Interner, row: &mut Vec<Const>) -> Option<()> {
+fn plain_arguments<'a>(
+    lexer: &mut Lexer<'a>,
+    dictionary: &Dictionary,
+    cells: &mut Vec<Cell<'a>>,
+) -> Option<()> {
+    let symbol = |text: Cow<'a, str>| {
+        let hash = dictionary.hash(Value::Symbol(&text));
+        Cell::Symbol(text, hash)
+    };
     lexer.eat(b'(').then_some(())?;
     loop {
-        row.push(match lexer.token() {
-            Token::Number(number) => interner.intern(number.signed(false)?),
+        cells.push(match lexer.token() {
+            Token::Number(number) => Cell::Number(number.signed(false)?),
             Token::Name("-") if lexer.adjacent().is_ascii_digit() => match lexer.token() {
-                Token::Number(number) => interner.intern(number.signed(true)?),
+                Token::Number(number) => Cell::Number(number.signed(true)?),
                 _ => return None,
             },
-            Token::Name(text) => interner.intern(Value::Symbol(text)),
-            Token::Quoted(text) => interner.intern(Value::Symbol(&text)),
+            Token::Name(text) => symbol(text.into()),
+            Token::Quoted(text) => symbol(text),
             _ => return None,
         });
         if !lexer.eat(b',') {

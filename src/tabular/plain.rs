@@ -44,24 +44,43 @@ pub(super) fn read(
             trim: punctuation.trim,
             columns: layout.columns.iter().map(Column::shortcuts).collect(),
             dictionary,
-            known: parallel.then_some(&known),
+            known: (parallel && known.is_cached()).then_some(&known),
         };
         let pieces = map_all(parallel, pieces(text), |text| scanner.scan(text));
         pieces.into_iter().collect::<Option<Vec<_>>>()?
     };
     for (at, column) in layout.columns.iter().enumerate() {
         if let Some(parse) = column.parser() {
-            (pieces.iter_mut())
-                .try_for_each(|piece| piece.finish(at, |text, _| parse(text).ok()))?;
+            for Piece {
+                text,
+                cells,
+                pending,
+            } in &mut pieces
+            {
+                for pending in &pending[at] {
+                    cells[pending.cell as usize] = parse(pending.text(text)).ok()?;
+                }
+            }
             continue;
         }
         let mut interner = dictionary.interner();
         interner.reserve(pieces.iter().map(|piece| piece.pending[at].len()).sum());
-        let mut intern = |text: &str, hash| match hash {
-            Some(hash) => Some(interner.insert(hash, Value::Symbol(text))),
-            None => Some(interner.intern(column.value(text)?)),
-        };
-        (pieces.iter_mut()).try_for_each(|piece| piece.finish(at, &mut intern))?;
+        for Piece {
+            text,
+            cells,
+            pending,
+        } in &mut pieces
+        {
+            for batch in pending[at].chunks(Interner::BATCH) {
+                interner.warm(batch.iter().filter_map(|pending| pending.hash));
+                for pending in batch {
+                    cells[pending.cell as usize] = match pending.hash {
+                        Some(hash) => interner.insert(hash, Value::Symbol(pending.text(text))),
+                        None => interner.intern(column.value(pending.text(text))?),
+                    };
+                }
+            }
+        }
     }
     for piece in pieces {
         out.extend_from_slice(&piece.cells);
@@ -96,18 +115,10 @@ struct Pending {
     hash: Option<u32>,
 }
 
-impl Piece<'_> {
+impl Pending {
     #[inline]
-    fn finish(
-        &mut self,
-        column: usize,
-        mut read: impl FnMut(&str, Option<u32>) -> Option<Const>,
-    ) -> Option<()> {
-        for pending in &self.pending[column] {
-            let text = &self.text[pending.start as usize..pending.end as usize];
-            self.cells[pending.cell as usize] = read(text, pending.hash)?;
-        }
-        Some(())
+    fn text<'a>(&self, piece: &'a str) -> &'a str {
+        &piece[self.start as usize..self.end as usize]
     }
 }
 

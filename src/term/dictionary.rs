@@ -149,6 +149,8 @@ impl Dictionary {
 }
 
 impl Interner<'_> {
+    pub const BATCH: usize = 64;
+
     #[inline]
     pub fn intern(&mut self, value: Value<'_>) -> Const {
         inline(value).unwrap_or_else(|| self.insert(self.dictionary.hash(value), value))
@@ -157,6 +159,32 @@ impl Interner<'_> {
     /// Makes room for this many new values at once.
     pub fn reserve(&mut self, values: usize) {
         self.ids.reserve(values, |&(hash, _)| spread(hash));
+    }
+
+    /// Whether the dictionary is small enough to stay in the processor's cache.
+    pub fn is_cached(&self) -> bool {
+        self.ids.len() < 1 << 15
+    }
+
+    /// Brings into the cache what interning values with these hashes will read, up to
+    /// [`Interner::BATCH`] of them. In these short loops the misses overlap; in interning each would
+    /// wait for the last.
+    pub fn warm(&self, hashes: impl Iterator<Item = u32>) {
+        if self.is_cached() {
+            return;
+        }
+        let mut ids = [Const::NIL; Interner::BATCH];
+        for (id, hash) in ids.iter_mut().zip(hashes) {
+            *id = self
+                .ids
+                .find(spread(hash), |&(h, _)| h == hash)
+                .map_or(Const::NIL, |&(_, id)| id);
+        }
+        std::hint::black_box(
+            ids.iter()
+                .filter(|&&id| self.dictionary.is_ground(id))
+                .count(),
+        );
     }
 
     /// The id of a value that has an entry. Many threads may look at once.

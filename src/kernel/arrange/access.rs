@@ -4,6 +4,8 @@ use super::{Arranger, Place, key_columns};
 use crate::kernel::{Index, Reg};
 use crate::step::{Column, Op, Operand, Probe, Register};
 
+const FACTS_PER_PROBE: u64 = 256;
+
 /// How a probe reaches its tuples.
 pub(super) struct Access {
     pub carried: Option<usize>,
@@ -32,7 +34,11 @@ impl Arranger<'_> {
                     keys.saturating_mul(table.distinct(other))
                 })
             };
-            intersected || (Some(register) == self.wanted && keys() <= table.len() / 2)
+            // Making the sets costs more than a few probes could gain from them.
+            let many_probes =
+                self.tables[self.step.source.table.0].len() >= table.len() / FACTS_PER_PROBE;
+            intersected
+                || (Some(register) == self.wanted && many_probes && keys() <= table.len() / 2)
         };
         table.has_runs()
             && binds(probe)
