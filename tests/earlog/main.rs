@@ -2,6 +2,7 @@
 
 mod cases;
 mod engines;
+mod fuzz;
 mod library;
 mod pages;
 mod shell;
