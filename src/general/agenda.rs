@@ -94,7 +94,8 @@ impl Agenda {
         let awaited = turn.and_then(|turn| self.held.keys().nth(turn));
         if let (None, Some(&(_, _, awaited))) = (self.focus.take(), awaited) {
             self.focus = Some(dependencies(rules, awaited));
-            self.budget = SLICE * self.round * self.round;
+            // A given fact may be held for a choice before the first round.
+            self.budget = SLICE * self.round.max(1).pow(2);
         } else {
             while let Some(task) = self.deferred.pop_back() {
                 self.queue.push_front(task);
