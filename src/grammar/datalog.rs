@@ -13,7 +13,7 @@ use super::rulebook::{Rulebook, Start, each_leaf};
 use super::sentence::read_words;
 use crate::error::{Diagnostic, Result};
 use crate::program::{Atom, Clause, Goal, GrammarRule, Phrase, Query};
-use crate::syntax::query_text;
+use crate::syntax::{query_text, reserved};
 use crate::term::{Const, Dictionary, Term, Var};
 
 /// The predicate that connects two positions by a word.
@@ -51,6 +51,7 @@ pub(crate) fn datalog_text(
             write_clause(&mut out, &fact, dictionary);
         }
         let mut atom = start.atom.clone();
+        atom.name = Names::Written.nonterminal(&atom, dictionary);
         let ends = [0, words.len() as i64];
         atom.args
             .extend(ends.map(|at| Term::Const(dictionary.int(at))));
@@ -92,6 +93,15 @@ impl Names {
             Names::Hidden => dictionary.symbol(&format!("{name} over positions")),
         }
     }
+
+    /// A nonterminal whose own name is taken at its new arity, as `is` would be, gets another.
+    fn nonterminal(self, atom: &Atom, dictionary: &Dictionary) -> Const {
+        let (name, arity) = (dictionary.text(atom.name), atom.args.len() + 2);
+        match reserved(name, arity).is_some() || (name, arity) == (CONNECT, 3) {
+            true => self.of(&format!("the nonterminal {name}"), dictionary),
+            false => self.of(name, dictionary),
+        }
+    }
 }
 
 /// A clause for each alternative of a rule.
@@ -104,7 +114,8 @@ pub(super) fn translate(rule: &GrammarRule, names: Names, dictionary: &Dictionar
         let mut translation = Translation::new(rule, names, dictionary);
         let (from, mut goals) = (translation.position(), Vec::new());
         let to = translation.read(body, from.clone(), &mut goals);
-        let head = translation.spanning(dictionary.text(rule.head.name), &rule.head.args, from, to);
+        let name = names.nonterminal(&rule.head, dictionary);
+        let head = translation.spanning(name, &rule.head.args, from, to);
         translation.finish(head, goals)
     };
     alternatives.iter().map(clause).collect()
@@ -178,10 +189,12 @@ impl<'a> Translation<'a> {
     fn read(&mut self, phrase: &Phrase, from: Term, goals: &mut Vec<Goal>) -> Term {
         match phrase {
             Phrase::Words(words) => words.iter().fold(from, |from, word| {
-                self.step(CONNECT, std::slice::from_ref(word), from, goals)
+                let name = self.names.of(CONNECT, self.dictionary);
+                self.step(name, std::slice::from_ref(word), from, goals)
             }),
             Phrase::Nonterminal(atom) => {
-                self.step(self.dictionary.text(atom.name), &atom.args, from, goals)
+                let name = self.names.nonterminal(atom, self.dictionary);
+                self.step(name, &atom.args, from, goals)
             }
             Phrase::Sequence(members) => {
                 let read = |from, member| self.read(member, from, goals);
@@ -213,15 +226,15 @@ impl<'a> Translation<'a> {
         }
     }
 
-    fn step(&mut self, name: &str, args: &[Term], from: Term, goals: &mut Vec<Goal>) -> Term {
+    fn step(&mut self, name: Const, args: &[Term], from: Term, goals: &mut Vec<Goal>) -> Term {
         let to = self.position();
         goals.push(Goal::Atom(self.spanning(name, args, from, to.clone())));
         to
     }
 
-    fn spanning(&self, name: &str, args: &[Term], from: Term, to: Term) -> Atom {
+    fn spanning(&self, name: Const, args: &[Term], from: Term, to: Term) -> Atom {
         Atom {
-            name: self.names.of(name, self.dictionary),
+            name,
             args: args.iter().cloned().chain([from, to]).collect(),
             span: self.rule.span.clone(),
         }

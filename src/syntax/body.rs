@@ -53,15 +53,8 @@ impl<'a> Reading<'a> {
 
     fn head(&mut self, tree: Subtree) -> Read<Atom> {
         let (name, args) = tree.parts();
-        let help = match (name, args.len()) {
-            ("," | ";", 2) => "write a clause for each head, and end each with a full stop",
-            ("\\+" | "not", 1) => "state what holds: whatever cannot be derived is false",
-            (":-" | "?-", 1 | 2) | ("-->", 2) => "a clause is needed here",
-            ("true" | "fail" | "false" | "!", 0)
-            | ("->" | "*->" | "[|]" | "phrase", 2)
-            | ("aggregate_all" | "phrase", 3) => "give the predicate another name",
-            (_, 2) if is_comparison(name) => "write a rule as `head :- body.`",
-            _ => return self.atom(tree, 0),
+        let Some(help) = reserved(name, args.len()) else {
+            return self.atom(tree, 0);
         };
         let message = format!("`{name}` is built in, and cannot be the head of a clause");
         Err(tree.fault(message, help))
@@ -248,4 +241,18 @@ fn refuse_control(tree: Subtree) -> Read<()> {
         _ => return Ok(()),
     };
     Err(tree.fault(message, help))
+}
+
+/// What to write instead, if no clause can have a head with this name and arity.
+pub(crate) fn reserved(name: &str, arity: usize) -> Option<&'static str> {
+    Some(match (name, arity) {
+        ("," | ";", 2) => "write a clause for each head, and end each with a full stop",
+        ("\\+" | "not", 1) => "state what holds: whatever cannot be derived is false",
+        (":-" | "?-", 1 | 2) | ("-->", 2) => "a clause is needed here",
+        ("true" | "fail" | "false" | "!", 0)
+        | ("->" | "*->" | "[|]" | "phrase", 2)
+        | ("aggregate_all" | "phrase", 3) => "give the predicate another name",
+        (_, 2) if is_comparison(name) => "write a rule as `head :- body.`",
+        _ => return None,
+    })
 }

@@ -24,6 +24,7 @@ mod tests;
 mod tree;
 mod writer;
 
+pub(crate) use body::reserved;
 pub(crate) use dcg::translate_grammar_rule;
 pub(crate) use directive::{materialize_text, note_text, write_declaration};
 pub(crate) use edit::{Edit, read_edits};
