@@ -88,6 +88,9 @@ fn host() -> Option<OwnedTargetIsa> {
     flags.set("opt_level", "speed").ok()?;
     flags.set("is_pic", "false").ok()?;
     flags.set("use_colocated_libcalls", "false").ok()?;
+    // A wide kernel's frame may be larger than the page that guards the stack.
+    flags.set("enable_probestack", "true").ok()?;
+    flags.set("probestack_strategy", "inline").ok()?;
     flags.set("unwind_info", "false").ok()?;
     flags
         .set(

@@ -72,7 +72,8 @@ impl Native {
         // SAFETY: the source has the kernel's width, as asserted; `start` sized the buffers for this
         // kernel, and nothing resizes them during the call; the indexes are those that the kernel
         // was arranged with, and are borrowed for the call. A kernel uses the values of tuples only
-        // as hashed keys and range-checked members, so no value can lead it outside a table.
+        // as hashed or range-checked keys and members, so no value can lead it outside a table. The
+        // group numbers that it does not check come from a chain built over the view that it reads.
         unsafe { (self.entry)(&mut frame) };
         frame.outcome.and_then(|()| frame.run.poll())
     }
