@@ -8,6 +8,7 @@ mod arrange;
 mod display;
 mod interpreter;
 mod jit;
+mod lookahead;
 mod worker;
 
 pub(crate) use arrange::{Arranged, Source, arrange};

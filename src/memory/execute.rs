@@ -267,8 +267,19 @@ fn run(
     groups: Range<usize>,
     target: &mut Groups,
 ) -> Result<(), Halt> {
-    match tier {
-        Tier::Native(native) => native.run(worker, task, batch.slice(groups), target),
-        _ => worker.interpret(task, batch.slice(groups), target),
+    let mut execute = |source| match tier {
+        Tier::Native(native) => native.run(worker, task, source, target),
+        _ => worker.interpret(task, source, target),
+    };
+    if groups.len() <= FIRST_CHUNK || !task.gains_from_lookahead() {
+        return execute(batch.slice(groups));
     }
+    groups
+        .clone()
+        .step_by(Groups::STRIDE)
+        .try_for_each(|start| {
+            let stride = batch.slice(start..groups.end.min(start + Groups::STRIDE));
+            task.look_ahead(stride);
+            execute(stride)
+        })
 }

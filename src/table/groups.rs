@@ -1,5 +1,7 @@
 //! A hash table from keys to sets, laid out so that native kernels can probe it.
 
+use smallvec::SmallVec;
+
 use super::Set;
 use super::simd::prefetch;
 use crate::term::Const;
@@ -173,6 +175,35 @@ impl Groups {
     #[inline]
     pub fn find(&self, key: &[Const]) -> Option<&Set> {
         self.position(key).map(|group| &self.sets[group])
+    }
+
+    /// The groups that these keys, of at least one column, most likely have. Their keys are prefetched.
+    pub(super) fn likely(&self, keys: &[Const]) -> SmallVec<[u32; Groups::STRIDE]> {
+        let mut found: SmallVec<_> = keys.chunks_exact(self.width).map(Groups::hash).collect();
+        found
+            .iter()
+            .for_each(|&hash| prefetch(&self.slots[self.home(hash)]));
+        found.retain(|found| {
+            *found = self.slots[self.slot(*found, &[])].group.wrapping_sub(1);
+            *found != u32::MAX
+        });
+        if self.width > 1 {
+            found
+                .iter()
+                .for_each(|&group| prefetch(self.key(group as usize).as_ptr()));
+        }
+        found
+    }
+
+    /// Brings the sets of these keys into the cache.
+    pub fn warm(&self, keys: &[Const]) {
+        let groups = self.likely(keys);
+        groups
+            .iter()
+            .for_each(|&group| prefetch(&self.sets[group as usize]));
+        groups
+            .iter()
+            .for_each(|&group| prefetch(self.sets[group as usize].address()));
     }
 
     /// Gives the group of each key, at most [`Groups::STRIDE`] of them, adding empty groups where

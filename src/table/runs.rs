@@ -1,6 +1,7 @@
 //! An index on given facts for joins that take one tuple at a time: the facts sorted by key, so
 //! that those of one key are a run of neighbouring rows.
 
+use super::simd::prefetch;
 use super::{Batch, Groups, RawGroups};
 use crate::term::Const;
 
@@ -120,6 +121,27 @@ impl Runs {
         }
     }
 
+    pub fn keys(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Brings the first rows of these keys into the cache.
+    pub fn warm(&self, keys: &[Const]) {
+        let numbers = match self.first {
+            Some(first) => keys
+                .iter()
+                .map(|key| key.bits().wrapping_sub(first))
+                .collect(),
+            None => self.numbers.likely(keys),
+        };
+        let starts = numbers
+            .iter()
+            .filter_map(|&number| self.starts.get(number as usize));
+        starts.clone().for_each(|start| prefetch(start));
+        starts
+            .for_each(|&start| prefetch(self.cells[start as usize * self.values.len()..].as_ptr()));
+    }
+
     pub fn batch(&self, key: &[Const]) -> Batch<'_> {
         let (keys, width) = (self.rows(key), self.values.len());
         Batch {
@@ -136,7 +158,7 @@ impl Runs {
             starts: self.starts.as_ptr(),
             cells: self.cells.as_ptr(),
             first: self.first.unwrap_or(0),
-            keys: (self.starts.len() - 1) as u32,
+            keys: self.keys() as u32,
         }
     }
 }
