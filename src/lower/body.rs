@@ -27,6 +27,8 @@ pub(super) struct Body<'a, 'b> {
     /// For each variable, how many of the places around the goal in hand use it: the head, and the
     /// goals in conjunction with it. The other branches of a disjunction do not count.
     outside: Vec<u32>,
+    /// The variables whose bindings the aggregate in hand only tells apart, ascending.
+    pub counted: Vec<Var>,
     /// How many of the body's parts have been met.
     parts: u32,
 }
@@ -43,6 +45,7 @@ impl<'a, 'b> Body<'a, 'b> {
             pred,
             clause,
             outside: vec![0; clause.variables.len()],
+            counted: Vec::new(),
             parts: 0,
         };
         for arg in &clause.head.args {
@@ -59,10 +62,7 @@ impl<'a, 'b> Body<'a, 'b> {
         let mut alternatives = stacker::maybe_grow(128 << 10, 1 << 20, || match goal {
             Goal::Atom(atom) => self.atom(atom),
             Goal::And(goals) => self.conjunction(goals),
-            Goal::Or(goals) => goals.iter().try_fold(Vec::new(), |mut all, goal| {
-                all.append(&mut self.goal(goal)?);
-                Ok(all)
-            }),
+            Goal::Or(branches) => self.disjunction(goal, branches),
             Goal::Not(goal) => self.negation(goal, Kind::Not),
             Goal::Aggregate {
                 fold,
@@ -76,6 +76,34 @@ impl<'a, 'b> Body<'a, 'b> {
             alternatives[0][0].part = Some(part);
         }
         Ok(alternatives)
+    }
+
+    /// Under an aggregate, each branch marks as absent the variables that only the others have, so
+    /// that `edge(a, _) ; edge(_, a)` has ground answers to count.
+    fn disjunction(&mut self, whole: &Goal, branches: &[Goal]) -> Result<Alternatives> {
+        let mut own = self.counted.clone();
+        if !own.is_empty() {
+            let inside = whole.outer_variables();
+            // The aggregate is the one use outside.
+            own.retain(|var| self.outside[var.index()] == 1 && inside.binary_search(var).is_ok());
+        }
+        let mut all = Vec::new();
+        for branch in branches {
+            let present = if own.is_empty() {
+                Vec::new()
+            } else {
+                self.shared(branch)
+            };
+            let absent = own.iter().filter(|var| present.binary_search(var).is_err());
+            let marks = absent.map(|&var| {
+                let mark = Term::Const(self.lowering.dictionary.symbol("$absent"));
+                let unify = Kind::Builtin(Builtin::Unify);
+                Literal::new(unify, vec![Term::Var(var), mark], branch.span())
+            });
+            let marks = vec![marks.collect()];
+            all.append(&mut multiply(self.goal(branch)?, marks));
+        }
+        Ok(all)
     }
 
     fn conjunction(&mut self, goals: &[Goal]) -> Result<Alternatives> {

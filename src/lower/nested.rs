@@ -46,7 +46,13 @@ impl Body<'_, '_> {
         locals.retain(|&var| !self.is_shared(var));
 
         locals.iter().for_each(|&var| self.count_use(var, 1));
+        let mut counted = locals.clone();
+        if let Some(value) = value {
+            value.each_var(&mut |var| counted.retain(|&other| other != var));
+        }
+        let enclosing = std::mem::replace(&mut self.counted, counted);
         let mut alternatives = self.goal(goal)?;
+        self.counted = enclosing;
         locals.iter().for_each(|&var| self.count_use(var, -1));
         result.each_var(&mut |var| self.count_use(var, -1));
 

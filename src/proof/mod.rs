@@ -22,6 +22,7 @@ pub use explanation::{Explanation, ProofStep, Reason};
 pub use forest::Count;
 pub(crate) use forest::{Forest, Growth, NodeId};
 
+use crate::deduction::runs_on_steps;
 use crate::error::Result;
 use crate::rule::{Kind, Rule, RuleSet};
 use crate::settings::Settings;
@@ -32,6 +33,10 @@ use derivations::{Derivations, Search};
 
 /// How many clauses a search that may never end derives in looking for a lower proof.
 const PATIENCE: u64 = 1 << 20;
+/// The same where terms hold variables, and each clause may cost more than the last: so many, and
+/// [`EFFORT`] times what the answers took.
+const PATIENCE_ON_TERMS: u64 = 256;
+const EFFORT: u64 = 4;
 
 /// A goal's answers, each with its number of proofs.
 pub(crate) struct Counted {
@@ -59,14 +64,22 @@ pub(crate) fn explain(
     let find = |context: &Context, search| Derivations::find(rules, context, settings, search);
     // Wherever the answers alone would come to an end, so must their explanation.
     let stops_early = settings.limit.is_some() || rules.goals[0].variables.is_empty();
-    let derivations = if stops_early && may_not_end(rules) {
+    let exhaust_within = |clauses| {
         let rationed = Context {
-            control: context.control.allow(PATIENCE).into(),
+            control: context.control.allow(clauses).into(),
             ..context.clone()
         };
-        find(&rationed, Search::Exhaustive).or_else(|_| find(context, Search::Sufficient))?
-    } else {
+        find(&rationed, Search::Exhaustive)
+    };
+    let derivations = if !stops_early || !may_not_end(rules) {
         find(context, Search::Exhaustive)?
+    } else if runs_on_steps(rules, settings) {
+        exhaust_within(PATIENCE).or_else(|_| find(context, Search::Sufficient))?
+    } else {
+        let before = context.control.progress();
+        let sufficient = find(context, Search::Sufficient)?;
+        let taken = context.control.progress().saturating_sub(before);
+        exhaust_within(PATIENCE_ON_TERMS + EFFORT * taken).unwrap_or(sufficient)
     };
     if derivations.answers.is_empty() && settings.limit != Some(0) {
         failure::refute(rules, context, settings)

@@ -136,6 +136,9 @@ impl<'a> Parser<'a> {
             _ if text == "'" => place
                 .error(format!("expected {wanted}, found `'`"))
                 .help("in Soufflé's language, a symbol is written in double quotes"),
+            _ if text == "\\" => place
+                .error(format!("expected {wanted}, found `\\`"))
+                .help("in Soufflé's language, write `!` for `\\+` and `!=` for `\\=`"),
             _ => place.error(format!("expected {wanted}, found `{text}`")),
         }
     }
