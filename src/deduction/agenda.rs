@@ -3,12 +3,24 @@
 //! A *staged* agenda finishes lower strata first, so that they can be joined like facts. A *fair*
 //! one takes the oldest work first across all strata, so that answers come while a search still
 //! runs: it serves goals that may stop early. There, strata decide only when a held clause goes on.
+//!
+//! An endless search could keep a held clause waiting for ever, by making new calls faster than the
+//! old ones finish. So the work that is awaited is *rushed*: it takes several turns for each turn of
+//! the rest, and more the longer it lasts. It never takes them all, as it may be endless itself.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use ahash::AHashSet;
+
 use crate::rule::{PredId, RuleSet};
 use crate::step::{StepId, TableId};
+
+/// How many turns longer each rush is than the one before.
+const RUSH: u64 = 16;
+
+/// By level, then by age. Level 0 is urgent.
+type Queue = BinaryHeap<Reverse<(u32, u64, Job, PredId)>>;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Job {
@@ -27,10 +39,22 @@ pub(super) enum Hold {
     Own(PredId),
 }
 
+/// The work that blocked jobs wait for, under a fair agenda.
+#[derive(Default)]
+struct Rush {
+    /// How many jobs are blocked.
+    waiters: usize,
+    preds: AHashSet<PredId>,
+    queue: Queue,
+    /// The turns that this rush has left, and that it began with.
+    left: u64,
+    length: u64,
+}
+
 pub(super) struct Agenda {
     pub fair: bool,
-    /// By level, then by age.
-    queue: BinaryHeap<Reverse<(u32, u64, Job, PredId)>>,
+    queue: Queue,
+    rush: Rush,
     age: u64,
     /// For each predicate, its jobs that are queued, blocked or running.
     busy: Vec<u32>,
@@ -45,6 +69,7 @@ impl Agenda {
         Agenda {
             fair,
             queue: BinaryHeap::new(),
+            rush: Rush::default(),
             age: 0,
             busy: vec![0; rules.preds.len()],
             blocked: vec![Vec::new(); rules.preds.len()],
@@ -68,21 +93,41 @@ impl Agenda {
 
     fn enqueue(&mut self, job: Job, owner: PredId, level: u32) {
         self.age += 1;
-        self.queue.push(Reverse((level, self.age, job, owner)));
+        let queue = match level > 0 && self.rush.preds.contains(&owner) {
+            true => &mut self.rush.queue,
+            false => &mut self.queue,
+        };
+        queue.push(Reverse((level, self.age, job, owner)));
     }
 
     /// The next job. It counts as work until it is finished.
     pub fn pop(&mut self) -> Option<(Job, PredId)> {
-        self.queue
-            .pop()
-            .map(|Reverse((_, _, job, owner))| (job, owner))
+        let rush = &mut self.rush;
+        let first = self.queue.peek().map(|&Reverse((level, ..))| level);
+        let queue = if rush.queue.is_empty() || first == Some(0) {
+            &mut self.queue
+        } else if rush.left > 0 || first.is_none() {
+            rush.left = rush.left.saturating_sub(1);
+            &mut rush.queue
+        } else {
+            rush.length += RUSH;
+            rush.left = rush.length;
+            &mut self.queue
+        };
+        queue.pop().map(|Reverse((_, _, job, owner))| (job, owner))
     }
 
     pub fn finish(&mut self, owner: PredId) {
         self.busy[owner.index()] -= 1;
         if self.busy[owner.index()] == 0 {
             for (job, waiter) in std::mem::take(&mut self.blocked[owner.index()]) {
-                self.enqueue(job, waiter, self.levels[waiter.index()]);
+                if self.fair {
+                    // It must go on before anything makes new calls.
+                    self.enqueue(job, waiter, 0);
+                    self.release();
+                } else {
+                    self.enqueue(job, waiter, self.levels[waiter.index()]);
+                }
             }
         }
     }
@@ -96,21 +141,42 @@ impl Agenda {
             Hold::Below(pred) if self.fair => self.busy_below(rules, pred),
             Hold::Below(_) => None,
         };
-        blocker
-            .inspect(|pred| self.blocked[pred.index()].push((job, owner)))
-            .is_some()
+        let Some(blocker) = blocker else {
+            return false;
+        };
+        self.blocked[blocker.index()].push((job, owner));
+        if self.fair {
+            self.hurry(rules, hold);
+        }
+        true
     }
 
     fn busy_below(&self, rules: &RuleSet, pred: PredId) -> Option<PredId> {
-        let mut seen = ahash::AHashSet::from([pred]);
-        let mut open = vec![pred];
-        while let Some(next) = open.pop() {
-            if self.busy[next.index()] > 0 {
-                return Some(next);
-            }
-            open.extend(rules.callees(next).filter(|&callee| seen.insert(callee)));
+        below(rules, pred).find(|pred| self.busy[pred.index()] > 0)
+    }
+
+    /// Rushes what one more blocked job waits for.
+    fn hurry(&mut self, rules: &RuleSet, hold: Hold) {
+        let rush = &mut self.rush;
+        rush.waiters += 1;
+        match hold {
+            Hold::Own(pred) => rush.preds.extend([pred]),
+            Hold::Below(pred) => rush.preds.extend(below(rules, pred)),
         }
-        None
+        self.queue.retain(|&entry| {
+            let Reverse((level, _, _, owner)) = entry;
+            let is_awaited = level > 0 && rush.preds.contains(&owner);
+            rush.queue.extend(is_awaited.then_some(entry));
+            !is_awaited
+        });
+    }
+
+    /// Ends the rush with the last job that was blocked.
+    fn release(&mut self) {
+        self.rush.waiters -= 1;
+        if self.rush.waiters == 0 {
+            self.queue.append(&mut std::mem::take(&mut self.rush).queue);
+        }
     }
 
     /// Whether no job is queued in this predicate's stratum or below.
@@ -127,8 +193,20 @@ impl Agenda {
     pub fn clear(&mut self) {
         if self.busy.iter().any(|&jobs| jobs > 0) {
             self.queue.clear();
+            self.rush = Rush::default();
             self.busy.fill(0);
             self.blocked.iter_mut().for_each(Vec::clear);
         }
     }
+}
+
+/// A predicate, and all that it depends on.
+fn below(rules: &RuleSet, pred: PredId) -> impl Iterator<Item = PredId> {
+    let mut seen = AHashSet::from([pred]);
+    let mut open = vec![pred];
+    std::iter::from_fn(move || {
+        let next = open.pop()?;
+        open.extend(rules.callees(next).filter(|&callee| seen.insert(callee)));
+        Some(next)
+    })
 }
