@@ -33,7 +33,12 @@ impl Body<'_, '_> {
             Term::Const(id) => match Number::of(dictionary, *id) {
                 Ok(number) => value = Some(number.intern(dictionary)),
                 Err(fault) if fault.cause() == Cause::Expected("a number") => {
-                    let help = "symbols are compared with `=`, `\\=` and `@<`";
+                    let help = match term.functor(dictionary) {
+                        Some((_, operands)) if !operands.is_empty() => {
+                            "check the names of the functions and their operands; to build a term use `=`"
+                        }
+                        _ => "symbols are compared with `=`, `\\=` and `@<`",
+                    };
                     let error = Diagnostic::new(fault.to_string()).help(help);
                     self.lowering.errors.push(error.at(span.clone()));
                 }
