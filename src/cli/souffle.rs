@@ -51,7 +51,7 @@ pub fn write(mut outputs: Outputs, folder: Option<&Path>, stats: bool) -> Outcom
         match output.destination() {
             Destination::Size => writeln!(stdout(), "{}\t{}", output.name(), output.size())?,
             Destination::File(name) if folder != "-" => save(&output, folder, name)?,
-            Destination::File(_) | Destination::Stdout => output.write_framed(stdout())?,
+            _ => output.write_framed(stdout())?,
         }
     }
     if stats {

@@ -53,7 +53,7 @@ impl Parking {
             self.patience -= 1;
             return parts.iter_mut().for_each(|part| self.pick_up(part));
         } else {
-            self.release(&mut parts[0]);
+            pour(&mut self.parked, &mut parts[0]);
             self.thinning /= 4;
         }
         let deep = self.checks >= LEAST_CHECKS && self.visits > VISITS_PER_KEY * keys;
@@ -91,8 +91,10 @@ impl Parking {
         }
     }
 
-    /// Makes every parked candidate an ordinary one again.
+    /// Makes every parked candidate an ordinary one again, for a reader of them all. Parking then
+    /// starts afresh, or a table that is read before each check would park the same ones for ever.
     pub fn release(&mut self, part: &mut Groups) {
+        self.checks = 0;
         pour(&mut self.parked, part);
     }
 

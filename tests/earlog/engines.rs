@@ -98,6 +98,10 @@ fn a_deep_dataflow_agrees_with_a_sweep() {
         database.set_options(with(engine).threads(threads));
         assert_eq!(database.count("live(V, P)").unwrap(), expected as u64);
     }
+    // With a more general shape beside them, the candidates go through subsumption before each check.
+    database.add("live(_, nowhere) :- start(0, _).").unwrap();
+    database.set_options(Options::new());
+    assert_eq!(database.count("live(V, P)").unwrap(), expected as u64 + 1);
 }
 
 /// Enough keys that both the steps and the checks are shared among threads.

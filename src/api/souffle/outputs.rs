@@ -133,6 +133,7 @@ impl<'a> Iterator for Outputs<'a> {
 
 /// Where a program wants a relation to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Destination<'a> {
     /// Into a file. A relative path starts at the output folder.
     File(&'a Path),
