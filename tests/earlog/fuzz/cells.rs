@@ -127,7 +127,7 @@ fn tables(connection: &Connection) -> Vec<Table> {
         let mut all = connection
             .prepare(&format!("SELECT * FROM {name}"))
             .unwrap();
-        let columns = Vec::from_iter(all.column_names().into_iter().map(str::to_owned));
+        let columns = Vec::from_iter(all.column_names().map(str::to_owned));
         let rows = all.query_map([], |row| (0..columns.len()).map(|at| row.get(at)).collect());
         let rows = rows.unwrap().map(Result::unwrap).collect();
         Table {
