@@ -25,8 +25,9 @@ use std::time::Duration;
 
 use ahash::{AHashMap, AHashSet};
 
+use crate::builtin::Builtin;
 use crate::control::Control;
-use crate::rule::{Modes, PredId, Rule, RuleSet};
+use crate::rule::{Kind, Modes, PredId, Rule, RuleSet};
 use crate::settings::Settings;
 use crate::step::{Chart, Input, Step, StepId, TableId};
 use crate::term::{Const, Dictionary};
@@ -146,7 +147,13 @@ impl Deduction {
             .collect();
         let (enough, fair) = match (&rules.goals[..], settings.limit) {
             ([goal], limit) if goal.variables.is_empty() => {
-                let may_run_away = preds[goal.pred.index()].outlook.unbounded;
+                let mut literals = rules
+                    .preds
+                    .iter()
+                    .flat_map(|pred| &pred.rules)
+                    .flat_map(|rule| &rule.body);
+                let may_run_away = preds[goal.pred.index()].outlook.unbounded
+                    || literals.any(|literal| literal.kind == Kind::Builtin(Builtin::Between));
                 (Some((goal.pred, 1)), may_run_away || limit.is_some())
             }
             ([goal], Some(limit)) => (Some((goal.pred, limit)), true),

@@ -24,12 +24,12 @@ impl Worker {
             sets: smallvec![std::ptr::null(); task.kernel.sets],
             run: self.start(task, target),
         };
-        for group in 0..source.len {
+        let outcome = (0..source.len).try_for_each(|group| {
             interpreter.load(&task.kernel.source, source, group);
-            interpreter.from(0)?;
-        }
+            interpreter.from(0)
+        });
         // SAFETY: what is still gathered points into the source or the indexes.
-        unsafe { interpreter.run.drain() }
+        outcome.and(unsafe { interpreter.run.drain() })
     }
 }
 

@@ -144,7 +144,10 @@ impl Run<'_> {
             return Ok(false);
         };
         let Worker {
-            loops, registers, ..
+            loops,
+            registers,
+            budget,
+            ..
         } = &mut *self.worker;
         let state = &mut loops[pc];
         if first {
@@ -155,6 +158,11 @@ impl Run<'_> {
                 return Ok(false);
             };
             self.task.control.poll().map_err(|_| Halt::Stopped)?;
+            if from > 0 {
+                // A long generator uses up the budget even if all its solutions are rejected.
+                let solutions = (state.values.len() / args.len()) as u64;
+                *budget = budget.checked_sub(solutions).ok_or(Halt::OverBudget)?;
+            }
             let inputs = args
                 .iter()
                 .map(|&(register, input)| input.then(|| registers[register]));

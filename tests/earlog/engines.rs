@@ -162,4 +162,14 @@ fn a_limit_ends_one_long_step() {
     database.set_options(Options::new().limit(3));
     assert_eq!(database.count("all(A, B, C, D)").unwrap(), 3);
     assert_eq!(database.count("big(X), X > 100000").unwrap(), 3);
+    for engine in [Engine::Interp, Engine::Jit] {
+        assert_eq!(
+            answers(
+                &mut database,
+                "between(1, inf, _N), _N =:= 300000",
+                with(engine)
+            ),
+            "true\n"
+        );
+    }
 }

@@ -83,7 +83,9 @@ impl Frame<'_> {
     fn status(&mut self, result: Result<bool, Halt>) -> i64 {
         result.map_or_else(
             |halt| {
-                self.outcome = Err(halt);
+                if self.outcome.is_ok() {
+                    self.outcome = Err(halt);
+                }
                 HALTED
             },
             i64::from,

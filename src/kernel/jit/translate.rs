@@ -26,7 +26,7 @@ struct Translation<'a> {
     gathered: Variable,
     /// The next round of the innermost loop, where a rejected or emitted tuple goes.
     next: Block,
-    /// Returns at once: the runtime has recorded why, or the work is to stop.
+    /// Hands over what is gathered and returns: at the end, or when the work is to stop.
     halt: Block,
 }
 
@@ -40,13 +40,13 @@ pub(super) fn translate(kernel: &Kernel, isa: &dyn TargetIsa) -> Function {
     let frame = inner.append_block_param(entry, I64);
     inner.switch_to_block(entry);
     let mut b = Builder { inner, frame };
-    let zero = b.word(0);
+    let (zero, end) = (b.word(0), b.create_block());
     let mut translation = Translation {
         values: (0..kernel.registers).map(|_| b.declare_var(I32)).collect(),
         sets: (0..kernel.sets).map(|_| b.declare_var(I64)).collect(),
         gathered: b.variable(zero),
-        next: b.create_block(),
-        halt: b.create_block(),
+        next: end,
+        halt: end,
         b,
     };
     translation.kernel(kernel);
@@ -57,7 +57,6 @@ pub(super) fn translate(kernel: &Kernel, isa: &dyn TargetIsa) -> Function {
 
 impl Translation<'_> {
     fn kernel(&mut self, kernel: &Kernel) {
-        let done = self.next;
         self.reload(0..kernel.constants);
         self.source(&kernel.source);
         kernel
@@ -66,10 +65,10 @@ impl Translation<'_> {
             .enumerate()
             .for_each(|(pc, instr)| self.instr(pc, instr));
         self.emit(kernel);
-        self.b.switch_to_block(done);
+        self.b.switch_to_block(self.halt);
         let gathered = self.b.use_var(self.gathered);
         self.b.call(runtime::drain as _, &[gathered]);
-        self.b.enter(self.halt);
+
         self.b.ins().return_(&[]);
     }
 
