@@ -68,11 +68,10 @@ pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
             .filter(|&&id| rules.is_recursive(id))
             .map(|id| id.index())
             .collect();
-        let most =
-            |of: fn(&Outlook) -> u64| cycle.iter().map(|&id| of(&outlooks[id])).max().unwrap_or(0);
-        let (base, seed) = (most(|outlook| outlook.base), most(|outlook| outlook.seed));
+        let base = cycle.iter().map(|&id| outlooks[id].base).max().unwrap_or(0);
         for id in cycle {
-            (outlooks[id].base, outlooks[id].seed) = (base, seed.saturating_mul(RECURSION_GROWTH));
+            outlooks[id].base = base;
+            outlooks[id].seed = outlooks[id].seed.saturating_mul(RECURSION_GROWTH);
         }
     }
     outlooks

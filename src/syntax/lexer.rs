@@ -110,9 +110,12 @@ impl<'a> Lexer<'a> {
     /// Skips the adjacent byte if it is this one.
     #[inline]
     pub fn eat(&mut self, byte: u8) -> bool {
-        let found = self.adjacent() == byte;
-        self.end += usize::from(found);
-        found
+        // Rust 1.95 miscompiles the branch-free form, which both adds and returns the comparison.
+        if self.adjacent() != byte {
+            return false;
+        }
+        self.end += 1;
+        true
     }
 
     #[inline]
