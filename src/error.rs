@@ -5,6 +5,9 @@ use std::path::PathBuf;
 
 use crate::source::Span;
 
+/// The most faults that are worth a reader's time. A text with more is most likely no program.
+pub(crate) const MOST_FAULTS: usize = 20;
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

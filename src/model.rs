@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::rule::PredId;
 use crate::stats::Stats;
-use crate::term::{Const, Rows};
+use crate::term::{Const, Sink};
 
 /// An engine prepared for one rule set.
 pub(crate) trait Model: Send {
@@ -17,7 +17,7 @@ pub(crate) trait Model: Send {
     /// Hands over the predicate's distinct units, a cell for each argument. Variables are
     /// [`Value::Var`](crate::term::Value::Var), numbered within the row. Besides all that the goals
     /// needed, there may be other true units, and units that others subsume.
-    fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()>;
+    fn units(&mut self, pred: PredId, sink: Sink) -> Result<()>;
 
     fn stats(&self) -> Stats;
 

@@ -7,11 +7,11 @@ use super::souffle::in_souffle;
 use super::{Database, Notice, Row, Sources};
 use crate::error::{Diagnostic, Result};
 use crate::lower;
-use crate::program::{Clause, Definitions, Format, Keep, Layers, Predicate, Program};
+use crate::program::{Clause, Definitions, Format, Keep, Layers, MAX_ARITY, Predicate, Program};
 use crate::souffle;
 use crate::source::Source;
 use crate::store::{self, Transaction};
-use crate::syntax::{self, Extent, MAX_ARITY};
+use crate::syntax::{self, Extent};
 use crate::tabular::TableFile;
 use crate::term::{Const, Dictionary, Rows};
 

@@ -11,8 +11,9 @@ use crate::maintain::{Method, Outcome};
 use crate::program::Program;
 use crate::souffle::{self, Schema};
 use crate::source::Source;
-use crate::syntax::{self, Edit, variable_name};
+use crate::syntax::{self, Edit};
 use crate::tabular::Input;
+use crate::term::variable_name;
 
 /// What an update did to the materialized predicates. It displays as the lines `- fact.` and
 /// `+ fact.`, which are an update in turn.

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::error::{Diagnostic, Result};
 use crate::source::Source;
 use crate::syntax;
-use crate::term::{self, Const, Dictionary};
+use crate::term::{self, Const, Dictionary, variable_name};
 
 /// A term. It displays as it would be written in a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,7 +84,7 @@ impl fmt::Display for Value<'_> {
             Value::Compound(compound) => return compound.fmt(f),
             Value::Float(x) => syntax::write_float(&mut text, x),
             Value::Symbol(symbol) => syntax::write_symbol(&mut text, symbol),
-            Value::Variable(number) => text.extend(["_", &syntax::variable_name(number)]),
+            Value::Variable(number) => text.extend(["_", &variable_name(number)]),
         }
         f.pad(&text)
     }

@@ -5,6 +5,7 @@ use std::f64::consts;
 use ahash::AHashMap;
 
 use super::{Cause, Fault, Function, Number};
+use crate::stack::deeper;
 use crate::term::{Const, Dictionary, Value};
 
 /// An expression over a literal's arguments. Its constants are arguments too, so that rules which
@@ -95,9 +96,7 @@ fn of_term(
         Value::Compound(..) if known.contains_key(&id) => Ok(known[&id]),
         Value::Compound(name, args) => {
             let function = Function::named(dictionary.text(name), args.len()).ok_or_else(fault)?;
-            let value = stacker::maybe_grow(64 << 10, 1 << 20, || {
-                apply(function, args, |&arg| of_term(dictionary, arg, known))
-            })?;
+            let value = deeper(|| apply(function, args, |&arg| of_term(dictionary, arg, known)))?;
             known.insert(id, value);
             Ok(value)
         }

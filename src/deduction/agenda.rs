@@ -152,7 +152,7 @@ impl Agenda {
     }
 
     fn busy_below(&self, rules: &RuleSet, pred: PredId) -> Option<PredId> {
-        below(rules, pred).find(|pred| self.busy[pred.index()] > 0)
+        rules.below(pred).find(|pred| self.busy[pred.index()] > 0)
     }
 
     /// Rushes what one more blocked job waits for.
@@ -161,7 +161,7 @@ impl Agenda {
         rush.waiters += 1;
         match hold {
             Hold::Own(pred) => rush.preds.extend([pred]),
-            Hold::Below(pred) => rush.preds.extend(below(rules, pred)),
+            Hold::Below(pred) => rush.preds.extend(rules.below(pred)),
         }
         self.queue.retain(|&entry| {
             let Reverse((level, _, _, owner)) = entry;
@@ -198,15 +198,4 @@ impl Agenda {
             self.blocked.iter_mut().for_each(Vec::clear);
         }
     }
-}
-
-/// A predicate, and all that it depends on.
-fn below(rules: &RuleSet, pred: PredId) -> impl Iterator<Item = PredId> {
-    let mut seen = AHashSet::from([pred]);
-    let mut open = vec![pred];
-    std::iter::from_fn(move || {
-        let next = open.pop()?;
-        open.extend(rules.callees(next).filter(|&callee| seen.insert(callee)));
-        Some(next)
-    })
 }

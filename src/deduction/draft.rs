@@ -35,9 +35,7 @@ pub(super) enum Meeting {
 impl Draft {
     /// The clauses of a table of this shape.
     pub fn waiting(table: TableId, clause: &Remainder) -> Draft {
-        let columns = (0..clause.width() as u32)
-            .map(|n| Term::Var(Var(n)))
-            .collect();
+        let columns = Term::variables(0..clause.width());
         Draft {
             clause: clause.clone(),
             inference: Inference::Reduction,
@@ -52,9 +50,7 @@ impl Draft {
         pattern: &[bool],
         rule: &Arc<Rule>,
     ) -> Option<Draft> {
-        let head: Vec<Term> = (0..pattern.len() as u32)
-            .map(|n| Term::Var(Var(n)))
-            .collect();
+        let head = Term::variables(0..pattern.len());
         let columns = head.iter().zip(pattern).filter(|(_, bound)| **bound);
         let draft = Draft {
             met: vec![(

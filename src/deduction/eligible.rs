@@ -13,7 +13,7 @@ use crate::term::{Term, Var};
 pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
     let has_terms = |id: PredId| {
         let mut args = rules[id].rules.iter().flat_map(Rule::args);
-        args.any(|arg| matches!(arg, Term::Compound(..)))
+        args.any(Term::is_compound)
     };
     if !rules.ids().any(has_terms) {
         return true;

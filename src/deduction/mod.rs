@@ -147,11 +147,7 @@ impl Deduction {
             .collect();
         let (enough, fair) = match (&rules.goals[..], settings.limit) {
             ([goal], limit) if goal.variables.is_empty() => {
-                let mut literals = rules
-                    .preds
-                    .iter()
-                    .flat_map(|pred| &pred.rules)
-                    .flat_map(|rule| &rule.body);
+                let mut literals = rules.preds.iter().flat_map(|pred| pred.literals());
                 let may_run_away = preds[goal.pred.index()].outlook.unbounded
                     || literals.any(|literal| literal.kind == Kind::Builtin(Builtin::Between));
                 (Some((goal.pred, 1)), may_run_away || limit.is_some())

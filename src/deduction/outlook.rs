@@ -28,10 +28,7 @@ pub(super) struct Outlook {
 pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
     let mut ids: Vec<PredId> = rules.ids().collect();
     ids.sort_by_key(|&id| rules[id].stratum);
-    let creates = rules.reaching(|id| {
-        let mut literals = rules[id].rules.iter().flat_map(|rule| &rule.body);
-        literals.any(|literal| matches!(&literal.kind, Kind::Builtin(b) if b.creates_values()))
-    });
+    let creates = rules.reaching(|id| rules[id].rules.iter().any(Rule::creates_values));
     let unbounded = rules.reaching(|id| creates[id.index()] && rules.is_recursive(id));
     let crosses = rules.reaching(|id| rules[id].rules.iter().any(is_cross_product));
     let facts = |id: PredId| {

@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use super::shape::Shape;
 use super::{Deduction, TableState};
-use crate::rule::{Kind, Literal, PredId};
+use crate::rule::{Literal, PredId};
 use crate::step::{StepId, TableId};
-use crate::syntax::{constant_text, variable_name};
-use crate::term::Term;
+use crate::syntax::constant_text;
+use crate::term::{Term, variable_name};
 
 impl Deduction {
     pub(super) fn describe(&self, native: bool) -> String {
@@ -85,7 +85,9 @@ impl Deduction {
             }
         };
         let args: Vec<String> = table.shape.args().iter().map(text).collect();
-        let head = self.atom_text(table.owner, &args[..self.rules[table.owner].arity]);
+        let head = self
+            .rules
+            .atom_text(table.owner, &args[..self.rules[table.owner].arity]);
         let (role, clause) = match &table.shape {
             Shape::Call(..) => return format!("call  {head}"),
             Shape::Unit(..) => {
@@ -97,36 +99,12 @@ impl Deduction {
             Shape::Waiting(clause) => ("wait", clause),
             Shape::Held(clause, _) => ("held", clause),
         };
-        let literal =
-            |literal: &Literal| self.literal_text(literal, literal.args.iter().map(text).collect());
+        let literal = |literal: &Literal| {
+            let args: Vec<_> = literal.args.iter().map(text).collect();
+            self.rules
+                .literal_text(&literal.kind, &args, &self.dictionary)
+        };
         let body: Vec<String> = clause.body.iter().map(literal).collect();
         format!("{role}  {head} :- {}.", body.join(", "))
-    }
-
-    fn literal_text(&self, literal: &Literal, args: Vec<String>) -> String {
-        let over = match &literal.kind {
-            Kind::Call(pred) => return self.atom_text(*pred, &args),
-            Kind::Builtin(builtin) => return builtin.show(&self.dictionary, &args),
-            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => over,
-        };
-        let mut all = vec![String::from("_"); self.rules[over.pred].arity];
-        over.columns
-            .iter()
-            .zip(&args)
-            .for_each(|(&at, arg)| all[at] = arg.clone());
-        let atom = self.atom_text(over.pred, &all);
-        match &literal.kind {
-            Kind::Fold { fold, .. } => {
-                format!("{} = {} of {atom}", args[over.columns.len()], fold.name())
-            }
-            _ => format!("\\+ {atom}"),
-        }
-    }
-
-    fn atom_text(&self, pred: PredId, args: &[String]) -> String {
-        match args {
-            [] => self.rules[pred].name.clone(),
-            _ => format!("{}({})", self.rules[pred].name, args.join(", ")),
-        }
     }
 }

@@ -13,7 +13,7 @@ use crate::rule::PredId;
 use crate::settings::Check;
 use crate::stats::Stats;
 use crate::step::{Input, StepId, TableId};
-use crate::term::{Const, Rows};
+use crate::term::{Const, Rows, Sink};
 
 /// Under a fair agenda a step gives up after this many candidates, lest one long step hold back the
 /// answers. It is redone with twice the budget, which at most doubles its work.
@@ -37,7 +37,7 @@ impl Model for Deduction {
         self.count_ground_units(self.pred(pred).alias.unwrap_or(pred))
     }
 
-    fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
         self.read_units(self.pred(pred).alias.unwrap_or(pred), sink)
     }
 
@@ -47,9 +47,8 @@ impl Model for Deduction {
             engine: self.settings.engine,
             derived: derived.sum(),
             shapes: self.touched.len() as u64,
-            ..Stats::default()
+            ..self.chart.stats()
         };
-        self.chart.report(&mut stats);
         stats.run_time = self.elapsed.saturating_sub(stats.compile_time);
         stats
     }

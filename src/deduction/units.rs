@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::program::{Format, Keep, Slot};
 use crate::rule::PredId;
 use crate::step::{Input, TableId};
-use crate::term::{Rows, Value};
+use crate::term::{Rows, Sink};
 
 impl Deduction {
     pub(super) fn unit_table(&mut self, pred: PredId, format: Format) -> Result<TableId> {
@@ -85,15 +85,7 @@ impl Deduction {
             return Ok(());
         };
         let mut rows: Vec<_> = candidates.iter().collect();
-        rows.sort_by(|a, b| {
-            let mut orders = a
-                .iter()
-                .zip(*b)
-                .map(|(&a, &b)| self.dictionary.compare(a, b));
-            orders
-                .find(|order| order.is_ne())
-                .unwrap_or(std::cmp::Ordering::Equal)
-        });
+        rows.sort_by(|a, b| self.dictionary.compare_rows(a, b));
         let chosen = &mut self.preds[pred.index()].chosen;
         chosen.resize_with(keys.len(), Default::default);
         let mut kept = Rows::new(candidates.width());
@@ -126,11 +118,7 @@ impl Deduction {
         }
     }
 
-    pub(super) fn read_units(
-        &mut self,
-        pred: PredId,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    pub(super) fn read_units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
         self.is_complete(pred)?;
         for (table, format) in self.unit_tables(pred) {
             if format.is_ground() {
@@ -140,13 +128,8 @@ impl Deduction {
             let mut units = Rows::new(format.0.len());
             self.chart.read(table, Input::All, &mut |rows| {
                 units.clear();
-                for row in rows.iter() {
-                    let mut cells = row.iter().copied();
-                    units.push(format.0.iter().filter_map(|slot| match *slot {
-                        Slot::Const => cells.next(),
-                        Slot::Var(n) => Some(self.dictionary.intern(Value::Var(n))),
-                    }));
-                }
+                rows.iter()
+                    .for_each(|row| units.push(format.unit(row, &self.dictionary)));
                 sink(&units)
             })?;
         }

@@ -9,6 +9,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use ahash::AHashSet;
+
 use super::deduction::ClauseId;
 use crate::rule::{PredId, RuleSet, Stratum};
 
@@ -46,7 +48,7 @@ pub(super) struct Agenda {
     queue: VecDeque<Task>,
     held: BTreeMap<(Stratum, Hold, PredId), Vec<ClauseId>>,
     /// While catching up: the predicates that are worked on, and the tasks passed over.
-    focus: Option<Vec<bool>>,
+    focus: Option<AHashSet<PredId>>,
     deferred: VecDeque<Task>,
     round: u64,
     /// The tasks left in this half of the round.
@@ -69,8 +71,11 @@ impl Agenda {
         }
         self.budget -= 1;
         loop {
-            let in_focus =
-                |pred: PredId| self.focus.as_ref().is_none_or(|focus| focus[pred.index()]);
+            let in_focus = |pred: PredId| {
+                self.focus
+                    .as_ref()
+                    .is_none_or(|focus| focus.contains(&pred))
+            };
             while let Some(task) = self.queue.pop_front() {
                 if in_focus(task.pred) {
                     return Some(Work::Task(task));
@@ -93,7 +98,7 @@ impl Agenda {
         let turn = (self.round as usize).checked_rem(self.held.len());
         let awaited = turn.and_then(|turn| self.held.keys().nth(turn));
         if let (None, Some(&(_, _, awaited))) = (self.focus.take(), awaited) {
-            self.focus = Some(dependencies(rules, awaited));
+            self.focus = Some(rules.below(awaited).collect());
             // A given fact may be held for a choice before the first round.
             self.budget = SLICE * self.round.max(1).pow(2);
         } else {
@@ -104,16 +109,4 @@ impl Agenda {
             self.budget = SLICE * self.round;
         }
     }
-}
-
-/// For each predicate, whether this one is it or can reach it.
-fn dependencies(rules: &RuleSet, pred: PredId) -> Vec<bool> {
-    let mut reached = vec![false; rules.preds.len()];
-    let mut pending = vec![pred];
-    while let Some(next) = pending.pop() {
-        if !std::mem::replace(&mut reached[next.index()], true) {
-            pending.extend(rules.callees(next));
-        }
-    }
-    reached
 }

@@ -36,7 +36,7 @@ use crate::model::Model;
 use crate::rule::{PredId, RuleSet};
 use crate::settings::{Engine, Settings};
 use crate::stats::Stats;
-use crate::term::{Const, Dictionary, Rows};
+use crate::term::{Const, Dictionary, Sink};
 use cell::Cell;
 use deduction::{Chart, Deduction};
 use form::Forms;
@@ -105,7 +105,7 @@ impl Model for General {
         }))
     }
 
-    fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
         sink(&self.chart.rows(pred, &self.rules, &self.dictionary))
     }
 

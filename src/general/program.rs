@@ -67,13 +67,9 @@ impl Deduction<'_> {
     fn load_facts(&mut self, pred: PredId, table: &dyn FactTable, rows: &Rows) -> Result<()> {
         for row in rows.iter() {
             self.control.poll()?;
-            let mut constants = row.iter().copied();
+            let tuple = row.iter().copied().map(Cell::Ground);
             self.candidate.clear();
-            self.candidate
-                .extend(table.format().0.iter().filter_map(|slot| match slot {
-                    Slot::Const => constants.next().map(Cell::Ground),
-                    Slot::Var(number) => Some(Cell::Var(*number)),
-                }));
+            self.candidate.extend(table.format().args(tuple, Cell::Var));
             self.load_clause(pred, Forms::unit(pred))?;
         }
         Ok(())

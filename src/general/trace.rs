@@ -8,9 +8,9 @@ use super::General;
 use super::cell::Cell;
 use super::deduction::{ClauseId, Deduction, Reason};
 use crate::error::Result;
-use crate::rule::{Kind, Lookup, PredId};
-use crate::syntax::{Writer, variable_name, write_symbol};
-use crate::term::Term;
+use crate::rule::PredId;
+use crate::syntax::Writer;
+use crate::term::{Term, variable_name};
 
 /// Runs the goals and hands over a line for each clause: first the program's, then each derived
 /// one as it comes.
@@ -89,46 +89,11 @@ fn clause_text(deduction: &Deduction, id: ClauseId) -> String {
         out
     };
     let args: Vec<_> = clause.cells.iter().map(text).collect();
-    let atom = |pred: PredId, args: &[String]| {
-        let mut out = String::new();
-        write_symbol(&mut out, &rules[pred].name);
-        if !args.is_empty() {
-            out += &format!("({})", args.join(", "));
-        }
-        out
-    };
-    let lookup = |over: &Lookup, args: &[String], value: Option<usize>| {
-        let mut all = vec![String::from("_"); rules[over.pred].arity];
-        value
-            .into_iter()
-            .for_each(|column| all[column] = "Value".into());
-        over.columns
-            .iter()
-            .zip(args)
-            .for_each(|(&column, arg)| all[column] = arg.clone());
-        (
-            atom(over.pred, &all),
-            value.map(|column| all[column].clone()),
-        )
-    };
     let literal = |at: usize| {
         let args = &args[form.body[at].1.clone()];
-        match &form.literal(rules, at).kind {
-            Kind::Call(pred) => atom(*pred, args),
-            Kind::Builtin(builtin) => builtin.show(dictionary, args),
-            Kind::Not(over) | Kind::Unless(over) => format!("\\+ {}", lookup(over, args, None).0),
-            Kind::Fold { fold, over, value } => {
-                let (goal, value) = lookup(over, args, *value);
-                let value = value.map(|value| format!("({value})")).unwrap_or_default();
-                format!(
-                    "aggregate_all({}{value}, {goal}, {})",
-                    fold.name(),
-                    args[args.len() - 1]
-                )
-            }
-        }
+        rules.literal_text(&form.literal(rules, at).kind, args, dictionary)
     };
-    let head = atom(form.pred, &args[..rules[form.pred].arity]);
+    let head = rules.atom_text(form.pred, &args[..rules[form.pred].arity]);
     let body: Vec<_> = (0..form.body.len()).map(literal).collect();
     match body[..] {
         [] => head,

@@ -12,14 +12,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::{Diagnostic, Error, Result};
-use crate::program::{Atom, GrammarRule, Phrase, Program};
+use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
+use crate::program::{Atom, GrammarRule, MAX_LITERALS, Phrase, Program};
 use crate::source::Source;
-use crate::syntax::{MAX_LITERALS, translate_grammar_rule};
+use crate::syntax::translate_grammar_rule;
 use crate::term::{Dictionary, Term};
-
-/// Reading stops after this many faults.
-const MOST_FAULTS: usize = 20;
 
 /// Adds a grammar's rules to a program. Those of the `%start` symbol go first, since the first
 /// rule's head is the start symbol wherever the rules end up.

@@ -9,7 +9,6 @@ use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
 use super::refine::Parses;
-use super::terms::substituted;
 use crate::error::Result;
 use crate::proof::{Forest, NodeId};
 use crate::syntax::{Writer, constant_text, write_symbol};
@@ -85,8 +84,8 @@ impl Parses {
         if let Some(word) = word {
             return constant_text(dictionary, word);
         }
-        let value = substituted(term, &mut |var| self.value(family, var));
-        let value = substituted(&value, &mut |_| Term::Var(Var(0)));
+        let value = term.substitute(&mut |var| self.value(family, var));
+        let value = value.substitute(&mut |_| Term::Var(Var(0)));
         let mut text = String::new();
         Writer::new(dictionary, &["_".into()]).term(&mut text, &value);
         text
@@ -128,13 +127,16 @@ impl Viewer<'_> {
         let (child, unbound) = (Term::Var(Var(0)), Term::Var(Var(1)));
         let mut children = Vec::new();
         let arg = &grammar[*forest.label(family)].args[position];
-        let term = substituted(arg, &mut |var| match source(var) {
+        let term = arg.substitute(&mut |var| match source(var) {
             Some(Ok(word)) => Term::Const(word),
             Some(Err(built)) => {
                 children.push(built);
                 child.clone()
             }
-            None => substituted(&self.parses.value(family, var), &mut |_| unbound.clone()),
+            None => self
+                .parses
+                .value(family, var)
+                .substitute(&mut |_| unbound.clone()),
         });
         let (names, mut text) = ([CHILD.into(), "_".into()], String::new());
         Writer::new(self.parser.engine.dictionary(), &names).term(&mut text, &term);

@@ -55,12 +55,7 @@ pub(crate) fn datalog_text(
         let ends = [0, words.len() as i64];
         atom.args
             .extend(ends.map(|at| Term::Const(dictionary.int(at))));
-        let query = Query {
-            goal: Goal::Atom(atom),
-            variables: start.variables.clone(),
-            parameters: Vec::new(),
-            span: None,
-        };
+        let query = Query::of(atom, start.variables.clone());
         out.extend(["\n", &query_text(dictionary, &query), "\n"]);
     }
     Ok(out)
@@ -131,14 +126,7 @@ pub(super) fn word_facts(
     (0..).zip(words).map(move |(at, word)| {
         let word = word.map_or(Term::Var(Var(0)), Term::Const);
         let [from, to] = [at, at + 1].map(|at| Term::Const(dictionary.int(at)));
-        let (args, span) = (vec![word, from, to], None);
-        Clause {
-            head: Atom { name, args, span },
-            body: Goal::And(Vec::new()),
-            variables: vec!["_".into()],
-            span: None,
-            grammar: None,
-        }
+        Clause::fact(Atom::new(name, vec![word, from, to]))
     })
 }
 

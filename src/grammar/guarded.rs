@@ -26,7 +26,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::program::{Atom, Clause, Goal, Overlay, Predicate, Program, Query};
 use crate::proof::NodeId;
 use crate::stats::Stats;
-use crate::term::{Const, Rows, Term, Var};
+use crate::term::{Const, Rows, Term, variable_name};
 
 /// Whether arguments stop growing round a cycle cannot be decided, so a forest with a cycle is
 /// allowed this many clauses,
@@ -49,7 +49,7 @@ pub(super) fn answers(parser: &Parser, forest: &Families, words: &[Word]) -> Res
     let unknown = guarded.unknown_between(0, words.len() as u32);
     let arity = parser.start.answers().count() + unknown;
     let mut args = vec![Term::Const(guarded.number(NodeId::ROOT.index()))];
-    args.extend(variables(arity));
+    args.extend(Term::variables(0..arity));
     let mut run = guarded.run(args, arity, &parser.engine)?;
     Ok((run.answers()?, run.stats()))
 }
@@ -75,7 +75,7 @@ pub(super) fn solutions(
         engine.context.control = Arc::new(control.allow(allowance));
     }
     // With a variable in the goal, the engine goes on past the first proof.
-    let mut run = match guarded.run(variables(1).collect(), 1, &engine) {
+    let mut run = match guarded.run(Term::variables(0..1), 1, &engine) {
         Err(Error::Stopped { growth, .. }) => {
             return Err(match control.poll() {
                 Err(Error::Stopped { reason, .. }) => Error::Stopped { reason, growth },
@@ -222,21 +222,20 @@ impl<'a> Guarded<'a> {
                 }
             }
         }
-        goals.insert(0, Goal::Atom(atom(guard, guarded)));
+        goals.insert(0, Goal::Atom(Atom::new(guard, guarded)));
         let mut head = self.call(production.head, &node, &production.args, &unknown);
         if self.purpose == Purpose::Tests {
             let (tested, solved) = (head.args.len() - 1, solved_variables(production));
             let name = self.symbol(&format!("use of {}", dictionary.text(guard)));
-            let any = atom(name, variables(2 + tested + solved.len()).collect());
+            let any = Atom::new(name, Term::variables(0..2 + tested + solved.len()));
             let projected = [&any.args[..1], &any.args[2..2 + tested]].concat();
             self.uses.push((any.predicate(), tested));
-            self.program.add(Clause {
-                head: atom(head.name, projected),
-                variables: vec!["_".into(); any.args.len()],
-                body: Goal::Atom(any),
-                span: None,
-                grammar: None,
-            });
+            let variables = any.args.len();
+            self.program.add(Clause::new(
+                Atom::new(head.name, projected),
+                Goal::Atom(any),
+                variables,
+            ));
             head.name = name;
             head.args.insert(1, family);
             head.args.extend(solved);
@@ -250,16 +249,12 @@ impl<'a> Guarded<'a> {
             Purpose::Answers => all.extend(args.iter().chain(unknown).cloned()),
             Purpose::Tests => all.extend(self.parser.arguments.tested(callee, args)),
         }
-        atom(self.name(callee), all)
+        Atom::new(self.name(callee), all)
     }
 
     fn run(&self, args: Vec<Term>, variables: usize, engine: &Engine) -> Result<Run> {
-        let query = Query {
-            goal: Goal::Atom(atom(self.name(Nonterminal::SENTENCE), args)),
-            variables: (0..variables).map(|number| format!("V{number}")).collect(),
-            parameters: Vec::new(),
-            span: None,
-        };
+        let names = (0..variables as u32).map(variable_name).collect();
+        let query = Query::of(Atom::new(self.name(Nonterminal::SENTENCE), args), names);
         let program = Overlay::new(&self.program, &*self.parser.rulebook);
         engine.run(&program, &query)
     }
@@ -288,13 +283,4 @@ impl<'a> Guarded<'a> {
     fn number(&self, number: usize) -> Const {
         self.parser.engine.dictionary().int(number as i64)
     }
-}
-
-fn variables(count: usize) -> impl Iterator<Item = Term> {
-    (0..count as u32).map(Var).map(Term::Var)
-}
-
-fn atom(name: Const, args: Vec<Term>) -> Atom {
-    let span = None;
-    Atom { name, args, span }
 }

@@ -7,13 +7,10 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
 
 use super::rulebook::{Rulebook, each_leaf};
-use super::terms::each_atom;
 use crate::error::Result;
-use crate::program::{
-    Atom, Clause, Definition, Definitions, GrammarRule, Keep, Phrase, Predicate, Slot,
-};
+use crate::program::{Atom, Clause, Definition, Definitions, GrammarRule, Keep, Phrase, Predicate};
 use crate::syntax::{Writer, clause_text, write_declaration, write_symbol};
-use crate::term::{Dictionary, Value};
+use crate::term::Dictionary;
 
 pub(super) fn write_clause(out: &mut String, clause: &Clause, dictionary: &Dictionary) {
     out.extend([&clause_text(dictionary, clause), "\n"]);
@@ -28,9 +25,7 @@ impl Helpers {
         for rule in rules {
             each_leaf(&rule.body, &mut |leaf| {
                 if let Phrase::Goal(goal) = leaf {
-                    each_atom(goal, &mut |atom: &Atom| {
-                        calls.push((None, atom.predicate()))
-                    });
+                    goal.each_atom(&mut |atom: &Atom| calls.push((None, atom.predicate())));
                 }
             });
         }
@@ -43,9 +38,9 @@ impl Helpers {
             let node = *nodes.entry(predicate).or_insert_with(|| {
                 let node = graph.add_node((predicate, definition));
                 for clause in &graph[node].1.rules {
-                    each_atom(&clause.body, &mut |atom| {
-                        calls.push((Some(node), atom.predicate()))
-                    });
+                    clause
+                        .body
+                        .each_atom(&mut |atom| calls.push((Some(node), atom.predicate())));
                 }
                 node
             });
@@ -85,34 +80,17 @@ impl Helpers {
                 write_symbol(out, dictionary.text(predicate.name));
                 out.push_str(&format!("/{}.\n", predicate.arity));
             }
-            write_facts(out, *predicate, definition, dictionary)?;
+            for table in &definition.facts {
+                for tuple in table.rows()?.iter() {
+                    let args: Vec<_> = table.format().unit(tuple, dictionary).collect();
+                    Writer::new(dictionary, &[]).fact(out, predicate.name, &args);
+                    out.push('\n');
+                }
+            }
             for clause in &definition.rules {
                 write_clause(out, clause, dictionary);
             }
         }
         Ok(())
     }
-}
-
-fn write_facts(
-    out: &mut String,
-    predicate: Predicate,
-    definition: &Definition,
-    dictionary: &Dictionary,
-) -> Result<()> {
-    for table in &definition.facts {
-        table.scan(&mut |rows| {
-            for row in rows.iter() {
-                let mut cells = row.iter().copied();
-                let args = table.format().0.iter().filter_map(|slot| match slot {
-                    Slot::Const => cells.next(),
-                    Slot::Var(number) => Some(dictionary.intern(Value::Var(*number))),
-                });
-                Writer::new(dictionary, &[]).fact(out, predicate.name, &Vec::from_iter(args));
-                out.push('\n');
-            }
-            Ok(())
-        })?;
-    }
-    Ok(())
 }

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use super::rulebook::{Start, each_leaf, indicator};
-use super::terms::{
-    Bindings, Numbering, each_goal_term, each_goal_var, each_phrase_term, each_phrase_var,
-};
+use super::terms::{Bindings, Numbering, each_goal_term, each_phrase_term, each_phrase_var};
 use crate::error::Result;
 use crate::program::{Goal, GrammarRule, Phrase, Predicate};
 use crate::syntax::Writer;
@@ -193,7 +191,7 @@ impl Element {
         match self {
             Element::Word(word) => word.each_var(visit),
             Element::Call(_, args) => args.iter().for_each(|arg| arg.each_var(visit)),
-            Element::Goal(goal) => each_goal_var(goal, visit),
+            Element::Goal(goal) => goal.each_var(visit),
             Element::Not(phrase) => each_phrase_var(phrase, visit),
         }
     }

@@ -15,7 +15,7 @@ use super::recognizer::Word;
 use super::terms::{Bindings, Canonical};
 use crate::error::Result;
 use crate::proof::{Forest, NodeId};
-use crate::term::{Dictionary, Term, Var};
+use crate::term::{Dictionary, Term};
 
 /// The most turns round the cycles over one span that may each find new variants.
 const MOST_TURNS: usize = 1_000;
@@ -148,7 +148,7 @@ impl Refiner<'_> {
             }
         }
         let head = arguments.tested(production.head, &production.args);
-        let variables: Vec<_> = (0..count as u32).map(Var).map(Term::Var).collect();
+        let variables = Term::variables(0..count);
         let mut pending = Vec::from_iter(fits.then_some((bindings, Vec::new())));
         while let Some((bindings, children)) = pending.pop() {
             self.parser.engine.context.control.poll()?;

@@ -10,8 +10,9 @@ use crate::program::{
     Atom, Definition, Definitions, Goal, GrammarRule, Keep, Phrase, Predicate, Query,
 };
 use crate::source::Source;
-use crate::syntax::{read_query, variable_name};
-use crate::term::{Dictionary, Term, Var};
+use crate::suggest::slips;
+use crate::syntax::read_query;
+use crate::term::{Dictionary, Term, Var, variable_name};
 
 /// A view of a program that threads can share. A nonterminal is named by a [`Predicate`] whose
 /// arity leaves out the two arguments that a translation adds.
@@ -107,7 +108,7 @@ impl Rulebook {
             Err(error) if text.contains('(') => return Err(error),
             _ => text,
         };
-        let distance = |head: &&Atom| strsim::levenshtein(dictionary.text(head.name), name);
+        let distance = |head: &&Atom| slips(name, dictionary.text(head.name)).unwrap_or(usize::MAX);
         let heads = self.rules.iter().map(|rule| &rule.head);
         let nearest = heads.min_by_key(distance).unwrap_or(&self.rules[0].head);
         let nearest = indicator(nearest.predicate(), dictionary);
@@ -200,10 +201,7 @@ impl Start {
             variables.extend(own.cloned().or_else(|| spare.find(unused)));
         }
         let atom = Atom {
-            args: (0..variables.len() as u32)
-                .map(Var)
-                .map(Term::Var)
-                .collect(),
+            args: Term::variables(0..variables.len()),
             ..rule.head.clone()
         };
         Start { atom, variables }

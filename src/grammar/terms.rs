@@ -3,8 +3,7 @@
 use ahash::AHashMap;
 
 use crate::error::{Diagnostic, Result};
-use crate::program::{Atom, Goal, Phrase};
-use crate::syntax::MAX_NESTING;
+use crate::program::{Atom, Goal, MAX_NESTING, Phrase};
 use crate::term::{Const, Dictionary, Term, Value, Var};
 
 /// Terms whose variables are numbered from 0 in the order of first occurrence, so that two lists
@@ -51,7 +50,7 @@ impl<'a> Bindings<'a> {
     pub fn fresh(&mut self, variables: usize) -> impl Fn(&Term) -> Term + use<> {
         let offset = self.values.len();
         self.values.resize(offset + variables, None);
-        move |term| shifted(term, offset as u32)
+        move |term| term.substitute(&mut |var| Term::Var(Var(var.0 + offset as u32)))
     }
 
     /// Unifies terms with others whose variables are their own.
@@ -166,31 +165,6 @@ impl Numbering {
     }
 }
 
-fn shifted(term: &Term, offset: u32) -> Term {
-    substituted(term, &mut |var| Term::Var(Var(var.0 + offset)))
-}
-
-/// The term with each variable replaced. A part that becomes ground is not interned.
-pub(super) fn substituted(term: &Term, value: &mut impl FnMut(Var) -> Term) -> Term {
-    match term {
-        Term::Var(var) => value(*var),
-        Term::Const(_) => term.clone(),
-        Term::Compound(name, args) => {
-            let args = args.iter().map(|arg| substituted(arg, value));
-            Term::Compound(*name, args.collect())
-        }
-    }
-}
-
-/// Visits the atoms of a goal.
-pub(super) fn each_atom<'a>(goal: &'a Goal, visit: &mut impl FnMut(&'a Atom)) {
-    match goal {
-        Goal::Atom(atom) => visit(atom),
-        Goal::And(goals) | Goal::Or(goals) => goals.iter().for_each(|g| each_atom(g, visit)),
-        Goal::Not(goal) | Goal::Aggregate { goal, .. } => each_atom(goal, visit),
-    }
-}
-
 /// Visits the terms of a goal, to change them.
 pub(super) fn each_goal_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term)) {
     match goal {
@@ -209,10 +183,6 @@ pub(super) fn each_goal_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term))
             each_goal_term(goal, visit);
         }
     }
-}
-
-pub(super) fn each_goal_var(goal: &Goal, visit: &mut impl FnMut(Var)) {
-    each_goal_term(&mut goal.clone(), &mut |term| term.each_var(visit));
 }
 
 /// Visits the terms of a phrase, to change them.

@@ -217,11 +217,7 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn as_written(&self, out: &mut String) {
-        let call = |callee, args: &[Term]| Atom {
-            name: self.grammar.name(callee),
-            args: args.to_vec(),
-            span: None,
-        };
+        let call = |callee, args: &[Term]| Atom::new(self.grammar.name(callee), args.to_vec());
         for production in &self.grammar.productions {
             let head = call(production.head, &production.args);
             self.rule(out, production, head, production.body.iter(), call);
@@ -229,11 +225,7 @@ impl Printer<'_> {
     }
 
     fn top_down(&self, out: &mut String) {
-        let generic = |name, args| Atom {
-            name: self.dictionary.symbol(name),
-            args,
-            span: None,
-        };
+        let generic = |name, args| Atom::new(self.dictionary.symbol(name), args);
         let encoded = |nonterminal, args: &[Term]| {
             Term::compound(
                 self.dictionary,

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::program::{Atom, Clause, Goal};
 use crate::rule::{Kind, Literal, Lookup, PredId, Rule};
 use crate::source::Span;
+use crate::stack::deeper;
 use crate::term::{Term, Var};
 
 /// A goal in disjunctive normal form.
@@ -59,7 +60,7 @@ impl<'a, 'b> Body<'a, 'b> {
     pub fn goal(&mut self, goal: &Goal) -> Result<Alternatives> {
         let part = self.parts;
         self.parts += 1;
-        let mut alternatives = stacker::maybe_grow(128 << 10, 1 << 20, || match goal {
+        let mut alternatives = deeper(|| match goal {
             Goal::Atom(atom) => self.atom(atom),
             Goal::And(goals) => self.conjunction(goals),
             Goal::Or(branches) => self.disjunction(goal, branches),
@@ -133,11 +134,7 @@ impl<'a, 'b> Body<'a, 'b> {
 
     fn atom(&mut self, atom: &Atom) -> Result<Alternatives> {
         let dictionary = self.lowering.dictionary;
-        let has_pattern = || {
-            atom.args
-                .iter()
-                .any(|arg| matches!(arg, Term::Compound(..)))
-        };
+        let has_pattern = || atom.args.iter().any(Term::is_compound);
         let kind = match self.lowering.resolve(atom.predicate())? {
             Callee::Defined(pred) => Kind::Call(pred),
             Callee::Undefined(pred) => {

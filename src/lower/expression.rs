@@ -6,6 +6,7 @@ use crate::error::Diagnostic;
 use crate::program::Atom;
 use crate::rule::{Kind, Literal};
 use crate::source::Span;
+use crate::stack::deeper;
 use crate::term::Term;
 
 impl Body<'_, '_> {
@@ -48,11 +49,9 @@ impl Body<'_, '_> {
             Term::Compound(name, operands) => {
                 let (name, arity) = (dictionary.text(*name), operands.len());
                 if let Some(function) = Function::named(name, arity) {
-                    let operands = operands.iter().map(|operand| {
-                        stacker::maybe_grow(64 << 10, 1 << 20, || {
-                            self.expression(operand, args, span)
-                        })
-                    });
+                    let operands = operands
+                        .iter()
+                        .map(|operand| deeper(|| self.expression(operand, args, span)));
                     return Expr::Apply(function, operands.collect());
                 }
                 let error =

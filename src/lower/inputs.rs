@@ -83,21 +83,13 @@ fn folds(rules: &RuleSet, literal: &Literal) -> bool {
 }
 
 fn can_run(rules: &RuleSet, literal: &Literal, bound: &[bool]) -> bool {
-    let is_ground = |term: &Term| {
-        let mut all = true;
-        term.each_var(&mut |var| all &= bound[var.index()]);
-        all
-    };
+    let is_ground = |term: &Term| term.is_bound(bound);
     let args = &literal.args;
     match &literal.kind {
         Kind::Call(_) if folds(rules, literal) => args[..args.len() - 1].iter().all(is_ground),
         Kind::Call(_) => true,
         // Two terms that both hold variables can still bind each other's.
-        Kind::Builtin(Builtin::Unify)
-            if args.iter().any(|arg| matches!(arg, Term::Compound(..))) =>
-        {
-            true
-        }
+        Kind::Builtin(Builtin::Unify) if args.iter().any(Term::is_compound) => true,
         Kind::Builtin(builtin) => builtin.can_run(&args.iter().map(is_ground).collect::<Vec<_>>()),
         Kind::Not(_) | Kind::Unless(_) | Kind::Fold { .. } => {
             literal.inputs().iter().all(is_ground)

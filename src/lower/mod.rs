@@ -13,6 +13,7 @@ mod inputs;
 mod names;
 mod nested;
 mod refine;
+mod show;
 mod strata;
 #[cfg(test)]
 mod tests;
@@ -24,7 +25,7 @@ use ahash::{AHashMap, AHashSet};
 pub(crate) use names::{Callee, UNLESS, built_in};
 pub(crate) use strata::assign as assign_strata;
 
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::program::{Atom, Clause, Definitions, Predicate, Query};
 use crate::rule::{Answer, Pred, PredId, RuleSet};
 use crate::term::{Dictionary, Term};
@@ -79,9 +80,6 @@ pub(crate) fn validate(
     lowering.finish().map(drop)
 }
 
-/// The most errors that are worth a reader's time.
-const MOST_ERRORS: usize = 50;
-
 struct Lowering<'a> {
     definitions: &'a dyn Definitions,
     dictionary: &'a Dictionary,
@@ -121,11 +119,10 @@ impl<'a> Lowering<'a> {
         let variables = query.answer_variables();
         let args = query.parameters.iter().chain(&variables);
         let clause = Clause {
-            head: Atom {
-                name: self.dictionary.symbol("ans"),
-                args: args.copied().map(Term::Var).collect(),
-                span: None,
-            },
+            head: Atom::new(
+                self.dictionary.symbol("ans"),
+                args.copied().map(Term::Var).collect(),
+            ),
             body: query.goal.clone(),
             variables: query.variables.clone(),
             span: query.span.clone(),
@@ -157,12 +154,12 @@ impl<'a> Lowering<'a> {
         }
         strata::assign(&mut self.rules);
         let mut errors = self.errors;
-        errors.extend(inputs::unbound(&self.rules, &self.given).take(MOST_ERRORS));
-        errors.extend(strata::cycles(&self.rules, self.dictionary).take(MOST_ERRORS));
+        errors.extend(inputs::unbound(&self.rules, &self.given).take(MOST_FAULTS));
+        errors.extend(strata::cycles(&self.rules, self.dictionary).take(MOST_FAULTS));
         if errors.is_empty() {
             return Ok(self.rules);
         }
-        errors.truncate(MOST_ERRORS);
+        errors.truncate(MOST_FAULTS);
         errors.sort_by_cached_key(|error| {
             let place = error.span.as_ref();
             let place = place.map(|span| (span.file().to_owned(), span.line(), span.column()));

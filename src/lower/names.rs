@@ -5,6 +5,7 @@ use crate::builtin::{Builtin, Comparison};
 use crate::error::{Diagnostic, Result};
 use crate::program::{Atom, Keep, Predicate};
 use crate::rule::{Pred, PredId};
+use crate::suggest::slips;
 use crate::syntax::refusal;
 use crate::term::Dictionary;
 
@@ -95,22 +96,17 @@ impl Lowering<'_> {
         if self.reported.len() > MOST_SUGGESTIONS {
             return Ok(None);
         }
-        let start = |predicate: Predicate| -> String {
-            let name = self.dictionary.text(predicate.name).chars().take(64);
-            name.flat_map(char::to_lowercase).collect()
-        };
-        let name = start(wanted);
-        let size = name.chars().count();
+        let name = |predicate: Predicate| self.dictionary.text(predicate.name);
         let scored = self
             .definitions
             .predicates()?
             .into_iter()
             .filter_map(|known| {
-                let other = start(known);
-                let distance = strsim::osa_distance(&name, &other);
-                let close = distance <= (size + 1) / 3 || size > 2 && other.starts_with(&name);
-                let score = (distance, known.arity.abs_diff(wanted.arity), other);
-                close.then_some((score, known))
+                let slips = slips(name(wanted), name(known))?;
+                Some((
+                    (slips, known.arity.abs_diff(wanted.arity), name(known)),
+                    known,
+                ))
             });
         Ok(scored.min().map(|(_, known)| known))
     }

@@ -12,15 +12,10 @@ use crate::term::{Term, Var};
 
 /// Returns whether it added predicates.
 pub(super) fn refine(rules: &mut RuleSet) -> bool {
-    let mut literals = rules
-        .preds
-        .iter()
-        .flat_map(|pred| &pred.rules)
-        .flat_map(|rule| &rule.body);
     let affected = |literal: &Literal| {
         matches!(literal.kind, Kind::Not(_) | Kind::Fold { .. }) || !texts(literal).is_empty()
     };
-    if !literals.any(affected) {
+    if !rules.preds.iter().flat_map(Pred::literals).any(affected) {
         return false;
     }
     let modes = Modes::new(rules);
@@ -54,10 +49,7 @@ fn screen(rules: &mut RuleSet, modes: &Modes, parent: PredId, rule: &mut Rule, a
         return;
     }
     let variables = rule.variables + target.arity as u32;
-    let args: Vec<_> = (rule.variables..variables)
-        .map(Var)
-        .map(Term::Var)
-        .collect();
+    let args = Term::variables(rule.variables as usize..variables as usize);
     let (role, head) = if folded {
         ("all", args.clone())
     } else {
@@ -109,8 +101,7 @@ fn spell_numbers(rule: &mut Rule, modes: &Modes) {
                 .as_var()
                 .is_some_and(|var| joined.contains(&var))
             {
-                let text = Term::Var(Var(rule.variables));
-                rule.variables += 1;
+                let text = rule.fresh();
                 rule.body.push(Literal::new(
                     Kind::Builtin(Builtin::Library(Library::Spelling)),
                     vec![std::mem::replace(&mut literal.args[at], text.clone()), text],

@@ -30,11 +30,7 @@ fn errors(text: &str, goal: &str) -> String {
 }
 
 fn literals(rules: &RuleSet) -> impl Iterator<Item = &Literal> {
-    rules
-        .preds
-        .iter()
-        .flat_map(|pred| &pred.rules)
-        .flat_map(|rule| &rule.body)
+    rules.preds.iter().flat_map(|pred| pred.literals())
 }
 
 #[test]

@@ -7,13 +7,12 @@
 use super::delta::{Change, DeltaRules, Phase, State};
 use super::rows::RowSet;
 use super::scope::Scope;
-use super::views::{forward, literal, variables};
 use super::{Delta, Maintenance, Revision};
 use crate::error::Result;
 use crate::program::{Keep, Predicate};
-use crate::rule::{Kind, Lookup, Modes, PredId};
+use crate::rule::{Kind, Literal, Lookup, Modes, PredId, Rule};
 use crate::store::Transaction;
-use crate::term::Rows;
+use crate::term::{Rows, Term};
 
 /// Whether the stratum has counters. That depends on its rules alone, and it is recomputed whenever
 /// they change. Instances with variables in them could not be counted.
@@ -149,10 +148,7 @@ fn exactly(
             || source.rules.is_empty()
                 && source.facts.iter().all(|table| table.format().is_ground())
     };
-    let mut literals = views.rules[instances]
-        .rules
-        .iter()
-        .flat_map(|rule| &rule.body);
+    let mut literals = views.rules[instances].literals();
     if literals.all(|literal| !matches!(literal.kind, Kind::Call(pred) if !is_exact(pred))) {
         return suspects;
     }
@@ -161,13 +157,16 @@ fn exactly(
         Change::Gained => State::Old,
     };
     let arity = views.rules[instances].arity;
-    let mut rule = forward(variables(0..arity), suspects, arity, rules.origin());
+    let mut rule = Rule::forward(suspects, arity, rules.origin());
     let over = Lookup {
         pred: rules.state(instances, other),
         columns: (0..arity).collect(),
     };
-    rule.body
-        .push(literal(Kind::Not(over), variables(0..arity)));
+    rule.body.push(Literal::new(
+        Kind::Not(over),
+        Term::variables(0..arity),
+        None,
+    ));
     let exact = rules.helper(instances, "exact", arity);
     rules.pred(exact).rules.push(rule);
     exact

@@ -17,7 +17,6 @@ use ahash::AHashMap;
 
 use super::rows::{before, resident};
 use super::scope::{Scope, causes};
-use super::views::{forward, literal, variables};
 use super::{Delta, Maintenance};
 use crate::error::Result;
 use crate::lower::assign_strata;
@@ -25,7 +24,7 @@ use crate::program::{Clause, FactTable};
 use crate::rule::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
 use crate::settings::Settings;
 use crate::solve::Solver;
-use crate::term::{Rows, Term};
+use crate::term::{Rows, Term, variable_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum State {
@@ -239,7 +238,7 @@ impl<'a> DeltaRules<'a> {
         let (args, late) = match &source.kind {
             Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => {
                 let first = rule.variables as usize;
-                let mut args = variables(first..first + self.rules[changed].arity);
+                let mut args = Term::variables(first..first + self.rules[changed].arity);
                 delta.variables += args.len() as u32;
                 for (&column, arg) in over.columns.iter().zip(&source.args) {
                     args[column] = arg.clone();
@@ -250,12 +249,10 @@ impl<'a> DeltaRules<'a> {
         };
         if let Kind::Fold { .. } = source.kind {
             // A fold must stay the whole body of its predicate.
-            delta.body[at] = literal(Kind::Call(self.state(pred, state)), rule.head.clone());
+            delta.body[at] = Literal::call(self.state(pred, state), rule.head.clone());
         }
         let position = if is_unbounded { late } else { 0 };
-        delta
-            .body
-            .insert(position, literal(Kind::Call(changed), args));
+        delta.body.insert(position, Literal::call(changed, args));
         delta
     }
 
@@ -272,10 +269,7 @@ impl<'a> DeltaRules<'a> {
     pub fn solve(mut self, preds: &[PredId]) -> Result<Vec<Rows>> {
         for &pred in preds {
             let arity = self.rules[pred].arity;
-            self.ask(
-                vec![forward(variables(0..arity), pred, arity, self.origin())],
-                arity,
-            );
+            self.ask(vec![Rule::forward(pred, arity, self.origin())], arity);
         }
         let mut solver = self.run(None)?;
         (0..preds.len()).map(|goal| solver.answers(goal)).collect()
@@ -291,9 +285,12 @@ impl<'a> DeltaRules<'a> {
             .collect();
         let width = tables.iter().map(Rows::width).max().unwrap_or(0) + 1;
         let tagged = |(number, &pred): (usize, &PredId)| {
-            let mut head = variables(0..tables[number].width());
+            let mut head = Term::variables(0..tables[number].width());
             head.resize(width, Term::Const(dictionary.int(number as i64)));
-            forward(head, pred, tables[number].width(), self.origin())
+            Rule {
+                head,
+                ..Rule::forward(pred, tables[number].width(), self.origin())
+            }
         };
         self.ask(preds.iter().enumerate().map(tagged).collect(), width);
         let answers = self.run(Some(most + 1))?.answers(0)?;
@@ -312,9 +309,7 @@ impl<'a> DeltaRules<'a> {
         self.rules.goals.push(Answer {
             pred,
             parameters: 0,
-            variables: (0..arity as u32)
-                .map(crate::syntax::variable_name)
-                .collect(),
+            variables: (0..arity as u32).map(variable_name).collect(),
         });
     }
 

@@ -10,13 +10,12 @@
 use super::delta::{Change, DeltaRules, Phase, State};
 use super::rows::{RowSet, resident, without};
 use super::scope::{FEW_ROWS, Scope};
-use super::views::{forward, literal, variables};
 use super::{Delta, Maintenance, Revision};
 use crate::builtin::{Builtin, Comparison};
 use crate::error::Result;
 use crate::program::{Extreme, Keep};
-use crate::rule::{Kind, Lookup, PredId, Rule};
-use crate::term::{Rows, Term, Var};
+use crate::rule::{Kind, Literal, Lookup, PredId, Rule};
+use crate::term::Rows;
 
 /// Recomputing is cheaper once more than one in this many of the stored facts are doomed: it makes
 /// a fact in a small part of the time that it takes to look one up.
@@ -58,11 +57,6 @@ pub(super) fn revise(maintenance: &Maintenance, scope: &Scope) -> Result<Option<
     }))
 }
 
-fn fresh(rule: &mut Rule) -> Term {
-    rule.variables += 1;
-    Term::Var(Var(rule.variables - 1))
-}
-
 /// The doomed facts of each current predicate, unless they are too many.
 fn doom(maintenance: &Maintenance, scope: &Scope) -> Result<Option<Vec<Rows>>> {
     let mut rules = DeltaRules::new(maintenance, scope, Phase::Revise);
@@ -76,9 +70,10 @@ fn doom(maintenance: &Maintenance, scope: &Scope) -> Result<Option<Vec<Rows>>> {
         let mut own = rules.delta_rules(pred, Change::Lost);
         if let Keep::Best { column, .. } = maintenance.views.rules[pred].keep {
             for rule in &mut own {
-                rule.head[column] = fresh(rule);
+                rule.head[column] = rule.fresh();
                 let stored = Kind::Call(rules.state(pred, State::Old));
-                rule.body.push(literal(stored, rule.head.clone()));
+                rule.body
+                    .push(Literal::new(stored, rule.head.clone(), None));
             }
         }
         rules.pred(lost).rules = own;
@@ -111,30 +106,30 @@ fn rederive(
     rules
         .pred(new)
         .rules
-        .push(forward(variables(0..arity), gained, arity, origin));
+        .push(Rule::forward(gained, arity, origin));
     let survivors = rules.table(pred, "surviving", surviving);
     let displaced = rules.helper(pred, "displaced", arity);
 
     // A fact is no news if it survives, or if a survivor's value is as good.
     let mut known = survivors;
     if let Keep::Best { column, extreme } = source.keep {
-        let mut rival = forward(variables(0..arity), survivors, arity, origin);
+        let mut rival = Rule::forward(survivors, arity, origin);
         let (value, mut other) = (rival.head[column].clone(), rival.head.clone());
-        other[column] = fresh(&mut rival);
+        other[column] = rival.fresh();
 
         let mut beaten = rival.clone();
-        beaten
-            .body
-            .insert(0, literal(Kind::Call(gained), other.clone()));
+        beaten.body.insert(0, Literal::call(gained, other.clone()));
         rules.pred(displaced).rules.push(beaten);
 
         let as_good = Kind::Builtin(Builtin::Order(match extreme {
             Extreme::Min => Comparison::LessOrEqual,
             Extreme::Max => Comparison::GreaterOrEqual,
         }));
-        rival
-            .body
-            .push(literal(as_good, vec![value, other[column].clone()]));
+        rival.body.push(Literal::new(
+            as_good,
+            vec![value, other[column].clone()],
+            None,
+        ));
         rival.head = other;
         known = rules.helper(pred, "as_good", arity);
         rules.pred(known).rules.push(rival);
@@ -145,7 +140,8 @@ fn rederive(
             pred: known,
             columns: (0..arity).collect(),
         };
-        rule.body.push(literal(Kind::Not(over), rule.head.clone()));
+        rule.body
+            .push(Literal::new(Kind::Not(over), rule.head.clone(), None));
     }
 
     if !doomed.is_empty() {
@@ -154,9 +150,9 @@ fn rederive(
             let mut rule = rules.in_state(rule, State::New);
             let mut key = rule.head.clone();
             if let Keep::Best { column, .. } = source.keep {
-                key[column] = fresh(&mut rule);
+                key[column] = rule.fresh();
             }
-            rule.body.insert(0, literal(Kind::Call(doomed), key));
+            rule.body.insert(0, Literal::call(doomed, key));
             own.push(rule);
         }
     }

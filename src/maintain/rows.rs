@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 use crate::error::Result;
 use crate::program::{FactTable, Format, ResidentFacts};
 use crate::store::Delta;
-use crate::term::{Const, Rows};
+use crate::term::{Const, Rows, Sink};
 
 /// What turns a table into these rows, which are distinct.
 pub(super) fn difference(old: &dyn FactTable, new: Rows) -> Result<Delta> {
@@ -87,10 +87,7 @@ impl RowSet {
 }
 
 pub(super) fn resident(rows: &Rows) -> Arc<dyn FactTable> {
-    Arc::new(ResidentFacts {
-        format: Format::ground(rows.width()),
-        rows: rows.clone(),
-    })
+    ResidentFacts::ground(rows.clone())
 }
 
 /// The table as it would be without these rows.
@@ -125,17 +122,12 @@ impl FactTable for Without {
         self.table.size()
     }
 
-    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn scan(&self, sink: Sink) -> Result<()> {
         self.table
             .scan(&mut |rows| sink(&self.hidden.outside(rows)))
     }
 
-    fn look_up(
-        &self,
-        columns: &[usize],
-        keys: &Rows,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn look_up(&self, columns: &[usize], keys: &Rows, sink: Sink) -> Result<()> {
         self.table
             .look_up(columns, keys, &mut |rows| sink(&self.hidden.outside(rows)))
     }

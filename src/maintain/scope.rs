@@ -90,7 +90,7 @@ impl Scope {
             }
             note(views.facts_delta(pred), &rules[pred].facts);
             let mut calls_itself = false;
-            for literal in rules[pred].rules.iter().flat_map(|rule| &rule.body) {
+            for literal in rules[pred].literals() {
                 if let Some(callee) = literal.kind.pred() {
                     calls_itself |= rules[callee].stratum == rules[pred].stratum;
                     callers
@@ -152,7 +152,7 @@ impl Scope {
 /// Whether delta rules cannot tell the predicate's changes: where answers depend on the order in
 /// which they are found, and where a better value displaces one that is not stored.
 fn has_no_delta_rules(pred: &Pred, is_stored: bool) -> bool {
-    let mut literals = pred.rules.iter().flat_map(|rule| &rule.body);
+    let mut literals = pred.literals();
     match pred.keep {
         Keep::Choice(_) => true,
         Keep::Best { .. } if !is_stored => true,

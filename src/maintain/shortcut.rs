@@ -2,10 +2,9 @@
 
 use std::cell::Cell;
 
-use super::views::everything;
 use crate::error::Result;
 use crate::lower::lower;
-use crate::program::{Definition, Definitions, Layers, Predicate};
+use crate::program::{Definition, Definitions, Layers, Predicate, Query};
 use crate::term::Dictionary;
 
 /// Some layers, in which a materialized predicate is just its stored answers. Those are passed over
@@ -31,7 +30,7 @@ impl Definitions for Shortcut<'_> {
             // Lowering asks for exactly the definitions that the predicate depends on.
             lower(
                 &overlap,
-                &[everything(predicate)],
+                &[Query::all(predicate, None)],
                 self.dictionary,
                 &mut Vec::new(),
             )?;

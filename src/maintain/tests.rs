@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::lower::lower;
-use crate::program::{Definitions, Layers, Program};
+use crate::program::{Definitions, Layers, Program, Query};
 use crate::settings::Engine;
 use crate::solve::Solver;
 use crate::source::Source;
@@ -43,7 +43,7 @@ impl Bench {
     }
 
     fn answers(&self, program: &dyn Definitions, predicate: Predicate) -> Set {
-        let queries = [views::everything(predicate)];
+        let queries = [Query::all(predicate, None)];
         let rules = lower(program, &queries, &self.context.dictionary, &mut vec![]).unwrap();
         let settings = Settings {
             engine: Engine::General,

@@ -9,10 +9,9 @@ use super::rows::resident;
 use super::{Changes, Delta};
 use crate::error::Result;
 use crate::lower::{assign_strata, lower};
-use crate::program::{Atom, Clause, Definition, Definitions, Goal, Predicate, Query};
-use crate::rule::{Kind, Literal, Pred, PredId, Rule, RuleSet};
-use crate::syntax::variable_name;
-use crate::term::{Dictionary, Rows, Term, Var};
+use crate::program::{Clause, Definition, Definitions, Predicate, Query};
+use crate::rule::{Pred, PredId, Rule, RuleSet};
+use crate::term::{Dictionary, Rows, Term};
 
 /// Besides the stored predicates there are *virtual* ones: all the others that they call. Those
 /// are derived on demand, in the old state of the program or in the new.
@@ -45,7 +44,7 @@ impl<'a> Views<'a> {
         };
         let queries: Vec<_> = materialized
             .iter()
-            .map(|&predicate| everything(predicate))
+            .map(|&predicate| Query::all(predicate, None))
             .collect();
         let mut rules = lower(&program, &queries, dictionary, &mut Vec::new())?;
         let mut stored = AHashMap::new();
@@ -68,7 +67,8 @@ impl<'a> Views<'a> {
         assign_strata(&mut rules);
         let is_redefined = |owner| changes.redefined.contains(&owner);
         Ok(Views {
-            creates_values: rules.reaching(|pred| rules[pred].rules.iter().any(creates_values)),
+            creates_values: rules
+                .reaching(|pred| rules[pred].rules.iter().any(Rule::creates_values)),
             redefined: rules.reaching(|pred| rules[pred].owner.is_some_and(is_redefined)),
             rules,
             stored,
@@ -144,46 +144,6 @@ impl Definitions for Tabled<'_> {
     }
 }
 
-/// The variables with these numbers.
-pub(super) fn variables(numbers: std::ops::Range<usize>) -> Vec<Term> {
-    numbers
-        .map(|number| Term::Var(Var(number as u32)))
-        .collect()
-}
-
-pub(super) fn literal(kind: Kind, args: Vec<Term>) -> Literal {
-    Literal {
-        part: None,
-        kind,
-        args,
-        span: None,
-    }
-}
-
-/// `head :- callee(A, B, ...)`, where the head's variables are among those.
-pub(super) fn forward(head: Vec<Term>, callee: PredId, arity: usize, origin: &Arc<Clause>) -> Rule {
-    Rule {
-        head,
-        body: vec![literal(Kind::Call(callee), variables(0..arity))],
-        variables: arity as u32,
-        origin: Arc::clone(origin),
-    }
-}
-
-/// The query for all of a predicate's answers.
-pub(super) fn everything(predicate: Predicate) -> Query {
-    Query {
-        goal: Goal::Atom(Atom {
-            name: predicate.name,
-            args: variables(0..predicate.arity),
-            span: None,
-        }),
-        variables: (0..predicate.arity as u32).map(variable_name).collect(),
-        parameters: Vec::new(),
-        span: None,
-    }
-}
-
 fn separate_facts(rules: &mut RuleSet, pred: PredId, origin: Arc<Clause>) {
     let arity = rules[pred].arity;
     let facts = std::mem::take(&mut rules.preds[pred.index()].facts);
@@ -193,7 +153,7 @@ fn separate_facts(rules: &mut RuleSet, pred: PredId, origin: Arc<Clause>) {
     });
     rules.preds[pred.index()]
         .rules
-        .push(forward(variables(0..arity), own, arity, &origin));
+        .push(Rule::forward(own, arity, &origin));
 }
 
 fn instances(rules: &mut RuleSet, pred: PredId, number: usize) -> PredId {
@@ -214,16 +174,4 @@ fn instances(rules: &mut RuleSet, pred: PredId, number: usize) -> PredId {
         rules: vec![rule],
         ..instances
     })
-}
-
-fn creates_values(rule: &Rule) -> bool {
-    let mut args = rule
-        .body
-        .iter()
-        .flat_map(|literal| &literal.args)
-        .chain(&rule.head);
-    args.any(|arg| matches!(arg, Term::Compound(..)))
-        || rule.body.iter().any(
-            |literal| matches!(&literal.kind, Kind::Builtin(builtin) if builtin.creates_values()),
-        )
 }

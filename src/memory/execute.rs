@@ -14,10 +14,9 @@ use smallvec::SmallVec;
 use super::{MemoryChart, StepState, Tier};
 use crate::error::Result;
 use crate::kernel::{Halt, Kernel, Kernels, Source, Task, Worker, arrange};
-use crate::rule::faults;
 use crate::settings::Engine;
 use crate::stats::Stats;
-use crate::step::{Inference, Input, StepId};
+use crate::step::{Input, StepId};
 use crate::table::{Batch, Best, Groups, Runs};
 
 /// `auto` compiles a step once it has cost, or is about to cost, this much in the interpreter.
@@ -106,11 +105,7 @@ impl MemoryChart {
         drop((batches, indexes, runs));
         self.tables[step.target.0].candidates = targets;
 
-        let counts = match step.inference {
-            Inference::Instantiation => &mut self.stats.instantiations,
-            Inference::Reduction => &mut self.stats.reductions,
-            Inference::Subsumption => &mut self.stats.subsumptions,
-        };
+        let counts = step.inference.batches(&mut self.stats);
         match tier {
             Tier::Native(_) => counts.native += 1,
             _ => counts.interpreted += 1,
@@ -121,11 +116,7 @@ impl MemoryChart {
             Err(Halt::Stopped) => self.control.poll().map(|()| false),
             Err(Halt::Fault(pc, fault)) => {
                 let site = &arranged.sites[arranged.sites.partition_point(|(at, _)| *at < pc)].1;
-                Err(faults::failed(
-                    &site.rule,
-                    &site.rule.body[site.literal],
-                    &fault,
-                ))
+                Err(site.error(&fault))
             }
         }
     }

@@ -13,7 +13,7 @@ use crate::settings::{Engine, Settings};
 use crate::stats::Stats;
 use crate::step::{Chart, Input, Layout, Step, StepId, TableId};
 use crate::table::{Set, Table};
-use crate::term::{Dictionary, Rows};
+use crate::term::{Dictionary, Rows, Sink};
 
 pub(crate) struct MemoryChart {
     tables: Vec<Table>,
@@ -127,12 +127,7 @@ impl Chart for MemoryChart {
         self.execute(step, input, budget)
     }
 
-    fn read(
-        &mut self,
-        table: TableId,
-        input: Input,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&mut self, table: TableId, input: Input, sink: Sink) -> Result<()> {
         let table = &mut self.tables[table.0];
         let carried = table.layout.carried;
         match input {
@@ -186,10 +181,7 @@ impl Chart for MemoryChart {
         lines
     }
 
-    fn report(&self, stats: &mut Stats) {
-        let own = &self.stats;
-        (stats.kernels, stats.compile_time) = (own.kernels, own.compile_time);
-        stats.instantiations = own.instantiations;
-        (stats.reductions, stats.subsumptions) = (own.reductions, own.subsumptions);
+    fn stats(&self) -> Stats {
+        self.stats.clone()
     }
 }

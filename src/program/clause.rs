@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Format, GrammarRule};
 use crate::source::Span;
-use crate::term::{Const, Dictionary, Rows, Term, Var};
+use crate::term::{Const, Dictionary, Rows, Term, Var, variable_name};
 
 /// A name and an arity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -33,6 +33,12 @@ pub(crate) struct Atom {
 }
 
 impl Atom {
+    /// An atom that was written nowhere.
+    pub fn new(name: Const, args: Vec<Term>) -> Atom {
+        let span = None;
+        Atom { name, args, span }
+    }
+
     pub fn predicate(&self) -> Predicate {
         Predicate::new(self.name, self.args.len())
     }
@@ -140,6 +146,10 @@ pub(crate) enum Fold {
 }
 
 impl Fold {
+    pub const ALL: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
+
+    /// As programs spell it, and as a database stores it.
+
     pub fn name(self) -> &'static str {
         ["count", "sum", "min", "max"][self as usize]
     }
@@ -158,6 +168,26 @@ pub(crate) struct Clause {
 }
 
 impl Clause {
+    /// A clause that was written nowhere, with variables that are numbered below `variables`.
+    pub fn new(head: Atom, body: Goal, variables: usize) -> Clause {
+        Clause {
+            head,
+            body,
+            variables: (0..variables as u32).map(variable_name).collect(),
+            span: None,
+            grammar: None,
+        }
+    }
+
+    /// Likewise a function-free fact.
+    pub fn fact(head: Atom) -> Clause {
+        let variables = vec!["_".into(); head.args.len()];
+        Clause {
+            variables,
+            ..Clause::new(head, Goal::And(Vec::new()), 0)
+        }
+    }
+
     /// The format and the one tuple of a function-free fact.
     pub fn as_row(&self) -> Option<(Format, Rows)> {
         let format = Format::of(&self.head.args).filter(|_| self.is_fact())?;
@@ -183,6 +213,25 @@ pub(crate) struct Query {
 }
 
 impl Query {
+    /// The query for an atom whose variables have these names.
+    pub fn of(atom: Atom, variables: Vec<String>) -> Query {
+        Query {
+            span: atom.span.clone(),
+            goal: Goal::Atom(atom),
+            variables,
+            parameters: Vec::new(),
+        }
+    }
+
+    /// The query for all of a predicate's answers.
+    pub fn all(Predicate { name, arity }: Predicate, span: Option<Span>) -> Query {
+        let args = Term::variables(0..arity);
+        Query::of(
+            Atom { name, args, span },
+            (0..arity as u32).map(variable_name).collect(),
+        )
+    }
+
     /// The variables whose values make an answer, ascending.
     pub fn answer_variables(&self) -> Vec<Var> {
         let mut variables = self.goal.outer_variables();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Atom, Clause, Entry, Goal, Keep, Program, Slot};
+use super::{Atom, Clause, Entry, Format, Keep, Program};
 use crate::term::{Const, Rows, Term, Var};
 
 impl Program {
@@ -56,26 +56,14 @@ impl Entry {
     /// Its facts and then its rules, each as a clause.
     pub fn clauses(&self) -> impl Iterator<Item = Arc<Clause>> {
         let facts = (self.facts.iter())
-            .flat_map(|facts| facts.rows.iter().map(|row| self.fact(&facts.format.0, row)));
+            .flat_map(|facts| facts.rows.iter().map(|row| self.fact(&facts.format, row)));
         facts.map(Arc::new).chain(self.rules.iter().cloned())
     }
 
-    fn fact(&self, slots: &[Slot], tuple: &[Const]) -> Clause {
-        let mut tuple = tuple.iter().copied();
-        let args = slots.iter().filter_map(|slot| match *slot {
-            Slot::Const => tuple.next().map(Term::Const),
-            Slot::Var(number) => Some(Term::Var(Var(number))),
+    fn fact(&self, format: &Format, tuple: &[Const]) -> Clause {
+        let args = format.args(tuple.iter().copied().map(Term::Const), |number| {
+            Term::Var(Var(number))
         });
-        Clause {
-            head: Atom {
-                name: self.predicate.name,
-                args: args.collect(),
-                span: None,
-            },
-            body: Goal::And(Vec::new()),
-            variables: vec!["_".into(); slots.len()],
-            span: None,
-            grammar: None,
-        }
+        Clause::fact(Atom::new(self.predicate.name, args.collect()))
     }
 }

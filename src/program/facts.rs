@@ -1,9 +1,10 @@
 //! Function-free facts in Porter's form: a format vector and a table of tuples.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::error::Result;
-use crate::term::{Rows, Term};
+use crate::term::{Const, Dictionary, Rows, Sink, Term, Value};
 
 /// One position of a format vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,6 +43,26 @@ impl Format {
         self.0.iter().filter(|&&slot| slot == Slot::Const).count()
     }
 
+    /// The arguments of the fact that has this tuple.
+    pub fn args<T>(
+        &self,
+        tuple: impl IntoIterator<Item = T>,
+        variable: impl Fn(u32) -> T,
+    ) -> impl Iterator<Item = T> {
+        let mut tuple = tuple.into_iter();
+        self.0.iter().filter_map(move |slot| match *slot {
+            Slot::Const => tuple.next(),
+            Slot::Var(number) => Some(variable(number)),
+        })
+    }
+
+    /// The same as a row, in which each variable is a [`Value::Var`].
+    pub fn unit(&self, tuple: &[Const], dictionary: &Dictionary) -> impl Iterator<Item = Const> {
+        self.args(tuple.iter().copied(), |number| {
+            dictionary.intern(Value::Var(number))
+        })
+    }
+
     pub fn is_ground(&self) -> bool {
         self.0.iter().all(|&slot| slot == Slot::Const)
     }
@@ -74,15 +95,10 @@ pub(crate) trait FactTable: Send + Sync {
     }
 
     /// Hands over every tuple, in batches of bounded size.
-    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()>;
+    fn scan(&self, sink: Sink) -> Result<()>;
 
     /// Hands over the tuples whose `columns` (ascending) equal one of `keys`, and perhaps others.
-    fn look_up(
-        &self,
-        _columns: &[usize],
-        _keys: &Rows,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn look_up(&self, _columns: &[usize], _keys: &Rows, sink: Sink) -> Result<()> {
         self.scan(sink)
     }
 
@@ -92,11 +108,30 @@ pub(crate) trait FactTable: Send + Sync {
     }
 }
 
+impl dyn FactTable {
+    /// All the tuples at once.
+    pub fn rows(&self) -> Result<Rows> {
+        let mut rows = Rows::new(self.format().width());
+        self.scan(&mut |batch| {
+            rows.append(batch);
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+}
+
 /// Facts held in memory.
 #[derive(Clone, Debug)]
 pub(crate) struct ResidentFacts {
     pub format: Format,
     pub rows: Rows,
+}
+
+impl ResidentFacts {
+    pub fn ground(rows: Rows) -> Arc<ResidentFacts> {
+        let format = Format::ground(rows.width());
+        Arc::new(ResidentFacts { format, rows })
+    }
 }
 
 impl FactTable for ResidentFacts {
@@ -112,7 +147,7 @@ impl FactTable for ResidentFacts {
         Some(&self.rows)
     }
 
-    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn scan(&self, sink: Sink) -> Result<()> {
         sink(&self.rows)
     }
 }

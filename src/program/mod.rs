@@ -6,6 +6,7 @@ mod edit;
 mod facts;
 mod grammar;
 mod layers;
+mod limits;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ pub(crate) use definition::{Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
 pub(crate) use grammar::{GrammarRule, Phrase};
 pub(crate) use layers::Layers;
+pub(crate) use limits::{MAX_ARITY, MAX_LITERALS, MAX_NESTING};
 
 use crate::error::Result;
 use crate::term::{Const, Rows};

@@ -10,7 +10,7 @@ use ahash::AHashMap;
 
 use super::forest::{Forest, NodeId};
 use super::record::{Inference, rewrite};
-use super::terms::{Tuple, compare, instantiate, matches, normalize, substitute, variable};
+use super::terms::{Tuple, instantiate, matches, normalize, substitute, variable};
 use crate::error::Result;
 use crate::general::most_general;
 use crate::rule::{PredId, RuleSet};
@@ -137,7 +137,7 @@ impl Derivations {
 /// The rows in the standard order of terms.
 fn in_order(rows: &Rows, dictionary: &Dictionary) -> Rows {
     let mut order: Vec<_> = rows.iter().collect();
-    order.sort_unstable_by(|a, b| compare(dictionary, a, b));
+    order.sort_unstable_by(|a, b| dictionary.compare_rows(a, b));
     let mut sorted = Rows::new(rows.width());
     order
         .into_iter()

@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use super::explanation::{Explanation, ProofStep, Reason};
 use super::extract::{Extract, variables_of};
-use super::terms::{Tuple, compare, instantiate, normalize, variable};
+use super::terms::{Tuple, instantiate, normalize, variable};
 use super::wording::Wording;
 use crate::builtin::Builtin;
 use crate::error::Result;
+use crate::program::MAX_NESTING;
 use crate::rule::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 use crate::settings::Settings;
 use crate::solve::Context;
-use crate::syntax::MAX_NESTING;
 use crate::term::{Const, Dictionary, Term, Value, Var};
 
 /// Of the ways in which a prefix holds, the least among this many is shown.
@@ -153,7 +153,7 @@ impl<'a> Inquiry<'a> {
         let (mut rest, mut order) = (rule.body.clone(), Vec::new());
         rest.retain(|literal| !matches!(literal.kind, Kind::Unless(_)));
         while !rest.is_empty() {
-            let is_ground = |arg: &Term| variables_of([arg]).iter().all(|var| ground[var.index()]);
+            let is_ground = |arg: &Term| arg.is_bound(&ground);
             // An `=` of two open terms binds nothing yet, so it goes after whatever does.
             let is_idle = |at: &usize| {
                 rest[*at].kind == Kind::Builtin(Builtin::Unify)
@@ -193,7 +193,7 @@ impl<'a> Inquiry<'a> {
         let answers = extract.solve(self.context, &self.settings)?.answers(0)?;
         let least = answers
             .iter()
-            .min_by(|a, b| compare(&self.context.dictionary, a, b));
+            .min_by(|a, b| self.context.dictionary.compare_rows(a, b));
         Ok(least.map(|values| Witness {
             variables,
             values: values.into(),

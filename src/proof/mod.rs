@@ -24,11 +24,11 @@ pub(crate) use forest::{Forest, Growth, NodeId};
 
 use crate::deduction::runs_on_steps;
 use crate::error::Result;
-use crate::rule::{Kind, Rule, RuleSet};
+use crate::rule::{Rule, RuleSet};
 use crate::settings::Settings;
 use crate::solve::Context;
 use crate::stats::Stats;
-use crate::term::{Rows, Term};
+use crate::term::Rows;
 use derivations::{Derivations, Search};
 
 /// How many clauses a search that may never end derives in looking for a lower proof.
@@ -71,7 +71,8 @@ pub(crate) fn explain(
         };
         find(&rationed, Search::Exhaustive)
     };
-    let derivations = if !stops_early || !may_not_end(rules) {
+    let may_not_end = (rules.preds.iter().flat_map(|pred| &pred.rules)).any(Rule::creates_values);
+    let derivations = if !stops_early || !may_not_end {
         find(context, Search::Exhaustive)?
     } else if runs_on_steps(rules, settings) {
         exhaust_within(PATIENCE).or_else(|_| find(context, Search::Sufficient))?
@@ -86,17 +87,4 @@ pub(crate) fn explain(
     } else {
         tree::prove(rules, &derivations, context)
     }
-}
-
-/// Whether some rule makes values that no clause holds.
-fn may_not_end(rules: &RuleSet) -> bool {
-    let builds = |args: &[Term]| args.iter().any(|arg| matches!(arg, Term::Compound(..)));
-    let creates = |rule: &Rule| {
-        builds(&rule.head)
-            || rule.body.iter().any(|literal| {
-                builds(&literal.args)
-                    || matches!(&literal.kind, Kind::Builtin(b) if b.creates_values())
-            })
-    };
-    rules.preds.iter().flat_map(|pred| &pred.rules).any(creates)
 }

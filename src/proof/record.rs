@@ -36,7 +36,7 @@ pub(super) fn has_proofs(pred: &Pred) -> bool {
 
 /// Whether the predicate drops some of what its rules derive.
 pub(super) fn selects(pred: &Pred) -> bool {
-    let mut literals = pred.rules.iter().flat_map(|rule| &rule.body);
+    let mut literals = pred.literals();
     pred.keep != Keep::All || literals.any(|literal| matches!(literal.kind, Kind::Unless(_)))
 }
 
@@ -97,7 +97,7 @@ impl<'a> Rewriting<'a> {
             }
             rewritten
                 .body
-                .extend(kept.map(|kept| call(kept, &rule.head)));
+                .extend(kept.map(|kept| Literal::call(kept, rule.head.clone())));
             self.record(id, Some(position), rewritten);
         }
         let Some(caller) = caller else {
@@ -111,20 +111,15 @@ impl<'a> Rewriting<'a> {
                 .or_default()
                 .push(Arc::clone(table));
         }
-        let args: Vec<_> = (0..pred.arity as u32).map(Var).map(Term::Var).collect();
-        let passing = |callee| Rule {
-            head: args.clone(),
-            body: vec![call(callee, &args)],
-            variables: pred.arity as u32,
-            origin: Arc::clone(&caller.origin),
-        };
+        let passing = |callee| Rule::forward(callee, pred.arity, &caller.origin);
         for facts in formats.into_values() {
             let table = Pred {
                 facts,
                 ..Pred::new(pred.name.clone(), pred.arity, pred.owner)
             };
             let mut rule = passing(self.extract.rules.push(table));
-            rule.body.extend(kept.map(|kept| call(kept, &args)));
+            rule.body
+                .extend(kept.map(|kept| Literal::call(kept, rule.head.clone())));
             self.record(id, None, rule);
         }
         let recording = self.recording[&id].index();
@@ -163,7 +158,7 @@ impl<'a> Rewriting<'a> {
             premises: premises.collect(),
             variables,
         });
-        let body = vec![call(record, &columns)];
+        let body = vec![Literal::call(record, columns)];
         rules.preds[recording.index()].rules.push(Rule {
             head,
             body,
@@ -171,10 +166,6 @@ impl<'a> Rewriting<'a> {
             origin,
         });
     }
-}
-
-fn call(pred: PredId, args: &[Term]) -> Literal {
-    Literal::new(Kind::Call(pred), args.to_vec(), None)
 }
 
 fn by_column(args: &[Term], variables: &[Var]) -> Vec<Term> {

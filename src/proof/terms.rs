@@ -1,9 +1,8 @@
 //! Interned terms with numbered variables, as the units of a chart hold them.
 
-use std::cmp::Ordering;
-
 use smallvec::SmallVec;
 
+use crate::stack::deeper;
 use crate::term::{Const, Dictionary, Term, Value};
 
 /// A few terms: the arguments of an atom, or the values of a rule's variables.
@@ -91,15 +90,4 @@ pub(super) fn instantiate(dictionary: &Dictionary, args: &[Term], values: &[Cons
         }
     };
     args.iter().map(instance).collect()
-}
-
-/// Makes room on the stack for one more level of a recursion.
-pub(super) fn deeper<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 << 10, 1 << 20, work)
-}
-
-/// Compares two rows in the standard order of terms.
-pub(super) fn compare(dictionary: &Dictionary, a: &[Const], b: &[Const]) -> Ordering {
-    let differing = a.iter().zip(b).find(|(x, y)| x != y);
-    differing.map_or(Ordering::Equal, |(&x, &y)| dictionary.compare(x, y))
 }

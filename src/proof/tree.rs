@@ -6,11 +6,11 @@ use super::derivations::{Derivations, Instance, Node};
 use super::explanation::{Explanation, ProofStep, Reason};
 use super::forest::NodeId;
 use super::record::{has_proofs, selects};
-use super::terms::{compare, deeper};
 use super::wording::Wording;
 use crate::error::Result;
 use crate::rule::{Kind, Pred, Rule, RuleSet};
 use crate::solve::Context;
+use crate::stack::deeper;
 
 pub(super) fn prove(
     source: &RuleSet,
@@ -24,11 +24,9 @@ pub(super) fn prove(
     };
     // The first rule, then the least values: the choice is the same under every engine.
     let prefer = |a: &Option<Instance>, b: &Option<Instance>| match a.zip(*b) {
-        Some((a, b)) if a.inference == b.inference => compare(
-            dictionary,
-            derivations.instance(a).1,
-            derivations.instance(b).1,
-        ),
+        Some((a, b)) if a.inference == b.inference => {
+            dictionary.compare_rows(derivations.instance(a).1, derivations.instance(b).1)
+        }
         _ => a.cmp(b),
     };
     let selective: Vec<_> = source.preds.iter().map(selects).collect();
@@ -53,7 +51,7 @@ pub(super) fn prove(
         .iter()
         .zip(derivations.roots())
         .collect();
-    answers.sort_unstable_by(|a, b| compare(dictionary, a.0, b.0));
+    answers.sort_unstable_by(|a, b| dictionary.compare_rows(a.0, b.0));
     for (_, &node) in answers {
         tree.answer(node);
         while let Some((node, step)) = tree.pending.pop() {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use ahash::AHashMap;
 
 use super::explanation::ProofStep;
-use super::terms::{deeper, substitute, variable};
+use super::terms::{substitute, variable};
 use crate::program::{Atom, Clause, Goal};
 use crate::rule::{Literal, Pred, Rule};
+use crate::stack::deeper;
 use crate::syntax::{Writer, clause_text};
 use crate::term::{Const, Dictionary, Term, Var};
 
@@ -43,11 +44,8 @@ impl<'a> Wording<'a> {
     }
 
     pub fn atom(&self, pred: &Pred, args: &[Const]) -> String {
-        let atom = Atom {
-            name: self.dictionary.symbol(&pred.name),
-            args: args.iter().copied().map(Term::Const).collect(),
-            span: None,
-        };
+        let args = args.iter().copied().map(Term::Const).collect();
+        let atom = Atom::new(self.dictionary.symbol(&pred.name), args);
         let mut text = String::new();
         Writer::new(self.dictionary, &[]).atom(&mut text, &atom);
         text
@@ -93,11 +91,10 @@ impl<'a> Wording<'a> {
 
 fn with_values(goal: &Goal, value: &mut impl FnMut(Var) -> Term) -> Goal {
     deeper(|| match goal {
-        Goal::Atom(atom) => Goal::Atom(Atom {
-            name: atom.name,
-            args: atom.args.iter().map(|arg| arg.substitute(value)).collect(),
-            span: None,
-        }),
+        Goal::Atom(atom) => {
+            let args = atom.args.iter().map(|arg| arg.substitute(value));
+            Goal::Atom(Atom::new(atom.name, args.collect()))
+        }
         Goal::And(goals) => Goal::And(goals.iter().map(|goal| with_values(goal, value)).collect()),
         Goal::Or(goals) => Goal::Or(goals.iter().map(|goal| with_values(goal, value)).collect()),
         Goal::Not(goal) => Goal::Not(with_values(goal, value).into()),

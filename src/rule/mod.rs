@@ -16,12 +16,14 @@ mod modes;
 use std::ops::Index;
 use std::sync::Arc;
 
+use ahash::AHashSet;
+
 pub(crate) use modes::Modes;
 
 use crate::builtin::Builtin;
 use crate::program::{Clause, FactTable, Fold, Keep, Predicate};
 use crate::source::Span;
-use crate::term::Term;
+use crate::term::{Term, Var};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct PredId(pub u32);
@@ -113,6 +115,11 @@ pub(crate) struct Lookup {
 }
 
 impl Pred {
+    /// The literals of all its rules.
+    pub fn literals(&self) -> impl Iterator<Item = &Literal> {
+        self.rules.iter().flat_map(|rule| &rule.body)
+    }
+
     /// Whether it was made for an aggregate. Its arguments are then the group and the result.
     pub fn folds(&self) -> bool {
         let first = self.rules.first().and_then(|rule| rule.body.first());
@@ -136,6 +143,28 @@ impl Pred {
 }
 
 impl Rule {
+    /// `head(A, B, ...) :- callee(A, B, ...)`.
+    pub fn forward(callee: PredId, arity: usize, origin: &Arc<Clause>) -> Rule {
+        Rule {
+            head: Term::variables(0..arity),
+            body: vec![Literal::call(callee, Term::variables(0..arity))],
+            variables: arity as u32,
+            origin: Arc::clone(origin),
+        }
+    }
+
+    /// A variable that the rule did not have.
+    pub fn fresh(&mut self) -> Term {
+        self.variables += 1;
+        Term::Var(Var(self.variables - 1))
+    }
+
+    /// Whether it can give values that no clause holds, so that a recursion through it may not end.
+    pub fn creates_values(&self) -> bool {
+        let computes = |literal: &Literal| matches!(&literal.kind, Kind::Builtin(builtin) if builtin.creates_values());
+        self.args().any(Term::is_compound) || self.body.iter().any(computes)
+    }
+
     /// The arguments of the head, then those of each literal.
     pub fn args(&self) -> impl Iterator<Item = &Term> {
         self.head
@@ -157,6 +186,11 @@ impl Literal {
             span,
             part: None,
         }
+    }
+
+    /// A call that was written nowhere.
+    pub fn call(pred: PredId, args: Vec<Term>) -> Literal {
+        Literal::new(Kind::Call(pred), args, None)
     }
 
     /// The arguments that it may need bound: all but the result of an `is`, a range or a fold.
@@ -219,8 +253,19 @@ impl RuleSet {
 
     /// The predicates that one predicate's rules call, with repeats.
     pub fn callees(&self, id: PredId) -> impl Iterator<Item = PredId> {
-        let literals = self[id].rules.iter().flat_map(|rule| &rule.body);
-        literals.filter_map(|literal| literal.kind.pred())
+        self[id]
+            .literals()
+            .filter_map(|literal| literal.kind.pred())
+    }
+
+    /// A predicate, and all that it depends on.
+    pub fn below(&self, id: PredId) -> impl Iterator<Item = PredId> {
+        let (mut seen, mut open) = (AHashSet::from([id]), vec![id]);
+        std::iter::from_fn(move || {
+            let next = open.pop()?;
+            open.extend(self.callees(next).filter(|&callee| seen.insert(callee)));
+            Some(next)
+        })
     }
 
     pub fn is_recursive(&self, id: PredId) -> bool {

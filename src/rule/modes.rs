@@ -11,7 +11,6 @@ use ahash::AHashMap;
 use super::{Kind, Literal, PredId, Rule, RuleSet};
 use crate::builtin::Builtin;
 use crate::program::{Keep, Slot};
-use crate::term::Term;
 
 /// For each argument, whether it is ground.
 pub(crate) type Pattern = Vec<bool>;
@@ -45,7 +44,7 @@ const MOST_CALLS: usize = 1 << 20;
 impl Modes {
     pub fn new(rules: &RuleSet) -> Modes {
         let raises = rules.reaching(|id| {
-            let mut literals = rules[id].rules.iter().flat_map(|rule| &rule.body);
+            let mut literals = rules[id].literals();
             literals.any(|literal| literal.kind.can_raise())
         });
         let mut modes = Modes {
@@ -197,12 +196,7 @@ impl Modes {
                 call.answer.clone()
             },
         );
-        let answer = || {
-            rule.head
-                .iter()
-                .map(|arg| is_ground(arg, &ground))
-                .collect()
-        };
+        let answer = || rule.head.iter().map(|arg| arg.is_bound(&ground)).collect();
         waiting.is_empty().then(answer)
     }
 
@@ -253,7 +247,7 @@ impl Modes {
         let mut pattern: Pattern = literal
             .args
             .iter()
-            .map(|arg| is_ground(arg, ground))
+            .map(|arg| arg.is_bound(ground))
             .collect();
         let runs = match &literal.kind {
             Kind::Call(pred) if self.is_plain(*pred) => true,
@@ -270,12 +264,6 @@ impl Modes {
         pattern.fill(true);
         runs.then_some(pattern)
     }
-}
-
-fn is_ground(term: &Term, ground: &[bool]) -> bool {
-    let mut all = true;
-    term.each_var(&mut |var| all &= ground[var.index()]);
-    all
 }
 
 /// A fact's variable is ground if the call binds it at any of its positions.

@@ -17,7 +17,7 @@ use crate::settings::{Engine, Settings};
 use crate::sql::SqlChart;
 use crate::stats::Stats;
 use crate::step::Chart;
-use crate::term::{Const, Dictionary, Rows};
+use crate::term::{Const, Dictionary, Rows, Sink};
 
 /// What the queries of one session share. Clones share it too, across threads if need be.
 #[derive(Clone, Default)]
@@ -86,7 +86,7 @@ impl Solver {
     }
 
     /// Streams any predicate's units: see [`Model::units`].
-    pub fn units(&mut self, pred: PredId, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    pub fn units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
         self.model.units(pred, sink)
     }
 

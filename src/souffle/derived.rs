@@ -160,24 +160,12 @@ fn atom(predicate: Predicate, variables: impl IntoIterator<Item = u32>) -> Atom 
         .into_iter()
         .map(|number| Term::Var(Var(number)))
         .collect();
-    Atom {
-        name: predicate.name,
-        args,
-        span: None,
-    }
+    Atom::new(predicate.name, args)
 }
 
 fn rule(head: Atom, body: Vec<Goal>) -> Clause {
-    let variables = (0..head.args.len() as u32 + 1)
-        .map(crate::syntax::variable_name)
-        .collect();
-    Clause {
-        head,
-        body: Goal::And(body),
-        variables,
-        span: None,
-        grammar: None,
-    }
+    let variables = head.args.len() + 1;
+    Clause::new(head, Goal::And(body), variables)
 }
 
 /// Redirects the calls of each pruned relation that lie within its own recursion.

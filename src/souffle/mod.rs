@@ -33,6 +33,7 @@ pub(crate) use translate::{read_clauses, read_edits, read_program, read_query};
 
 use crate::error::Diagnostic;
 use crate::source::Source;
+use crate::suggest::slips;
 use ast::Name;
 use token::Place;
 
@@ -108,20 +109,10 @@ fn nearest<'n>(
     wanted: &str,
     known: impl IntoIterator<Item = &'n str>,
 ) -> Diagnostic {
-    let fold = |name: &str| {
-        name.chars()
-            .take(64)
-            .flat_map(char::to_lowercase)
-            .collect::<String>()
-    };
-    let wanted = fold(wanted);
     let scored = known
         .into_iter()
-        .map(|name| (strsim::osa_distance(&wanted, &fold(name)), name));
-    match scored
-        .min()
-        .filter(|(distance, _)| *distance <= (wanted.len() + 1) / 3)
-    {
+        .filter_map(|name| Some((slips(wanted, name)?, name)));
+    match scored.min() {
         Some((_, name)) => error.help(format!("did you mean `{name}`?")),
         None => error,
     }

@@ -6,10 +6,9 @@ use super::ast::{Action, Directive, Name};
 use super::component::Scope;
 use super::schema::Relation;
 use super::{Checked, Schema, unsupported};
-use crate::program::{Atom, Goal, Predicate, Query};
+use crate::program::{MAX_ARITY, Predicate, Query};
 use crate::source::Span;
-use crate::syntax::{MAX_ARITY, variable_name};
-use crate::term::{Dictionary, Term, Var};
+use crate::term::Dictionary;
 
 /// A relation that is to be read, written or counted.
 #[derive(Clone, Debug)]
@@ -127,20 +126,7 @@ impl Transfer {
 
     /// The goal whose answers are the relation's tuples.
     pub fn query(&self, dictionary: &Dictionary) -> Query {
-        let Predicate { name, arity } = self.relation().predicate(dictionary);
-        let args = (0..arity as u32)
-            .map(|number| Term::Var(Var(number)))
-            .collect();
-        Query {
-            goal: Goal::Atom(Atom {
-                name,
-                args,
-                span: self.span.clone(),
-            }),
-            variables: (0..arity as u32).map(variable_name).collect(),
-            parameters: Vec::new(),
-            span: self.span.clone(),
-        }
+        Query::all(self.relation().predicate(dictionary), self.span.clone())
     }
 }
 

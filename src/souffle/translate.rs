@@ -10,14 +10,12 @@ use super::preprocess::{Texts, join_names, preprocess};
 use super::rule::{Context, Emitter};
 use super::token::{Kind, Token, lex};
 use super::{Checked, Includes, Schema, Transfer, parse};
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::program::{Clause, Keep, Program, Query};
 use crate::source::Source;
 use crate::syntax::Edit;
 use crate::term::Dictionary;
 
-/// The most errors that are worth a reader's time.
-const MOST_ERRORS: usize = 50;
 /// The notes that hold a schema have names that start so.
 const NOTE: &str = "souffle ";
 
@@ -79,7 +77,7 @@ pub(crate) fn read_program(
             _ => Ok(()),
         };
         errors.extend(outcome.err());
-        if errors.len() == MOST_ERRORS {
+        if errors.len() == MOST_FAULTS {
             break;
         }
     }

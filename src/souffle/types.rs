@@ -9,6 +9,7 @@ use super::ast::{Attribute, Item, Name, TypeDefinition};
 use super::component::{Scope, Scoped};
 use super::{Checked, DEEPEST, nearest, redeclared};
 use crate::builtin::Domain;
+use crate::program::MAX_ARITY;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct TypeId(usize);
@@ -217,7 +218,7 @@ impl Types {
         for Attribute { name, type_name } in attributes {
             if fields.iter().any(|field| field.name == name.text) {
                 return Err(redeclared("attribute", name));
-            } else if fields.len() == crate::syntax::MAX_ARITY {
+            } else if fields.len() == MAX_ARITY {
                 return Err(name
                     .place
                     .error(format!("there are more than {} attributes", fields.len())));

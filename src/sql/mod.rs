@@ -25,8 +25,8 @@ use crate::error::Result;
 use crate::program::FactTable;
 use crate::sqlite::{Fault, Link, Outcome};
 use crate::stats::Stats;
-use crate::step::{Chart, Inference, Input, Layout, Step, StepId, TableId};
-use crate::term::{Dictionary, Rows};
+use crate::step::{Chart, Input, Layout, Step, StepId, TableId};
+use crate::term::{Dictionary, Rows, Sink};
 
 /// Nothing here outlives the process, so there is no journal and the one transaction never ends.
 /// The cache, and as much again for a sort, is all the memory that the chart takes.
@@ -41,7 +41,7 @@ pub(crate) struct SqlChart {
     tables: Vec<Table>,
     /// Each step, with its stages once it has run.
     steps: Vec<(Arc<Step>, Vec<Stage>)>,
-    batches: Stats,
+    stats: Stats,
 }
 
 impl SqlChart {
@@ -59,7 +59,7 @@ impl SqlChart {
             sets: Sets::default(),
             tables: Vec::new(),
             steps: Vec::new(),
-            batches: Stats::default(),
+            stats: Stats::default(),
         })
     }
 
@@ -115,12 +115,7 @@ impl Chart for SqlChart {
 
     fn run(&mut self, step: StepId, input: Input, budget: Option<u64>) -> Result<bool> {
         let (step, stages) = &mut self.steps[step.0];
-        match step.inference {
-            Inference::Instantiation => &mut self.batches.instantiations,
-            Inference::Reduction => &mut self.batches.reductions,
-            Inference::Subsumption => &mut self.batches.subsumptions,
-        }
-        .interpreted += 1;
+        step.inference.batches(&mut self.stats).interpreted += 1;
         self.link.run(|connection| {
             if stages.is_empty() {
                 *stages = stage::compile(step, &mut |table, key| {
@@ -137,12 +132,7 @@ impl Chart for SqlChart {
         })
     }
 
-    fn read(
-        &mut self,
-        table: TableId,
-        input: Input,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&mut self, table: TableId, input: Input, sink: Sink) -> Result<()> {
         self.with_table(table, |table, connection, _| {
             table.set(input).read(connection, |rows| Ok(sink(rows)?))?;
             match input {
@@ -173,9 +163,7 @@ impl Chart for SqlChart {
         }
     }
 
-    fn report(&self, stats: &mut Stats) {
-        stats.instantiations = self.batches.instantiations;
-        stats.reductions = self.batches.reductions;
-        stats.subsumptions = self.batches.subsumptions;
+    fn stats(&self) -> Stats {
+        self.stats.clone()
     }
 }

@@ -74,7 +74,7 @@ pub(super) fn compile(step: &Step, arrange: Arrange) -> Outcome<Vec<Stage>> {
         let selected = bound.clone();
         let mut folds = AHashMap::new();
         for at in middle..end {
-            bound.extend(op_columns(&step.ops[at]).filter_map(|column| match column {
+            bound.extend(step.ops[at].columns().filter_map(|column| match column {
                 Column::Bind(register) => Some(register),
                 _ => None,
             }));
@@ -112,15 +112,7 @@ fn last_uses(step: &Step) -> Vec<Option<usize>> {
         }
     };
     for (at, op) in step.ops.iter().enumerate() {
-        op_columns(op)
-            .filter_map(checked)
-            .for_each(|operand| note(operand, at));
-        if let Op::Absent { given, .. } = op {
-            given
-                .iter()
-                .flat_map(|&(a, b)| [a, b])
-                .for_each(|operand| note(operand, at));
-        }
+        op.operands().for_each(|operand| note(operand, at));
     }
     step.recipe
         .iter()
@@ -128,27 +120,10 @@ fn last_uses(step: &Step) -> Vec<Option<usize>> {
     last
 }
 
-fn op_columns(op: &Op) -> impl Iterator<Item = Column> {
-    let probed = op.probe().map_or(&[][..], |probe| &probe.columns);
-    let own = match op {
-        Op::Builtin { args, .. } => &args[..],
-        Op::Fold { result, .. } => std::slice::from_ref(result),
-        Op::Join(_) | Op::Absent { .. } => &[],
-    };
-    probed.iter().chain(own).copied()
-}
-
-fn checked(column: Column) -> Option<Operand> {
-    match column {
-        Column::Check(operand) => Some(operand),
-        Column::Bind(_) | Column::Skip => None,
-    }
-}
-
 fn group(probe: &Probe, value: Option<usize>, arrange: Arrange) -> Outcome<Group> {
     let columns = &probe.columns;
     let key: Vec<_> = (0..columns.len())
-        .filter(|&at| checked(columns[at]).is_some())
+        .filter(|&at| columns[at].checked().is_some())
         .collect();
     let Arrangement { set, order } = arrange(probe.table, &key)?;
     let tests: String = (1..=key.len())
@@ -161,7 +136,7 @@ fn group(probe: &Probe, value: Option<usize>, arrange: Arrange) -> Outcome<Group
         set,
         key: order
             .iter()
-            .filter_map(|&at| checked(columns[at]))
+            .filter_map(|&at| columns[at].checked())
             .collect(),
     })
 }
@@ -209,7 +184,7 @@ impl Select {
 
     /// Adds a probe's tests, and gives the table to read.
     fn probe(&mut self, alias: &str, probe: &Probe, arrange: Arrange) -> Outcome<String> {
-        let is_key = |&at: &usize| match checked(probe.columns[at]) {
+        let is_key = |&at: &usize| match probe.columns[at].checked() {
             Some(Operand::Register(register)) => self.places.contains_key(&register),
             operand => operand.is_some(),
         };

@@ -6,7 +6,7 @@ use super::Step;
 use crate::error::Result;
 use crate::program::{Extreme, FactTable};
 use crate::stats::Stats;
-use crate::term::Rows;
+use crate::term::{Rows, Sink};
 
 /// Tables are numbered from 0 in the order added.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -70,12 +70,7 @@ pub(crate) trait Chart: Send {
     fn run(&mut self, step: StepId, input: Input, budget: Option<u64>) -> Result<bool>;
 
     /// Hands over distinct tuples in batches of bounded size. Candidates may repeat.
-    fn read(
-        &mut self,
-        table: TableId,
-        input: Input,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()>;
+    fn read(&mut self, table: TableId, input: Input, sink: Sink) -> Result<()>;
 
     /// The exact number of distinct tuples.
     fn count(&mut self, table: TableId) -> Result<u64>;
@@ -91,6 +86,6 @@ pub(crate) trait Chart: Send {
     /// How a step that has run was executed, in lines for a plan; with `native`, in full.
     fn describe(&self, step: StepId, native: bool) -> Vec<String>;
 
-    /// Fills in the kernels, the compile time and the batches.
-    fn report(&self, stats: &mut Stats);
+    /// The kernels, the compile time and the batches.
+    fn stats(&self) -> Stats;
 }

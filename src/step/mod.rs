@@ -16,6 +16,7 @@ use crate::builtin::{Builtin, Fault};
 use crate::error::Error;
 use crate::program::Fold;
 use crate::rule::{Rule, faults};
+use crate::stats::{Batches, Stats};
 use crate::term::Const;
 
 /// One or more inferences, fused.
@@ -105,7 +106,48 @@ impl Site {
     }
 }
 
+impl Column {
+    /// What the column must equal, if anything.
+    pub fn checked(self) -> Option<Operand> {
+        match self {
+            Column::Check(operand) => Some(operand),
+            Column::Bind(_) | Column::Skip => None,
+        }
+    }
+}
+
+impl Inference {
+    /// The counters for steps that begin with this inference.
+    pub fn batches(self, stats: &mut Stats) -> &mut Batches {
+        match self {
+            Inference::Instantiation => &mut stats.instantiations,
+            Inference::Reduction => &mut stats.reductions,
+            Inference::Subsumption => &mut stats.subsumptions,
+        }
+    }
+}
+
 impl Op {
+    /// The columns of its probe, then its own arguments or result.
+    pub fn columns(&self) -> impl Iterator<Item = Column> {
+        let probed = self.probe().map_or(&[][..], |probe| &probe.columns);
+        let own = match self {
+            Op::Builtin { args, .. } => &args[..],
+            Op::Fold { result, .. } => std::slice::from_ref(result),
+            Op::Join(_) | Op::Absent { .. } => &[],
+        };
+        probed.iter().chain(own).copied()
+    }
+
+    /// The values that it reads.
+    pub fn operands(&self) -> impl Iterator<Item = Operand> {
+        let given = match self {
+            Op::Absent { given, .. } => &given[..],
+            _ => &[],
+        };
+        (self.columns().filter_map(Column::checked)).chain(given.iter().flat_map(|&(a, b)| [a, b]))
+    }
+
     /// The table that the op reads.
     pub fn probe(&self) -> Option<&Probe> {
         match self {

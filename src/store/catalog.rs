@@ -2,12 +2,9 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use crate::program::{Extreme, Format, Keep, Predicate, Slot};
+use crate::program::{Extreme, Format, Keep, MAX_ARITY, Predicate, Slot};
 use crate::sqlite::{Fault, Outcome};
 use crate::term::Dictionary;
-
-/// The most arguments of a stored predicate. SQLite's own limits begin just above.
-const MAX_ARITY: usize = 1_000;
 
 /// Where the tuples of a shape are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

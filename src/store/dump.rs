@@ -1,12 +1,12 @@
 //! A database as a program that loads back to the same database.
 
-use std::cmp::Ordering;
+use std::sync::Arc;
 
 use super::Snapshot;
 use crate::error::Result;
-use crate::program::{Definitions, FactTable, Keep, Predicate, Slot};
+use crate::program::{Definitions, FactTable, Keep, Predicate};
 use crate::syntax::{self, Writer};
-use crate::term::{Const, Dictionary, Rows, Value};
+use crate::term::Dictionary;
 
 impl Snapshot {
     /// Hands over the program line by line, without line ends. It goes by predicate, with facts in
@@ -26,7 +26,7 @@ impl Snapshot {
                 emit(&line)?;
             }
             for table in &definition.facts {
-                dump_facts(dictionary, predicate, &**table, emit)?;
+                dump_facts(dictionary, predicate, table, emit)?;
             }
             for rule in definition
                 .rules
@@ -49,28 +49,14 @@ impl Snapshot {
 fn dump_facts(
     dictionary: &Dictionary,
     predicate: Predicate,
-    table: &dyn FactTable,
+    table: &Arc<dyn FactTable>,
     emit: &mut dyn FnMut(&str) -> Result<()>,
 ) -> Result<()> {
-    let slots = &table.format().0;
-    let mut rows = Rows::new(table.format().width());
-    table.scan(&mut |batch| {
-        rows.append(batch);
-        Ok(())
-    })?;
+    let (rows, mut line) = (table.rows()?, String::new());
     let mut sorted: Vec<_> = rows.iter().collect();
-    sorted.sort_by(|a, b| {
-        let differing = a.iter().zip(*b).find(|(x, y)| x != y);
-        differing.map_or(Ordering::Equal, |(&x, &y)| dictionary.compare(x, y))
-    });
-    let (mut line, mut args) = (String::new(), Vec::<Const>::new());
+    sorted.sort_by(|a, b| dictionary.compare_rows(a, b));
     for tuple in sorted {
-        let mut tuple = tuple.iter().copied();
-        args.clear();
-        args.extend(slots.iter().filter_map(|slot| match *slot {
-            Slot::Const => tuple.next(),
-            Slot::Var(number) => Some(dictionary.intern(Value::Var(number))),
-        }));
+        let args: Vec<_> = table.format().unit(tuple, dictionary).collect();
         line.clear();
         Writer::new(dictionary, &[]).fact(&mut line, predicate.name, &args);
         emit(&line)?;

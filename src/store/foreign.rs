@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::program::{Definition, Definitions, FactTable, Format, Predicate};
 use crate::solve::Context;
 use crate::sqlite::{Fault, Link, Outcome};
-use crate::term::{Const, Dictionary, Rows, Value};
+use crate::term::{Const, Dictionary, Rows, Sink, Value};
 
 /// The rows in a batch.
 const BATCH: usize = 1 << 13;
@@ -142,12 +142,7 @@ impl ForeignTable {
     }
 
     /// Adds a statement's rows to a batch, handing it over whenever it is full.
-    fn read(
-        &self,
-        select: &mut Statement,
-        batch: &mut Rows,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Outcome<()> {
+    fn read(&self, select: &mut Statement, batch: &mut Rows, sink: Sink) -> Outcome<()> {
         let mut rows = select.raw_query();
         let mut tuple = Vec::new();
         while let Some(row) = rows.next()? {
@@ -173,7 +168,7 @@ impl FactTable for ForeignTable {
         self.size
     }
 
-    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn scan(&self, sink: Sink) -> Result<()> {
         let mut batch = Rows::new(self.columns.len());
         self.file.link.run(|connection| {
             let mut select = connection.prepare(&format!("SELECT * FROM {}", self.name))?;
@@ -182,12 +177,7 @@ impl FactTable for ForeignTable {
         sink(&batch)
     }
 
-    fn look_up(
-        &self,
-        columns: &[usize],
-        keys: &Rows,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn look_up(&self, columns: &[usize], keys: &Rows, sink: Sink) -> Result<()> {
         let Some(column) = self.indexed(columns) else {
             return self.scan(sink);
         };

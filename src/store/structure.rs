@@ -6,9 +6,8 @@
 
 use ahash::AHashMap;
 
-use crate::program::{Atom, Clause, Fold, Format, Goal, Slot};
+use crate::program::{Atom, Clause, Fold, Format, Goal, MAX_NESTING, Slot};
 use crate::source::Span;
-use crate::syntax::MAX_NESTING;
 use crate::term::{Const, Dictionary, Term, Var};
 
 /// A tag, a number and a name. The tags are part of the file format.
@@ -30,13 +29,6 @@ const OR: u8 = b';';
 const NOT: u8 = b'!';
 /// The aggregate with this name, of this many values, a goal and a result.
 const AGGREGATE: u8 = b'a';
-
-const FOLDS: [(Fold, &str); 4] = [
-    (Fold::Count, "count"),
-    (Fold::Sum, "sum"),
-    (Fold::Min, "min"),
-    (Fold::Max, "max"),
-];
 
 /// No reader makes a deeper tree: a bracket adds at most three levels of goals, or one of terms.
 const MAX_DEPTH: usize = 4 * MAX_NESTING;
@@ -161,12 +153,7 @@ impl Cutter<'_> {
                 value.iter().for_each(|value| self.term(value));
                 self.goal(goal);
                 self.term(result);
-                let name = FOLDS.iter().find(|known| known.0 == *fold);
-                self.node(
-                    AGGREGATE,
-                    value.iter().len(),
-                    name.map_or("", |known| known.1),
-                );
+                self.node(AGGREGATE, value.iter().len(), fold.name());
                 self.pieces.particulars.spans.push(span.clone());
             }
         }
@@ -241,7 +228,7 @@ pub(super) fn assemble(
             OR => Goal::Or(goals.take(count, depth)?),
             NOT => Goal::Not(Box::new(goals.pop(depth)?)),
             AGGREGATE => {
-                let fold = FOLDS.iter().find(|known| known.1 == name)?.0;
+                let fold = Fold::ALL.into_iter().find(|fold| fold.name() == name)?;
                 Goal::Aggregate {
                     fold,
                     result: terms.pop(depth)?,

@@ -7,7 +7,7 @@ use super::tuples::Tuples;
 use crate::error::Result;
 use crate::program::{FactTable, Format};
 use crate::sqlite::{Gathered, sort_rows};
-use crate::term::Rows;
+use crate::term::{Rows, Sink};
 
 /// It reads within its snapshot, and so sees what a transaction has changed so far.
 pub(super) struct StoredTable {
@@ -37,7 +37,7 @@ impl StoredTable {
         &self,
         sql: &str,
         keys: impl Iterator<Item = &'a [Cell]>,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
+        sink: Sink,
     ) -> Result<()> {
         self.snapshot.link().run(|connection| {
             let mut gathered = Gathered::by(|cells| {
@@ -66,16 +66,11 @@ impl FactTable for StoredTable {
         self.size
     }
 
-    fn scan(&self, sink: &mut dyn FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn scan(&self, sink: Sink) -> Result<()> {
         self.read(&self.tuples.select(&[], 0), std::iter::once(&[][..]), sink)
     }
 
-    fn look_up(
-        &self,
-        columns: &[usize],
-        keys: &Rows,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    fn look_up(&self, columns: &[usize], keys: &Rows, sink: Sink) -> Result<()> {
         let Some(index) = self.index_for(columns) else {
             return self.scan(sink);
         };

@@ -1,10 +1,13 @@
 //! What a tree means as a clause, a goal or a grammar rule.
 
+use super::Read;
 use super::dcg::{Translation, translate_grammar_rule};
 use super::operator::{is_comparison, standard_spelling};
 use super::tree::{Subtree, Tree, terms};
-use super::{MAX_ARITY, MAX_LITERALS, MAX_NESTING, Read};
-use crate::program::{Atom, Clause, Fold, Goal, GrammarRule, Phrase, Query};
+use crate::program::{
+    Atom, Clause, Fold, Goal, GrammarRule, MAX_ARITY, MAX_LITERALS, MAX_NESTING, Phrase, Query,
+};
+use crate::stack::deeper;
 use crate::term::{Const, Dictionary, Term};
 
 /// The reading of one statement.
@@ -206,7 +209,7 @@ impl<'a> Reading<'a> {
             return Err(tree.fault(message, "give the inner goal a rule of its own"));
         }
         self.depth += 1;
-        let result = stacker::maybe_grow(64 << 10, 1 << 20, || read(self, tree));
+        let result = deeper(|| read(self, tree));
         self.depth -= 1;
         result
     }

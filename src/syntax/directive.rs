@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
+use super::Read;
 use super::literal::write_symbol;
 use super::operator::is_operator;
 use super::tree::Subtree;
-use super::{MAX_ARITY, Read};
-use crate::program::{Extreme, Keep, Predicate, Program};
+use crate::program::{Extreme, Keep, MAX_ARITY, Predicate, Program};
 use crate::term::Dictionary;
 
 /// Carries out what follows `:-`.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::parser::Parser;
-use super::reader::{Extent, MOST_FAULTS, clause};
-use crate::error::{Diagnostic, Error, Result};
+use super::reader::{Extent, clause};
+use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::program::Clause;
 use crate::source::Source;
 use crate::term::Dictionary;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use crate::builtin::Number;
+
 /// Whether the character can be part of a name such as `=<` or `-->`.
 pub(super) const fn is_sign(c: char) -> bool {
     matches!(
@@ -80,17 +82,10 @@ pub(crate) fn write_symbol(out: &mut String, text: &str) {
 
 /// Appends the shortest digits that read back as this float. They always have a decimal point.
 pub(crate) fn write_float(out: &mut String, x: f64) {
-    if x.is_nan() {
-        return out.push_str("1.5NaN");
-    }
-    if x.is_infinite() {
-        return out.push_str(if x < 0.0 { "-1.0Inf" } else { "1.0Inf" });
-    }
-    let start = out.len();
-    _ = write!(out, "{x:?}");
-    if let Some(exponent) = out[start..].find('e')
-        && !out[start..].contains('.')
-    {
-        out.insert_str(start + exponent, ".0");
+    match x {
+        f64::INFINITY => out.push_str("1.0Inf"),
+        f64::NEG_INFINITY => out.push_str("-1.0Inf"),
+        _ if x.is_nan() => out.push_str("1.5NaN"),
+        _ => _ = write!(out, "{}", Number::Float(x)),
     }
 }

@@ -4,8 +4,8 @@
 //! statement's tokens into a `tree` by operator precedence, and the `reader` says what that tree
 //! means: a clause, a grammar rule, a query or a directive. The `writer` is their inverse.
 //!
-//! No stage recurses on a term, so a ground term may be as deep as memory allows. The limits below
-//! bound everything else, which lets the rest of the crate recurse on goals and on terms with
+//! No stage recurses on a term, so a ground term may be as deep as memory allows. The limits
+//! on a program bound everything else, which lets the rest of the crate recurse on goals and on terms with
 //! variables.
 
 mod body;
@@ -35,14 +35,7 @@ pub(crate) use reader::{
 };
 pub(crate) use refused::refusal;
 pub(crate) use statement::{clause_text, query_text};
-pub(crate) use writer::{Writer, constant_text, variable_name, write_constant};
-
-/// How deep parentheses, goals, and terms with a variable in them may nest.
-pub(crate) const MAX_NESTING: usize = 1_000;
-/// The most literals in one clause.
-pub(crate) const MAX_LITERALS: usize = 10_000;
-/// The most arguments of a predicate.
-pub(crate) const MAX_ARITY: usize = 1_000;
+pub(crate) use writer::{Writer, constant_text, write_constant};
 
 /// The result of reading one piece of text. The fault is boxed to keep the usual result small.
 type Read<T> = Result<T, Box<crate::error::Diagnostic>>;

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
+use super::Read;
 use super::lexer::{Flaw, Lexer, Number, Token};
 use super::literal::is_sign;
 use super::operator::{self, ARGUMENT, CLAUSE, Operator, Priority};
 use super::tree::{Label, Node, Tree, Variable};
-use super::{MAX_NESTING, Read};
 use crate::error::Diagnostic;
+use crate::program::MAX_NESTING;
 use crate::source::Source;
 use crate::term::{Const, Dictionary, Var};
 

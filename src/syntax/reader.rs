@@ -10,13 +10,10 @@ use super::lexer::{Flaw, Lexer, Token};
 use super::parser::Parser;
 use super::tree::{Subtree, Tree};
 use super::{Read, directive};
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::program::{Clause, Format, Predicate, Program, Query};
 use crate::source::Source;
 use crate::term::{Const, Dictionary, Interner, Rows, Value, Var};
-
-/// Reading stops after this many faults: the text is then most likely no program at all.
-pub(super) const MOST_FAULTS: usize = 20;
 
 /// Adds a text's clauses, directives and queries to a program. A faulty statement is skipped, so
 /// that one run reports several.

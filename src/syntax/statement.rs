@@ -5,15 +5,19 @@ use ahash::AHashSet;
 use super::literal::{is_sign, starts_variable, word_length, write_symbol};
 use super::operator::{COMPARISON, is_comparison, is_operator};
 use super::writer::Writer;
-use crate::program::{Atom, Clause, Fold, Goal, GrammarRule, Phrase, Query};
-use crate::term::{Const, Dictionary, Term};
+use crate::program::{Atom, Clause, Goal, GrammarRule, Phrase, Query};
+use crate::term::{Const, Dictionary, Term, Var};
 
 /// A clause with its full stop, on one line; a grammar rule if it was written as one.
 pub(crate) fn clause_text(dictionary: &Dictionary, clause: &Clause) -> String {
     let mut uses = vec![0; clause.variables.len()];
-    let mut count = |term: &Term| term.each_var(&mut |var| uses[var.index()] += 1);
-    clause.head.args.iter().for_each(&mut count);
-    each_term(&clause.body, &mut count);
+    let mut count = |var: Var| uses[var.index()] += 1;
+    clause
+        .head
+        .args
+        .iter()
+        .for_each(|arg| arg.each_var(&mut count));
+    clause.body.each_var(&mut count);
     let names = readable_names(&clause.variables, &uses);
     let mut out = String::new();
     Writer::new(dictionary, &names).clause(&mut out, clause);
@@ -23,31 +27,12 @@ pub(crate) fn clause_text(dictionary: &Dictionary, clause: &Clause) -> String {
 /// A query with its `?-` and its full stop, on one line.
 pub(crate) fn query_text(dictionary: &Dictionary, query: &Query) -> String {
     let mut uses = vec![0; query.variables.len()];
-    each_term(&query.goal, &mut |term| {
-        term.each_var(&mut |var| uses[var.index()] += 1)
-    });
+    query.goal.each_var(&mut |var| uses[var.index()] += 1);
     let names = readable_names(&query.variables, &uses);
     let mut out = String::from("?- ");
     Writer::new(dictionary, &names).goal(&mut out, &query.goal);
     full_stop(&mut out);
     out
-}
-
-fn each_term(goal: &Goal, visit: &mut impl FnMut(&Term)) {
-    match goal {
-        Goal::Atom(atom) => atom.args.iter().for_each(visit),
-        Goal::And(goals) | Goal::Or(goals) => goals.iter().for_each(|goal| each_term(goal, visit)),
-        Goal::Not(goal) => each_term(goal, visit),
-        Goal::Aggregate {
-            value,
-            goal,
-            result,
-            ..
-        } => {
-            value.iter().chain([result]).for_each(&mut *visit);
-            each_term(goal, visit);
-        }
-    }
 }
 
 /// The names as given, changed where they would not read back as distinct variables. Other front
@@ -159,12 +144,7 @@ impl Writer<'_> {
                 result,
                 ..
             } => {
-                out.push_str(match fold {
-                    Fold::Count => "aggregate_all(count",
-                    Fold::Sum => "aggregate_all(sum",
-                    Fold::Min => "aggregate_all(min",
-                    Fold::Max => "aggregate_all(max",
-                });
+                out.extend(["aggregate_all(", fold.name()]);
                 if let Some(value) = value {
                     enclose(out, "(", ")", |out| self.term(out, value));
                 }

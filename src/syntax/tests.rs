@@ -1,6 +1,8 @@
 use super::*;
 use crate::error::{Diagnostic, Error};
-use crate::program::{Definitions, Extreme, Keep, Predicate, Program};
+use crate::program::{
+    Definitions, Extreme, Keep, MAX_ARITY, MAX_LITERALS, MAX_NESTING, Predicate, Program,
+};
 use crate::source::Source;
 use crate::term::{Const, Dictionary, Value};
 

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{MAX_NESTING, Read};
+use super::Read;
 use crate::error::Diagnostic;
+use crate::program::MAX_NESTING;
 use crate::source::{Source, Span};
 use crate::term::{Const, Dictionary, Term, Value, Var};
 

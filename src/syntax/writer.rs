@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::MAX_NESTING;
 use super::literal::{is_sign, write_float, write_symbol};
 use super::operator::{self, ARGUMENT, CLAUSE, COMPARISON, Operator, Priority, is_operator};
-use crate::term::{Const, Dictionary, Term, Value};
+use crate::program::MAX_NESTING;
+use crate::term::{Const, Dictionary, Term, Value, variable_name};
 
 /// Appends a constant as it would stand after `X = `. A [`Value::Var`] is `_A`, `_B` and so on.
 #[inline]
@@ -22,15 +22,6 @@ pub(crate) fn constant_text(dictionary: &Dictionary, id: Const) -> String {
     let mut out = String::new();
     write_constant(&mut out, dictionary, id);
     out
-}
-
-/// `A` to `Z`, then `A1` to `Z1`, and so on.
-pub(crate) fn variable_name(number: u32) -> String {
-    let letter = char::from(b'A' + (number % 26) as u8);
-    match number / 26 {
-        0 => letter.into(),
-        round => format!("{letter}{round}"),
-    }
 }
 
 /// Appends terms, goals and clauses to a string.

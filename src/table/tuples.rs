@@ -11,7 +11,7 @@ use super::{Batch, Best, Groups, Runs, Set, View};
 use crate::error::Result;
 use crate::program::FactTable;
 use crate::step::Layout;
-use crate::term::{Dictionary, Rows};
+use crate::term::{Dictionary, Rows, Sink};
 
 pub(crate) struct Table {
     pub layout: Layout,
@@ -172,12 +172,7 @@ impl Table {
     }
 
     /// Hands over the tuples of one part or view, which carries this column.
-    pub fn read(
-        &self,
-        groups: &Groups,
-        carried: Option<usize>,
-        sink: &mut dyn FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
+    pub fn read(&self, groups: &Groups, carried: Option<usize>, sink: Sink) -> Result<()> {
         let mut rows = Rows::new(self.layout.width);
         unfold(groups.batch(), carried, |cells, len| {
             rows.clear();

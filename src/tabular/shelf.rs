@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Input, Table, TableOptions};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::program::{Definition, Definitions, Format, Predicate, ResidentFacts};
+use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
 use crate::term::Dictionary;
 
 /// A file that holds the facts of the predicate with this name.
@@ -111,8 +111,7 @@ impl Shelf {
             let mut reader = table.reader(&self.control, self.parallel)?;
             let rows = reader.rest(&self.dictionary)?;
             reader.guess().map(&self.tell);
-            let format = Format::ground(rows.width());
-            facts = Some(Arc::new(ResidentFacts { format, rows }));
+            facts = Some(ResidentFacts::ground(rows));
         }
         Ok(shelved.facts.get_or_init(|| facts).clone())
     }

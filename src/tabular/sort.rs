@@ -21,12 +21,7 @@ pub(crate) fn sort_rows(rows: Rows, dictionary: &Dictionary, parallel: bool) -> 
     }
     if rows.cells().len() < WORTH_NUMBERING {
         let mut order: Vec<_> = rows.iter().collect();
-        order.sort_unstable_by(|a, b| {
-            let differing = std::iter::zip(*a, *b).find(|(x, y)| x != y);
-            differing.map_or(std::cmp::Ordering::Equal, |(&x, &y)| {
-                dictionary.compare(x, y)
-            })
-        });
+        order.sort_unstable_by(|a, b| dictionary.compare_rows(a, b));
         return Rows::from_cells(width, order.concat());
     }
     let parallel = parallel && rows.len() > WORTH_THREADS;

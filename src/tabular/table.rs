@@ -12,7 +12,7 @@ use super::records::{Cell, Punctuation, Records};
 use super::survey::{Survey, decide, unescape};
 use crate::control::Control;
 use crate::error::{Diagnostic, Result};
-use crate::syntax::MAX_ARITY;
+use crate::program::MAX_ARITY;
 use crate::term::{Const, Dictionary, Rows};
 
 /// A block gives a column's new symbols a long run of ids. A small one stays in the cache and needs

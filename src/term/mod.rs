@@ -11,5 +11,5 @@ mod tree;
 
 pub(crate) use constant::Const;
 pub(crate) use dictionary::{Dictionary, Interner, Value};
-pub(crate) use rows::Rows;
-pub(crate) use tree::{Term, Var};
+pub(crate) use rows::{Rows, Sink};
+pub(crate) use tree::{Term, Var, variable_name};

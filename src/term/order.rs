@@ -15,6 +15,13 @@ impl Dictionary {
         }
     }
 
+    /// Two rows of one width, from left to right.
+    #[inline]
+    pub fn compare_rows(&self, a: &[Const], b: &[Const]) -> Ordering {
+        let differing = a.iter().zip(b).find(|(x, y)| x != y);
+        differing.map_or(Ordering::Equal, |(&x, &y)| self.compare(x, y))
+    }
+
     fn compare_entries(&self, mut a: Const, mut b: Const) -> Ordering {
         // Equal terms have equal ids, so the first arguments that differ decide: no stack.
         while a != b {

@@ -1,6 +1,10 @@
 //! Tuples of one width, stored flat.
 
 use super::Const;
+use crate::error::Result;
+
+/// The receiver of tuples, a batch at a time.
+pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Rows) -> Result<()>;
 
 /// A batch of tuples. The count is kept apart because a tuple may have no columns.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,5 +1,7 @@
 //! Terms that may hold variables.
 
+use std::ops::Range;
+
 use super::{Const, Dictionary, Value};
 
 /// A variable, numbered within its clause.
@@ -9,6 +11,15 @@ pub(crate) struct Var(pub u32);
 impl Var {
     pub fn index(self) -> usize {
         self.0 as usize
+    }
+}
+
+/// `A` to `Z`, then `A1` to `Z1`, and so on.
+pub(crate) fn variable_name(number: u32) -> String {
+    let letter = char::from(b'A' + (number % 26) as u8);
+    match number / 26 {
+        0 => letter.into(),
+        round => format!("{letter}{round}"),
     }
 }
 
@@ -30,6 +41,24 @@ impl Term {
             Some(ground) => Term::Const(dictionary.compound(name, &ground)),
             None => Term::Compound(name, args),
         }
+    }
+
+    /// The variables with these numbers.
+    pub fn variables(numbers: Range<usize>) -> Vec<Term> {
+        numbers
+            .map(|number| Term::Var(Var(number as u32)))
+            .collect()
+    }
+
+    pub fn is_compound(&self) -> bool {
+        matches!(self, Term::Compound(..))
+    }
+
+    /// Whether `bound` marks each of its variables.
+    pub fn is_bound(&self, bound: &[bool]) -> bool {
+        let mut all = true;
+        self.each_var(&mut |var| all &= bound[var.index()]);
+        all
     }
 
     pub fn as_const(&self) -> Option<Const> {

@@ -8,7 +8,7 @@ use ahash::{AHashMap, AHashSet};
 
 use crate::api::{Database, Sources};
 use crate::error::{Diagnostic, Error, Result};
-use crate::program::{Definition, Definitions, Format, Predicate, ResidentFacts};
+use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
 use crate::solve::Context;
 use crate::souffle::{CellKind, Schema, Transfer};
 use crate::tabular::{Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile};
@@ -237,11 +237,8 @@ impl Definitions for Inputs {
         let mut definition = Definition::default();
         for file in positions.iter().map(|&at| &self.files[at]) {
             if file.facts.get().is_none() {
-                let facts = ResidentFacts {
-                    format: Format::ground(predicate.arity),
-                    rows: self.read(file)?,
-                };
-                file.facts.get_or_init(|| Arc::new(facts));
+                let facts = ResidentFacts::ground(self.read(file)?);
+                file.facts.get_or_init(|| facts);
             }
             definition
                 .facts

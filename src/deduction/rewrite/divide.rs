@@ -3,9 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use super::call;
 use crate::builtin::Builtin;
-use crate::rule::{Kind, Modes, PredId, Rule, RuleSet};
+use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
 use crate::term::{Term, Var};
 
 /// Rules up to this long are left whole, so that any of their literals can be selected first.
@@ -91,7 +90,7 @@ fn divide(rules: &mut RuleSet, id: PredId, rule: &mut Rule) {
                 variables: rule.variables,
                 origin: rule.origin.clone(),
             });
-            rule.body.push(call(rules.push(piece), head));
+            rule.body.push(Literal::call(rules.push(piece), head));
         }
         live.extend(literal.args.iter().filter_map(Term::as_var));
         rule.body.push(literal);

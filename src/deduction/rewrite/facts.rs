@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{call, variables};
-use crate::program::{Atom, Clause, Goal, Keep};
+use crate::program::{Atom, Clause, Keep};
 use crate::rule::{PredId, Rule, RuleSet};
 use crate::term::Const;
 
@@ -33,26 +32,10 @@ pub(super) fn set_apart(rules: &mut RuleSet, id: PredId) {
         let mut table = rules.auxiliary(id, "facts", arity);
         table.facts = facts;
         let table = rules.push(table);
-        rules.preds[id.index()].rules.push(Rule {
-            head: variables(0..arity),
-            body: vec![call(table, variables(0..arity))],
-            variables: arity as u32,
-            origin: unwritten(),
-        });
+        // Nobody wrote this rule, and it raises no error.
+        let origin = Arc::new(Clause::fact(Atom::new(Const::NIL, Vec::new())));
+        rules.preds[id.index()]
+            .rules
+            .push(Rule::forward(table, arity, &origin));
     }
-}
-
-/// The origin of a rule that nobody wrote, and that raises no error.
-fn unwritten() -> Arc<Clause> {
-    Arc::new(Clause {
-        head: Atom {
-            name: Const::NIL,
-            args: Vec::new(),
-            span: None,
-        },
-        body: Goal::And(Vec::new()),
-        variables: Vec::new(),
-        span: None,
-        grammar: None,
-    })
 }

@@ -1,12 +1,9 @@
 //! Porter's representation of the program's own rules: those of one shape are one table.
 
-use std::sync::Arc;
-
 use ahash::AHashMap;
 
-use super::{call, variables};
 use crate::program::{Format, ResidentFacts};
-use crate::rule::{Kind, PredId, Rule, RuleSet};
+use crate::rule::{Kind, Literal, PredId, Rule, RuleSet};
 use crate::term::{Const, Rows, Term};
 
 /// Fewer rules than this are cheaper with their constants written into their steps.
@@ -62,11 +59,10 @@ fn merge(rules: &mut RuleSet, id: PredId, group: &[Rule]) -> Rule {
         rows.push(columns.iter().map(|&column| tuple[column]));
     }
     let mut table = rules.auxiliary(id, "rules", columns.len());
-    let format = Format::ground(columns.len());
-    table.facts.push(Arc::new(ResidentFacts { format, rows }));
+    table.facts.push(ResidentFacts::ground(rows));
 
     let mut rule = group[0].clone();
-    let fresh = variables(rule.variables as usize..rule.variables as usize + columns.len());
+    let fresh = Term::variables(rule.variables as usize..rule.variables as usize + columns.len());
     rule.variables += columns.len() as u32;
     let body = rule.body.iter_mut().flat_map(|literal| &mut literal.args);
     let constants = rule
@@ -79,6 +75,6 @@ fn merge(rules: &mut RuleSet, id: PredId, group: &[Rule]) -> Rule {
             *arg = fresh[position].clone();
         }
     }
-    rule.body.insert(0, call(rules.push(table), fresh));
+    rule.body.insert(0, Literal::call(rules.push(table), fresh));
     rule
 }

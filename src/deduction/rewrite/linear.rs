@@ -3,7 +3,7 @@
 
 use ahash::AHashSet;
 
-use super::{call, repeated_by, variables};
+use super::repeated_by;
 use crate::program::Keep;
 use crate::rule::{Kind, PredId, Rule, RuleSet, Stratum};
 
@@ -22,15 +22,10 @@ pub(super) fn make_linear(rules: &mut RuleSet, id: PredId) {
     base.stratum = Stratum(pred.stratum.0 - 1);
     base.rules = std::mem::take(&mut rules.preds[id.index()].rules);
     let mut step = base.rules.remove(at);
-    let args = variables(0..base.arity);
+    let arity = base.arity;
     let base = repeated_by(&base).unwrap_or_else(|| rules.push(base));
     step.body[1].kind = Kind::Call(base);
-    let start = Rule {
-        variables: args.len() as u32,
-        body: vec![call(base, args.clone())],
-        head: args,
-        origin: step.origin.clone(),
-    };
+    let start = Rule::forward(base, arity, &step.origin);
     rules.preds[id.index()].rules = vec![start, step];
 }
 

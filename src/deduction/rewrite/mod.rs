@@ -6,9 +6,9 @@ mod flatten;
 mod group;
 mod linear;
 
-use crate::rule::{Kind, Literal, Pred, PredId, RuleSet, Stratum};
+use crate::rule::{Kind, Pred, PredId, RuleSet, Stratum};
 use crate::settings::Optimisations;
-use crate::term::{Term, Var};
+use crate::term::Term;
 
 pub(super) fn rewrite(rules: &RuleSet, optimisations: Optimisations) -> RuleSet {
     let mut rules = rules.clone();
@@ -39,12 +39,4 @@ pub(super) fn repeated_by(goal: &Pred) -> Option<PredId> {
         Kind::Call(pred) if literal.args == rule.head && distinct.len() == goal.arity => Some(pred),
         _ => None,
     }
-}
-
-fn call(pred: PredId, args: Vec<Term>) -> Literal {
-    Literal::new(Kind::Call(pred), args, None)
-}
-
-fn variables(numbers: std::ops::Range<usize>) -> Vec<Term> {
-    numbers.map(|n| Term::Var(Var(n as u32))).collect()
 }

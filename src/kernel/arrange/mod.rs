@@ -92,34 +92,21 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table]) -> Arranged {
 
 /// Zero is always the first: a count is compared with it.
 fn constants(step: &Step) -> Vec<Const> {
-    let checks =
-        |columns: &[Column]| -> Vec<Operand> { columns.iter().filter_map(checked).collect() };
-    let mut operands = checks(&step.source.columns);
-    for op in &step.ops {
-        operands.extend(checks(op.probe().map_or(&[], |probe| &probe.columns)));
-        match op {
-            Op::Join(_) => {}
-            Op::Absent { given, .. } => operands.extend(given.iter().flat_map(|&(a, b)| [a, b])),
-            Op::Builtin { args, .. } => operands.extend(checks(args)),
-            Op::Fold { result, .. } => operands.extend(checked(result)),
-        }
-    }
+    let operands = step
+        .source
+        .columns
+        .iter()
+        .filter_map(|column| column.checked());
+    let operands = operands.chain(step.ops.iter().flat_map(Op::operands));
     let mut constants: Vec<Const> = Const::small(0).into_iter().collect();
-    for operand in operands.iter().chain(&step.recipe) {
+    for operand in operands.chain(step.recipe.iter().copied()) {
         if let Operand::Const(value) = operand
-            && !constants.contains(value)
+            && !constants.contains(&value)
         {
-            constants.push(*value);
+            constants.push(value);
         }
     }
     constants
-}
-
-fn checked(column: &Column) -> Option<Operand> {
-    match column {
-        Column::Check(operand) => Some(*operand),
-        _ => None,
-    }
 }
 
 impl Arranger<'_> {
@@ -171,7 +158,9 @@ impl Arranger<'_> {
 
     /// The operand that a column is checked against, if an earlier op has bound it.
     fn known(&self, column: &Column) -> Option<Operand> {
-        checked(column).filter(|&operand| self.place(operand) != Place::Unbound)
+        column
+            .checked()
+            .filter(|&operand| self.place(operand) != Place::Unbound)
     }
 
     /// Registers for those columns of a group that are used, and not `settled` by a look-up.
@@ -206,7 +195,8 @@ impl Arranger<'_> {
             }
         }
         for (column, place) in found {
-            checked(&probe.columns[column])
+            probe.columns[column]
+                .checked()
                 .into_iter()
                 .for_each(|operand| self.check(operand, place));
         }

@@ -141,29 +141,21 @@ impl<'a> Parser<'a> {
             });
         }
         let left = self.expr()?;
-        let [plain, opposite] =
-            comparison(self.peek().text).ok_or_else(|| self.expected("a comparison"))?;
+        let plain = comparison(self.peek().text).ok_or_else(|| self.expected("a comparison"))?;
         self.next();
         let args = vec![left, self.expr()?];
         Ok(literal(
             self,
             false,
-            Constraint::Compare(if negated { opposite } else { plain }),
+            Constraint::Compare(if negated { plain.opposite() } else { plain }),
             args,
         ))
     }
 }
 
-/// The comparison that a mark stands for, and its opposite.
-fn comparison(text: &str) -> Option<[Comparison; 2]> {
-    use Comparison::*;
-    Some(match text {
-        "=" => [Equal, NotEqual],
-        "!=" => [NotEqual, Equal],
-        "<" => [Less, GreaterOrEqual],
-        "<=" => [LessOrEqual, Greater],
-        ">" => [Greater, LessOrEqual],
-        ">=" => [GreaterOrEqual, Less],
-        _ => return None,
-    })
+fn comparison(text: &str) -> Option<Comparison> {
+    let position = ["=", "!=", "<", "<=", ">", ">="]
+        .iter()
+        .position(|mark| *mark == text)?;
+    Some(Comparison::ALL[position])
 }

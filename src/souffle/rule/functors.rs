@@ -11,7 +11,7 @@ use crate::souffle::ast::{Aggregator, Constant, Intrinsic};
 use crate::souffle::token::Place;
 use crate::souffle::types::Sort;
 use crate::souffle::{Checked, unsupported};
-use crate::term::{Term, Var};
+use crate::term::Term;
 
 impl Emission<'_, '_> {
     /// Adds the goals that make `result` the value of a node.
@@ -230,7 +230,15 @@ impl Emission<'_, '_> {
                 .iter()
                 .map(|&var| (var, self.emitter.fresh()))
                 .collect();
-            let args = atom.args.iter().map(|arg| replaced(arg, &others)).collect();
+            let mut other = |var| {
+                let found = others.iter().find(|(wildcard, _)| *wildcard == var);
+                found.map_or(Term::Var(var), |(_, other)| other.clone())
+            };
+            let args = atom
+                .args
+                .iter()
+                .map(|arg| arg.substitute(&mut other))
+                .collect();
             Goal::Aggregate {
                 fold: Fold::Min,
                 value: Some(others[0].1.clone()),
@@ -243,20 +251,5 @@ impl Emission<'_, '_> {
             }
         });
         least.collect()
-    }
-}
-
-fn replaced(term: &Term, replacements: &[(Var, Term)]) -> Term {
-    match term {
-        Term::Compound(name, args) => Term::Compound(
-            *name,
-            args.iter().map(|arg| replaced(arg, replacements)).collect(),
-        ),
-        _ => {
-            let replacement = replacements
-                .iter()
-                .find(|(var, _)| term.as_var() == Some(*var));
-            replacement.map_or(term, |(_, other)| other).clone()
-        }
     }
 }

@@ -12,6 +12,8 @@ mod subtypes;
 
 use std::ops::Index;
 
+use petgraph::unionfind::UnionFind;
+
 pub(super) use emit::{Emitter, name_wildcard};
 pub(super) use resolve::Context;
 
@@ -103,24 +105,19 @@ impl<'p> Index<NodeId> for Rule<'p> {
 }
 
 /// Sets of nodes that can be merged.
-struct Classes(Vec<usize>);
+struct Classes(UnionFind<usize>);
 
 impl Classes {
     fn new(rule: &Rule) -> Classes {
-        Classes((0..rule.nodes.len()).collect())
+        Classes(UnionFind::new(rule.nodes.len()))
     }
 
     /// The position of the node that stands for the class.
-    fn of(&mut self, NodeId(mut at): NodeId) -> usize {
-        while self.0[at] != at {
-            self.0[at] = self.0[self.0[at]];
-            at = self.0[at];
-        }
-        at
+    fn of(&mut self, id: NodeId) -> usize {
+        self.0.find_mut(id.0)
     }
 
     fn merge(&mut self, a: NodeId, b: NodeId) {
-        let (a, b) = (self.of(a), self.of(b));
-        self.0[b] = a;
+        self.0.union(a.0, b.0);
     }
 }

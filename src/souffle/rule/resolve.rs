@@ -10,12 +10,12 @@ use ahash::AHashMap;
 use super::binding::{Names, bind, bind_pattern, visit, witnesses};
 use super::{Condition, Form, Literal, Node, NodeId, Rule, sorts, subtypes};
 use crate::builtin::{Comparison, Domain, Operator};
+use crate::program::MAX_LITERALS;
 use crate::souffle::ast::{self, Aggregator, Constant, Constraint, Expr, Intrinsic, Name};
 use crate::souffle::component::Scope;
 use crate::souffle::schema::Schema;
 use crate::souffle::token::Place;
 use crate::souffle::{Checked, unsupported};
-use crate::syntax::MAX_LITERALS;
 
 /// Each aggregate with a witness is resolved twice, so nested ones double a rule.
 const MOST_NODES: usize = 1 << 20;

@@ -151,7 +151,9 @@ impl Inference<'_, '_> {
     fn unite(&mut self, a: NodeId, b: NodeId, used_at: Place) -> Checked<()> {
         let wanted = self.get(a);
         self.narrow(b, wanted, used_at)?;
-        self.classes.merge(b, a);
+        let both = self.get(b);
+        self.classes.merge(a, b);
+        self.sorts[self.classes.of(a)] = both;
         Ok(())
     }
 
