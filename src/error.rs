@@ -29,8 +29,12 @@ pub enum Error {
         /// What the system said.
         source: std::io::Error,
     },
+    /// The writer that the caller gave has failed.
+    #[error("cannot write the output: {0}")]
+    Output(#[source] std::io::Error),
     /// A database is damaged, busy, foreign, or of a later format.
     #[error("{}: {message}", path.display())]
+    #[non_exhaustive]
     Database {
         /// The database's file.
         path: PathBuf,
@@ -39,12 +43,24 @@ pub enum Error {
     },
     /// A limit was reached, or the work was cancelled.
     #[error("{reason}")]
+    #[non_exhaustive]
     Stopped {
         /// What stopped it.
         reason: Stop,
         /// The predicates that grew most, as `name/arity`, each with its number of clauses.
         growth: Vec<(String, u64)>,
     },
+}
+
+impl Error {
+    /// The faults in a source that this error reports, each with its span. Other errors have none.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        match self {
+            Error::Invalid(faults) => faults,
+            Error::Evaluation(fault) => std::slice::from_ref(fault),
+            _ => &[],
+        }
+    }
 }
 
 fn lines(diagnostics: &[Diagnostic]) -> String {

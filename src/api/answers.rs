@@ -63,8 +63,11 @@ impl Answers {
     }
 
     /// The answers, one by one.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = Answer<'_>> {
-        self.rows.iter().map(|row| Answer { answers: self, row })
+    pub fn iter(&self) -> AnswerIter<'_> {
+        AnswerIter {
+            answers: self,
+            positions: 0..self.len(),
+        }
     }
 
     /// Writes all the answers, in few and large writes.
@@ -91,6 +94,38 @@ impl fmt::Display for Answers {
 impl fmt::Debug for Answers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.iter()).finish()
+    }
+}
+
+/// The iterator of [`Answers::iter`].
+#[derive(Clone, Debug)]
+pub struct AnswerIter<'a> {
+    answers: &'a Answers,
+    positions: std::ops::Range<usize>,
+}
+
+impl<'a> Iterator for AnswerIter<'a> {
+    type Item = Answer<'a>;
+
+    fn next(&mut self) -> Option<Answer<'a>> {
+        let (answers, position) = (self.answers, self.positions.next()?);
+        let row = answers.rows.row(position);
+        Some(Answer { answers, row })
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.positions.size_hint()
+    }
+}
+
+impl ExactSizeIterator for AnswerIter<'_> {}
+
+impl<'a> IntoIterator for &'a Answers {
+    type Item = Answer<'a>;
+    type IntoIter = AnswerIter<'a>;
+
+    fn into_iter(self) -> AnswerIter<'a> {
+        self.iter()
     }
 }
 

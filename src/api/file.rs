@@ -84,22 +84,17 @@ impl Database {
         Ok(database)
     }
 
-    /// Writes the database's file as a program that loads back to the same database. A failure of
-    /// `out` is an [`Error::Io`] with an empty path.
+    /// Writes the database's file as a program that loads back to the same database.
     pub fn dump(&self, out: impl Write) -> Result<()> {
-        let failed = |source| Error::Io {
-            path: PathBuf::new(),
-            source,
-        };
         let mut out = io::BufWriter::with_capacity(1 << 16, out);
         self.work(|_| match self.file()?.snapshot()? {
             Some(snapshot) => snapshot.dump(&mut |line| {
                 self.context.control.poll()?;
-                writeln!(out, "{line}").map_err(failed)
+                writeln!(out, "{line}").map_err(Error::Output)
             }),
             None => Ok(()),
         })?;
-        out.flush().map_err(failed)
+        out.flush().map_err(Error::Output)
     }
 
     /// Describes the database's file, without reading its facts.

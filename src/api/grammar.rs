@@ -9,7 +9,6 @@ use crate::grammar::{self, Form, NoParse, Rulebook, Start, Strategy, Tree};
 use crate::proof::Count;
 use crate::solve::Context;
 use crate::stats::Stats;
-use crate::term::Rows;
 
 impl Database {
     /// The grammar that the database's `-->` rules make up.
@@ -146,16 +145,6 @@ pub struct Parse<'a> {
     inner: grammar::Parse<'a>,
 }
 
-/// What a sentence gives the start symbol's variables, and then its unknown words.
-#[derive(Clone, Debug)]
-pub enum Readings {
-    /// The sentence has finitely many parses, or none.
-    Finite(Answers),
-    /// It has infinitely many. There is one answer, and each value is a symbol that spells a cyclic
-    /// term such as `#1=(nil | np(#1, #1))`. If there are no columns, [`Parse::forest`] is one.
-    Cyclic(Answers),
-}
-
 impl Parse<'_> {
     /// The exact number of parse trees.
     pub fn count(&self) -> Result<Count> {
@@ -167,22 +156,22 @@ impl Parse<'_> {
         self.inner.columns()
     }
 
-    /// The values of the columns.
-    pub fn readings(&self) -> Result<Readings> {
+    /// Whether there are infinitely many parses.
+    pub fn is_cyclic(&self) -> Result<bool> {
+        self.parser.work(|| self.inner.is_cyclic())
+    }
+
+    /// The values of the columns. If the parse [is cyclic](Parse::is_cyclic) there is one answer, and each
+    /// value is a symbol that spells a term such as `#1=(nil | np(#1, #1))`. With no columns, that answer
+    /// has [`Parse::forest`] as its value of `Forest`.
+    pub fn answers(&self) -> Result<Answers> {
         let Parser {
             context, options, ..
         } = self.parser;
-        let answers = |columns: Vec<_>, rows| Answers::new(context, options, columns, rows);
-        self.parser.work(|| match self.inner.readings()? {
-            grammar::Readings::Rows(rows) => Ok(Readings::Finite(answers(self.columns(), rows))),
-            grammar::Readings::Cyclic(terms) => {
-                let mut columns = self.columns();
-                columns.resize(terms.len(), "Forest".into());
-                let mut rows = Rows::new(terms.len());
-                rows.push(terms.iter().map(|term| context.dictionary.symbol(term)));
-                Ok(Readings::Cyclic(answers(columns, rows)))
-            }
-        })
+        let rows = self.parser.work(|| self.inner.answers())?;
+        let mut columns = self.columns();
+        columns.resize(rows.width(), "Forest".into());
+        Ok(Answers::new(context, options, columns, rows))
     }
 
     /// The parse trees, each built only when it is reached; `None` if there are infinitely many.

@@ -5,11 +5,12 @@
 //! It reads goals with `Database::read_goal`, and finds clauses through `Database::definitions`.
 
 mod answers;
-mod change;
+
 mod database;
 mod file;
 mod goal;
 mod grammar;
+mod load;
 mod options;
 mod prepared;
 mod proofs;
@@ -17,19 +18,21 @@ mod reading;
 mod souffle;
 mod sources;
 mod trace;
+mod transaction;
 mod update;
 mod value;
 mod watch;
 
-pub use answers::{Answer, Answers};
+pub use answers::{Answer, AnswerIter, Answers};
 pub use database::{Database, Notice};
 pub use file::{Info, PredicateInfo};
 pub use goal::Goal;
-pub use grammar::{Grammar, Parse, Parser, Readings};
+pub use grammar::{Grammar, Parse, Parser};
 pub use options::Options;
 pub use prepared::Prepared;
 pub use souffle::{Destination, Dialect, Output, Outputs};
 pub use sources::{Sources, read_text};
+pub use transaction::Transaction;
 pub use update::{Change, Update};
 pub use value::{Compound, FromValue, Row, ToValue, Value};
 pub use watch::Handle;

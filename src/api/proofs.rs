@@ -63,8 +63,8 @@ impl Database {
 }
 
 fn cell(count: &Count, dictionary: &Dictionary) -> Const {
-    match count {
-        Count::Finite(count) if let Ok(small) = count.try_into() => dictionary.int(small),
-        _ => dictionary.symbol(&count.to_string()),
+    match count.to_u64().and_then(|count| count.try_into().ok()) {
+        Some(small) => dictionary.int(small),
+        None => dictionary.symbol(&count.to_string()),
     }
 }

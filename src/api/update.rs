@@ -1,18 +1,14 @@
 //! Materialized predicates, and changes that report what became of them.
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
-use super::souffle::in_souffle;
 use super::{Answers, Database};
 use crate::error::{Diagnostic, Result};
 use crate::maintain::{Method, Outcome};
-use crate::program::Program;
-use crate::souffle::{self, Schema};
+use crate::souffle::Schema;
 use crate::source::Source;
-use crate::syntax::{self, Edit};
-use crate::tabular::Input;
+use crate::syntax::{self};
 use crate::term::variable_name;
 
 /// What an update did to the materialized predicates. It displays as the lines `- fact.` and
@@ -83,7 +79,7 @@ impl Database {
         })
     }
 
-    /// Applies the lines `+ clause.` and `- clause.` in order, as one transaction.
+    /// [`Transaction::apply`](super::Transaction::apply), as a transaction of its own.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -95,64 +91,33 @@ impl Database {
     /// # Ok::<(), earlog::Error>(())
     /// ```
     pub fn update(&mut self, lines: &str) -> Result<Update> {
-        self.apply(&Source::new("update", lines))
+        self.transaction(|transaction| transaction.apply("update", lines))
     }
+}
 
-    /// [`Database::update`] with the lines of a file. The path `-` is standard input.
-    pub fn update_from(&mut self, path: impl AsRef<Path>) -> Result<Update> {
-        self.apply(&Input::open(path.as_ref())?.source(None)?)
-    }
-
-    fn apply(&self, lines: &Arc<Source>) -> Result<Update> {
-        let dictionary = &self.context.dictionary;
-        let (edits, schema) = self.work(|warnings| {
-            let schema = self.schema()?;
-            let read = |schema: &_| souffle::read_edits(lines, schema, dictionary, warnings);
-            match in_souffle(schema.as_deref(), lines, read)? {
-                Some(edits) => Ok((edits, schema)),
-                None => Ok((syntax::read_edits(lines, dictionary, warnings)?, None)),
+impl Update {
+    pub(super) fn new(
+        database: &Database,
+        outcomes: Vec<Outcome>,
+        schema: Option<Arc<Schema>>,
+    ) -> Update {
+        let change = |Outcome {
+                          predicate,
+                          method,
+                          delta,
+                      }| {
+            let columns: Arc<[String]> = (0..predicate.arity as u32).map(variable_name).collect();
+            Change {
+                name: database.context.dictionary.text(predicate.name).into(),
+                arity: predicate.arity,
+                removed: database.answers(columns.clone(), delta.removed),
+                added: database.answers(columns, delta.added),
+                method,
             }
-        })?;
-        let ((), outcomes) = self.transact(|transaction, warnings| {
-            // Additions that follow each other are stored together, which is much quicker.
-            let mut additions = Program::default();
-            for edit in edits {
-                match edit {
-                    Edit::Add(clause) => additions.add(clause),
-                    Edit::Remove(clause) => {
-                        transaction.add_program(&std::mem::take(&mut additions))?;
-                        if !transaction.retract(&clause)? {
-                            warnings.push(super::change::no_such_clause(dictionary, &clause));
-                        }
-                    }
-                }
-            }
-            transaction.add_program(&additions)
-        })?;
-        let mut changes: Vec<_> = outcomes
-            .into_iter()
-            .map(|outcome| self.change(outcome))
-            .collect();
+        };
+        let mut changes: Vec<_> = outcomes.into_iter().map(change).collect();
         changes.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
-        Ok(Update { changes, schema })
-    }
-
-    fn change(
-        &self,
-        Outcome {
-            predicate,
-            method,
-            delta,
-        }: Outcome,
-    ) -> Change {
-        let columns: Arc<[String]> = (0..predicate.arity as u32).map(variable_name).collect();
-        Change {
-            name: self.context.dictionary.text(predicate.name).into(),
-            arity: predicate.arity,
-            removed: self.answers(columns.clone(), delta.removed),
-            added: self.answers(columns, delta.added),
-            method,
-        }
+        Update { changes, schema }
     }
 }
 

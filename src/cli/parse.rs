@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use earlog::{Format, NoParse, Parse, Parser, Readings, Strategy};
+use earlog::{Format, NoParse, Parse, Parser, Strategy};
 
 use crate::args::{Choices, OutputArgs, name_of, one_of};
 use crate::grammar::GrammarArgs;
@@ -170,20 +170,20 @@ impl ParseSentences {
         if let Some(style) = self.trees {
             return self.write_trees(out, parse, style);
         }
-        match parse.readings()? {
-            Readings::Cyclic(terms) if format == Format::Text => {
-                let names = parse.columns();
-                for answer in terms.iter() {
-                    for (at, column) in terms.columns().iter().enumerate() {
-                        let name = names.get(at).map(|name| format!("{name} = "));
-                        let comma = if at > 0 { ", " } else { "" };
-                        let term: &str = answer.get(column)?;
-                        write!(out, "{comma}{}{term}", name.unwrap_or_default())?;
-                    }
-                    writeln!(out)?;
-                }
+        let answers = parse.answers()?;
+        if format != Format::Text || !parse.is_cyclic()? {
+            return Ok(answers.write(out, format)?);
+        }
+        // Cyclic terms are symbols that spell terms, and go without quotes.
+        let names = parse.columns();
+        for answer in &answers {
+            for (at, column) in answers.columns().iter().enumerate() {
+                let name = names.get(at).map(|name| format!("{name} = "));
+                let comma = if at > 0 { ", " } else { "" };
+                let term: &str = answer.get(column)?;
+                write!(out, "{comma}{}{term}", name.unwrap_or_default())?;
             }
-            Readings::Finite(answers) | Readings::Cyclic(answers) => answers.write(out, format)?,
+            writeln!(out)?;
         }
         Ok(())
     }

@@ -1,11 +1,12 @@
 //! Errors, warnings and counters on standard error, and the exit status.
 
 use std::collections::BTreeSet;
-use std::io::{self, IsTerminal};
+use std::io;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use anstream::{AutoStream, ColorChoice};
 use earlog::{Batches, Diagnostic, Engine, Error, Notice, Span, Stats, Stop};
 use parking_lot::Mutex;
 
@@ -51,13 +52,12 @@ pub fn failure(failure: &Failure) -> u8 {
     match failure {
         Failure::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => return 0,
         Failure::Output(_) if terminal::was_interrupted() => return terminal::INTERRUPTED,
-        Failure::Library(Error::Stopped { reason, growth }) => return stopped(*reason, growth),
-        Failure::Library(Error::Invalid(faults)) => {
+        Failure::Library(Error::Stopped { reason, growth, .. }) => return stopped(*reason, growth),
+        Failure::Library(error) if let faults @ [_, ..] = error.diagnostics() => {
             faults
                 .iter()
                 .for_each(|fault| diagnostic(Level::ERROR, fault));
         }
-        Failure::Library(Error::Evaluation(fault)) => diagnostic(Level::ERROR, fault),
         Failure::Reported => {}
         other => print(Group::with_title(
             Level::ERROR.primary_title(other.to_string()),
@@ -162,11 +162,9 @@ fn excerpt(span: &Span) -> (String, std::ops::Range<usize>) {
 }
 
 fn render(group: Group) -> String {
-    let is_wanted = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-        && std::env::var_os("TERM").is_none_or(|terminal| terminal != "dumb");
-    let renderer = match is_wanted && io::stderr().is_terminal() {
-        true => Renderer::styled(),
-        false => Renderer::plain(),
+    let renderer = match AutoStream::choice(&io::stderr()) {
+        ColorChoice::Never => Renderer::plain(),
+        _ => Renderer::styled(),
     };
     renderer.render(&[group])
 }

@@ -107,7 +107,10 @@ pub struct Add {
 
 impl Add {
     pub fn execute(self) -> Outcome {
-        Ok(self.target.open()?.add_all(&self.clauses)?)
+        let mut texts = self.clauses.iter();
+        (self.target.open()?)
+            .transaction(|changes| texts.try_for_each(|text| changes.add(text)))?;
+        Ok(())
     }
 }
 
@@ -129,7 +132,9 @@ pub struct Retract {
 
 impl Retract {
     pub fn execute(self) -> Outcome {
-        self.target.open()?.retract_all(&self.clauses)?;
+        let mut texts = self.clauses.iter();
+        (self.target.open()?)
+            .transaction(|changes| texts.try_for_each(|text| changes.retract(text).map(drop)))?;
         Ok(())
     }
 }
@@ -152,7 +157,7 @@ impl Dump {
     pub fn execute(self) -> Outcome {
         let dumped = Database::open(self.database)?.dump(stdout());
         dumped.map_err(|error| match error {
-            Error::Io { path, source } if path.as_os_str().is_empty() => Failure::Output(source),
+            Error::Output(source) => Failure::Output(source),
             error => error.into(),
         })
     }

@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use earlog::Handle;
+use indicatif::{HumanCount, ProgressBar};
 use parking_lot::Mutex;
 
 /// The exit status after Ctrl-C, as shells report it.
@@ -15,12 +16,11 @@ pub const INTERRUPTED: u8 = 130;
 const TICK: Duration = Duration::from_millis(100);
 /// How long work runs before its progress shows, and how long it has to heed Ctrl-C.
 const PATIENCE: Duration = Duration::from_millis(500);
-const ERASE: &str = "\r\x1B[K";
 
 static STATE: Mutex<State> = Mutex::new(State {
     work: None,
     busy_since: None,
-    shown: false,
+    line: None,
 });
 static CANCELLED: AtomicBool = AtomicBool::new(false);
 static INTERACTIVE: AtomicBool = AtomicBool::new(false);
@@ -28,8 +28,8 @@ static INTERACTIVE: AtomicBool = AtomicBool::new(false);
 struct State {
     work: Option<Handle>,
     busy_since: Option<Instant>,
-    /// Whether the progress line is on the screen.
-    shown: bool,
+    /// The progress line, while it is on the screen.
+    line: Option<ProgressBar>,
 }
 
 /// Lets Ctrl-C cancel this work, and shows its progress if there is a terminal to show it on.
@@ -39,7 +39,7 @@ pub fn follow(work: Handle) {
     START.call_once(|| {
         // Without the handler, Ctrl-C still ends the process, and no transaction is half done.
         _ = ctrlc::set_handler(interrupt);
-        if io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|t| t != "dumb") {
+        if io::stderr().is_terminal() {
             _ = thread::Builder::new().spawn(show_progress);
         }
     });
@@ -79,8 +79,9 @@ fn show_progress() {
         };
         let elapsed = state.busy_since.get_or_insert_with(Instant::now).elapsed();
         if elapsed >= PATIENCE {
-            let line = format!("{ERASE}{} clauses, {elapsed:.1?}", grouped(clauses));
-            state.shown = io::stderr().write_all(line.as_bytes()).is_ok();
+            let line = state.line.get_or_insert_with(ProgressBar::new_spinner);
+            line.set_message(format!("{} clauses, {elapsed:.1?}", HumanCount(clauses)));
+            line.tick();
         }
     }
 }
@@ -88,9 +89,7 @@ fn show_progress() {
 impl State {
     fn erase(&mut self) {
         self.busy_since = None;
-        if std::mem::take(&mut self.shown) {
-            _ = io::stderr().write_all(ERASE.as_bytes());
-        }
+        self.line.take().inspect(ProgressBar::finish_and_clear);
     }
 }
 
@@ -128,8 +127,5 @@ impl Write for Stdout {
 
 /// `1,234,567`.
 pub fn grouped(n: u64) -> String {
-    match n {
-        ..1000 => n.to_string(),
-        _ => format!("{},{:03}", grouped(n / 1000), n % 1000),
-    }
+    HumanCount(n).to_string()
 }

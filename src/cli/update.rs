@@ -59,7 +59,12 @@ pub struct Update {
 
 impl Update {
     pub fn execute(self) -> Outcome {
-        let update = self.target.open()?.update_from(&self.file)?;
+        let mut database = self.target.open()?;
+        let (name, lines) = (
+            self.file.to_string_lossy(),
+            earlog::read_text(&self.file, None)?,
+        );
+        let update = database.transaction(|changes| changes.apply(&name, &lines))?;
         let mut out = BufWriter::with_capacity(1 << 16, stdout());
         write!(out, "{update}")?;
         out.flush()?;

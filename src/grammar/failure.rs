@@ -13,6 +13,7 @@ use crate::term::Value;
 #[non_exhaustive]
 pub enum NoParse {
     /// No rule that the start symbol can reach has this word.
+    #[non_exhaustive]
     Lacking {
         /// Where the word stands.
         position: usize,
@@ -20,6 +21,7 @@ pub enum NoParse {
         word: String,
     },
     /// The words before this position begin a sentence, but none goes on as this one does.
+    #[non_exhaustive]
     Unexpected {
         /// The furthest word reached.
         position: usize,

@@ -42,7 +42,7 @@ mod trie;
 pub(crate) use cfg::read_cfg;
 pub(crate) use datalog::datalog_text;
 pub use failure::NoParse;
-pub(crate) use parse::{Parse, Readings};
+pub(crate) use parse::Parse;
 pub(crate) use parser::Parser;
 pub use recognizer::Strategy;
 pub(crate) use rulebook::{Rulebook, Start};

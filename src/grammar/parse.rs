@@ -14,13 +14,6 @@ use crate::error::Result;
 use crate::proof::{Count, NodeId};
 use crate::term::Rows;
 
-/// What a sentence gives the start symbol's variables and its unknown words.
-pub(crate) enum Readings {
-    Rows(Rows),
-    /// There are infinitely many parses: a cyclic term for each column, or else one for the trees.
-    Cyclic(Vec<String>),
-}
-
 /// A sentence with its chart. Whatever else is asked for is worked out then.
 pub(crate) struct Parse<'a> {
     parser: &'a Parser,
@@ -71,23 +64,33 @@ impl<'a> Parse<'a> {
             .map_or(Ok(Count::from(0)), |parses| parses.forest.count(control))
     }
 
-    pub fn readings(&self) -> Result<Readings> {
+    pub fn is_cyclic(&self) -> Result<bool> {
+        if self.parser.is_offline_parsable {
+            return Ok(false);
+        }
+        Ok(self
+            .parses()?
+            .is_some_and(|parses| parses.forest.bottom_up().1))
+    }
+
+    /// A row for each answer; or if the parse is cyclic, one row of symbols that spell a cyclic term for
+    /// each column, or else one for the trees.
+    pub fn answers(&self) -> Result<Rows> {
         let (parser, words) = (self.parser, &self.words);
         let mut rows = Rows::new(self.columns().len());
         if rows.width() == 0 && parser.is_offline_parsable {
             if self.succeeds()? {
                 rows.push([]);
             }
-            return Ok(Readings::Rows(rows));
+            return Ok(rows);
         }
         let Some(parses) = self.parses()? else {
-            return Ok(Readings::Rows(rows));
+            return Ok(rows);
         };
-        let (_, cyclic) = parses.forest.bottom_up();
-        if !cyclic {
+        if !self.is_cyclic()? {
             let (rows, stats) = guarded::answers(parser, &parses.forest, words)?;
             parser.record(stats);
-            return Ok(Readings::Rows(rows));
+            return Ok(rows);
         }
         let variables = (0..parser.start.answers().count()).map(View::Argument);
         let views = variables.chain((rows.width() == 0).then_some(View::Tree));
@@ -95,10 +98,11 @@ impl<'a> Parse<'a> {
         let unknown = self
             .unknown()
             .map(|at| Ok(unknown_word(parser, parses, words, at)));
-        terms
+        let symbols = terms
             .chain(unknown)
-            .collect::<Result<_>>()
-            .map(Readings::Cyclic)
+            .map(|term| Ok(parser.engine.dictionary().symbol(&term?)));
+        let cells: Vec<_> = symbols.collect::<Result<_>>()?;
+        Ok(Rows::from_cells(cells.len(), cells))
     }
 
     /// The trees, each built when it is reached; or `None` if there are infinitely many.

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Atom, Clause, Entry, Format, Keep, Program};
+use ahash::AHashMap;
+
+use super::{Atom, Clause, Entry, Format, Keep, Predicate, Program};
 use crate::term::{Const, Rows, Term, Var};
 
 impl Program {
@@ -27,28 +29,54 @@ impl Program {
     /// Removes every copy of a clause, and tells whether there was one. `is_same` tells whether a
     /// rule is such a copy.
     pub fn remove(&mut self, clause: &Clause, is_same: impl Fn(&Clause) -> bool) -> bool {
-        let Some(&position) = self.positions.get(&clause.head.predicate()) else {
+        let predicate = clause.head.predicate();
+        if let Some((format, row)) = clause.as_row() {
+            return self.remove_facts(predicate, &format, &row) > 0;
+        }
+        let Some(entry) = self.known_entry(predicate) else {
             return false;
         };
-        let entry = &mut self.entries[position];
-        if let Some((format, unwanted)) = clause.as_row() {
-            let Some(facts) = entry.facts.iter_mut().find(|facts| facts.format == format) else {
-                return false;
-            };
-            let mut kept = Rows::new(format.width());
-            for row in facts.rows.iter().filter(|&row| row != unwanted.cells()) {
-                kept.push(row.iter().copied());
-            }
-            let removed = kept.len() < facts.rows.len();
-            Arc::make_mut(facts).rows = kept;
-            entry.facts.retain(|facts| !facts.rows.is_empty());
-            return removed;
-        }
         let removed: Vec<_> = entry.rules.extract_if(.., |rule| is_same(rule)).collect();
         for written in removed.iter().filter_map(|rule| rule.grammar.as_ref()) {
             self.grammar.retain(|other| !Arc::ptr_eq(other, written));
         }
         !removed.is_empty()
+    }
+
+    /// Tells how many of these facts were there.
+    pub fn remove_facts(
+        &mut self,
+        predicate: Predicate,
+        format: &Format,
+        unwanted: &Rows,
+    ) -> usize {
+        let Some(entry) = self.known_entry(predicate) else {
+            return 0;
+        };
+        let mut found: AHashMap<_, _> = unwanted.iter().map(|row| (row, false)).collect();
+        let rows = entry.rows(format);
+        for row in std::mem::replace(rows, Rows::new(format.width())).iter() {
+            match found.get_mut(row) {
+                Some(found) => *found = true,
+                None => rows.push(row.iter().copied()),
+            }
+        }
+        entry.facts.retain(|facts| !facts.rows.is_empty());
+        found.into_values().filter(|&found| found).count()
+    }
+
+    /// Has a predicate keep all its facts again, if this is what it keeps now.
+    pub fn undeclare(&mut self, predicate: Predicate, keep: &Keep) {
+        if let Some(entry) = self
+            .known_entry(predicate)
+            .filter(|entry| entry.keep == *keep)
+        {
+            entry.keep = Keep::All;
+        }
+    }
+
+    fn known_entry(&mut self, predicate: Predicate) -> Option<&mut Entry> {
+        Some(&mut self.entries[*self.positions.get(&predicate)?])
     }
 }
 

@@ -4,39 +4,15 @@
 //! has *children*, which are nodes again. A tree takes one alternative at the root and a tree for
 //! each of its children, so counting is a sum of products, and a cycle means infinitely many.
 
-use std::fmt;
 use std::hash::Hash;
 use std::ops::{Index, Range};
 
 use ahash::AHashMap;
 use num_bigint::BigUint;
 
+use super::Count;
 use crate::control::Control;
 use crate::error::Result;
-
-/// How many proofs an answer has, or how many parse trees a sentence has.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Count {
-    /// Exactly this many.
-    Finite(BigUint),
-    /// A derivation can contain itself.
-    Infinite,
-}
-
-impl From<u64> for Count {
-    fn from(count: u64) -> Count {
-        Count::Finite(count.into())
-    }
-}
-
-impl fmt::Display for Count {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Count::Finite(count) => count.fmt(f),
-            Count::Infinite => f.write_str("infinite"),
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(u32);
@@ -190,11 +166,7 @@ impl<N, L> Forest<N, L> {
         // The root comes last, and its own count would be the product of all the others.
         order.pop();
         let counts = self.tally(&order, control)?;
-        let count = |node: &NodeId| {
-            counts[node.index()]
-                .clone()
-                .map_or(Count::Infinite, Count::Finite)
-        };
+        let count = |node: &NodeId| Count(counts[node.index()].clone());
         Ok(self.children(0).iter().map(count).collect())
     }
 
@@ -223,10 +195,10 @@ impl<N, L> Forest<N, L> {
 
     /// The number of trees at the root.
     pub fn count(&self, control: &Control) -> Result<Count> {
-        Ok(match self.counts(control)? {
-            Some(mut counts) => Count::Finite(counts.swap_remove(NodeId::ROOT.index())),
-            None => Count::Infinite,
-        })
+        let counts = self.counts(control)?;
+        Ok(Count(counts.map(|mut counts| {
+            counts.swap_remove(NodeId::ROOT.index())
+        })))
     }
 }
 

@@ -4,6 +4,7 @@
 //! to record the instances of its rules as units (`record`). Those are read as a shared forest
 //! (`derivations`), in which counting (`forest`) and finding a lowest tree (`height`) are linear.
 
+mod count;
 mod derivations;
 mod explanation;
 mod extract;
@@ -18,8 +19,8 @@ mod tests;
 mod tree;
 mod wording;
 
+pub use count::Count;
 pub use explanation::{Explanation, ProofStep, Reason};
-pub use forest::Count;
 pub(crate) use forest::{Forest, Growth, NodeId};
 
 use crate::deduction::runs_on_steps;

@@ -118,7 +118,7 @@ fn counts_equal_plain_enumeration() {
         }
         let expected: BTreeMap<_, _> = expected
             .into_iter()
-            .map(|(answer, n)| (answer, n.map_or(Count::Infinite, Count::from)))
+            .map(|(answer, n)| (answer, n.map_or(Count(None), Count::from)))
             .collect();
         let settings = Settings {
             engine: ENGINES[seed as usize % 3],

@@ -19,6 +19,10 @@ const APPLICATION_ID: i32 = 0x454C_4F47;
 const MIGRATIONS: [&str; 1] = [include_str!("../../schema/1_initial.sql")];
 /// The version of the format that this release writes.
 pub(crate) const FORMAT_VERSION: usize = MIGRATIONS.len();
+const _: () = assert!(
+    FORMAT_VERSION == 1,
+    "`read` must learn to open earlier versions, as `write` does"
+);
 
 const MAGIC: &[u8] = b"SQLite format 3\0";
 /// No whole SQLite file is shorter.
@@ -66,13 +70,10 @@ pub(super) fn read(path: &Path, control: &Arc<Control>) -> Result<Found> {
         match version(&connection)? {
             None => Ok(Found::Foreign(Link::new(path, connection, control)?)),
             Some(0) => Ok(Found::Nothing),
-            Some(FORMAT_VERSION) => {
+            Some(_) => {
                 adopt(&connection)?;
                 Ok(Found::Database(Link::new(path, connection, control)?))
             }
-            Some(old) => Err(Fault::Refused(format!(
-                "the database has format version {old}; any change to it brings it up to date"
-            ))),
         }
     };
     find().or_else(|fault: Fault| match fault.code() {

@@ -1,8 +1,8 @@
 //! The one place where a file's bytes become text.
 //!
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
-//! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and Windows-1252, of
-//! which Latin-1 is a part. A byte that does not fit is an error, never a replacement character.
+//! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and a legacy code
+//! page. A byte that does not fit is an error, never a replacement character.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 
+use ahash::AHashSet;
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Diagnostic, Error, Result};
@@ -159,6 +161,20 @@ fn utf_16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     }
 }
 
+/// Windows-1252, unless the words beyond ASCII are mostly so, as those of another script are. A few
+/// accents are too little for a detector to go on.
+fn legacy_encoding(sample: &[u8]) -> &'static encoding_rs::Encoding {
+    let words = sample.split(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic());
+    let letters = words.filter(|word| !word.is_ascii()).flatten();
+    let (latin, other): (Vec<u8>, Vec<u8>) = letters.partition(|byte| byte.is_ascii());
+    if other.len() <= latin.len() || other.iter().collect::<AHashSet<_>>().len() < 6 {
+        return WINDOWS_1252;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(sample, false);
+    detector.guess(None, Utf8Detection::Deny)
+}
+
 /// Whether most lines end in a lone carriage return. `None` if no line has ended.
 fn returns_end_lines(text: &[u8], is_whole: bool) -> Option<bool> {
     let first = memchr::memchr2(b'\n', b'\r', text)?;
@@ -288,15 +304,17 @@ impl Blocks<'_> {
             return;
         }
         let (mut fitting, mut stray) = (0, 0);
-        for chunk in rest[..rest.len().min(1 << 16)].utf8_chunks() {
+        let sample = &rest[..rest.len().min(1 << 16)];
+        for chunk in sample.utf8_chunks() {
             fitting += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
             stray += usize::from(!chunk.invalid().is_empty());
         }
         if fitting >= stray {
             self.encoding = Some(UTF_8);
         } else {
-            self.encoding = Some(WINDOWS_1252);
-            self.decoder = Some(WINDOWS_1252.new_decoder_without_bom_handling());
+            let legacy = legacy_encoding(&self.buffer[at.saturating_sub(64)..at + sample.len()]);
+            self.encoding = Some(legacy);
+            self.decoder = Some(legacy.new_decoder_without_bom_handling());
         }
     }
 

@@ -392,3 +392,67 @@ fn no_bytes_make_a_reader_panic() {
         }
     }
 }
+
+#[test]
+fn other_scripts_are_told_from_accents() {
+    use encoding_rs::{GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+    for (encoding, text) in [
+        (
+            WINDOWS_1251,
+            "город,страна\nмосква,россия\nминск,беларусь\n",
+        ),
+        (SHIFT_JIS, "都市,くに\n東京,にほん\nおおさか,ニッポン\n"),
+        (GBK, "城市,国家\n北京,中国\n上海,中华人民共和国\n"),
+        (WINDOWS_1252, "word,price\nação,€\nà,£\nÅ,½\nété,§\nØl,±\n"),
+    ] {
+        assert_eq!(
+            read("t.csv", encoding.encode(text).0).0,
+            read("t.csv", text).0
+        );
+    }
+}
+
+#[test]
+fn files_of_the_csv_crate_are_read_cell_for_cell() {
+    use csv::{QuoteStyle, Terminator, WriterBuilder};
+    let pieces = ["a", "é", " ", ",", ";", "\"", "\n", "\r\n", "7", "\\", "#"];
+    for mut random in (0..200).map(fastrand::Rng::with_seed) {
+        let (width, delimiter) = (random.usize(2..5), *random.choice(b",;|").unwrap());
+        let mut writer = WriterBuilder::new()
+            .delimiter(delimiter)
+            .quote_style([QuoteStyle::Necessary, QuoteStyle::Always][random.usize(..2)])
+            .terminator([Terminator::CRLF, Terminator::Any(b'\n')][random.usize(..2)])
+            .from_writer(Vec::new());
+        let mut written = Vec::new();
+        for _ in 0..random.usize(1..20) {
+            let mut row: Vec<String> = (0..width)
+                .map(|_| {
+                    (0..random.usize(..5))
+                        .map(|_| pieces[random.usize(..pieces.len())])
+                        .collect()
+                })
+                .collect();
+            // Empty rows, and empty columns at the edges, would be dropped.
+            [0, width - 1]
+                .into_iter()
+                .for_each(|edge| row[edge].push('z'));
+            writer.write_record(&row).unwrap();
+            written.extend(row);
+        }
+        let options = TableOptions::new()
+            .header(false)
+            .verbatim(true)
+            .delimiter(char::from(delimiter))
+            .types([ColumnType::Symbol]);
+        let dictionary = Dictionary::default();
+        let (rows, _) = rows_of(
+            "t.csv",
+            &writer.into_inner().unwrap(),
+            &options,
+            &dictionary,
+        )
+        .unwrap();
+        let cells: Vec<_> = rows.cells().iter().map(|&id| dictionary.text(id)).collect();
+        assert_eq!(cells, written);
+    }
+}

@@ -84,6 +84,71 @@ fn a_prepared_goal_agrees_with_fresh_ones() {
 }
 
 #[test]
+fn a_transaction_makes_its_changes_in_order_or_not_at_all() {
+    let folder = tempfile::tempdir().unwrap();
+    for mut database in [
+        Database::in_memory(),
+        Database::create(folder.path().join("t.db")).unwrap(),
+    ] {
+        let shown = |database: &Database| database.query("p(X)").unwrap().to_string();
+        database.insert("p", [[1], [2]]).unwrap();
+        database
+            .transaction(|changes| {
+                changes.insert("p", [[3], [4]])?;
+                assert_eq!(changes.remove("p", [[1], [3], [9]])?, 2);
+                changes.add("p(X) :- q(X). q(5). q(6)")?;
+                assert_eq!(changes.retract("q(6). q(7).")?, 1);
+                changes.apply("lines", "- p(2).\n+ p(1).")
+            })
+            .unwrap();
+        let settled = shown(&database);
+        assert_eq!(settled, "X = 1\nX = 4\nX = 5\n");
+
+        let cyclic = database.transaction(|changes| {
+            changes.add("q(0) :- \\+ p(0).")?;
+            changes.retract("p(1).").map(drop)
+        });
+        assert!(
+            cyclic.unwrap_err().diagnostics()[0]
+                .message
+                .contains("negation")
+        );
+        let ignored = database.transaction(|changes| {
+            changes.retract("p(4).")?;
+            assert!(changes.insert("p", [vec![7], vec![8, 9]]).is_err());
+            Ok(())
+        });
+        assert!(ignored.is_err());
+        assert_eq!(shown(&database), settled);
+    }
+}
+
+/// A frame larger than a page needs stack probes, and deep terms need more stack than a thread has.
+#[test]
+fn the_widest_and_deepest_programs_run_on_a_threads_usual_stack() {
+    let args = |prefix: &str| Vec::from_iter((0..1000).map(|n| format!("{prefix}{n}"))).join(", ");
+    let (values, variables) = (args(""), args("X"));
+    let nested =
+        |open: &str, inner: &str| format!("{}{inner}{}", open.repeat(990), ")".repeat(990));
+    let program = format!(
+        "e({values}). wide({variables}) :- e({variables}), X1 < X2, e({variables}). deep({}) :- e({variables}), {}, 0 < {}.",
+        nested("f(", "X1"),
+        nested("\\+ (", "X1 = 1"),
+        nested("abs(", "X1")
+    );
+    let work = move || {
+        let mut database = database(&program);
+        for engine in ENGINES {
+            database.set_options(Options::new().engine(engine));
+            assert_eq!(database.count(format!("wide({variables})")).unwrap(), 1);
+            assert_eq!(database.count("deep(T)").unwrap(), 1);
+        }
+        assert!(database.explain("deep(T)").unwrap().holds());
+    };
+    thread::spawn(work).join().unwrap();
+}
+
+#[test]
 fn parameters_are_values_and_never_code() {
     let (other, database) = (database("t(f([1]))."), database("p(f([1])). p('X), p(Y')."));
     let mut holds = database

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 use std::path::Path;
 use std::time::Instant;
 
-use earlog::{Database, Extent, Goal, Sources};
+use earlog::{Database, Extent, Goal, Sources, Transaction};
 
 use crate::args::{OutputArgs, SourceArgs, WorkArgs};
 use crate::explain::{Layout, explain};
@@ -195,7 +195,9 @@ impl Shell {
 
     fn add_clauses(&mut self) -> Outcome {
         let clauses = std::mem::take(&mut self.clauses);
-        if clauses.len() > 1 && self.database.add_all(&clauses).is_ok() {
+        let add_all =
+            |changes: &mut Transaction| clauses.iter().try_for_each(|text| changes.add(text));
+        if clauses.len() > 1 && self.database.transaction(add_all).is_ok() {
             return Ok(());
         }
         clauses.iter().try_for_each(|clause| {

@@ -63,12 +63,13 @@ impl Fixture {
     }
 
     fn readings(&self, parse: &Parse) -> Vec<String> {
-        let text = |&cell: &_| constant_text(&self.context.dictionary, cell);
-        let line = |row: &[_]| row.iter().map(text).collect::<Vec<_>>().join(" ");
-        let mut lines = match parse.readings().unwrap() {
-            Readings::Rows(rows) => rows.iter().map(line).collect(),
-            Readings::Cyclic(terms) => vec![terms.join(" ")],
+        let (dictionary, is_cyclic) = (&self.context.dictionary, parse.is_cyclic().unwrap());
+        let text = |&cell: &_| match is_cyclic {
+            true => dictionary.text(cell).into(),
+            false => constant_text(dictionary, cell),
         };
+        let line = |row: &[_]| row.iter().map(text).collect::<Vec<_>>().join(" ");
+        let mut lines: Vec<_> = parse.answers().unwrap().iter().map(line).collect();
         lines.sort();
         lines
     }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::Native;
 use crate::kernel::worker::{Flow, Run};
-use crate::kernel::{Halt, Task, Worker};
+use crate::kernel::{Halt, Instr, Kernel, Task, Worker};
 use crate::table::{Batch, Groups, RawGroups, RawRuns, Set};
 use crate::term::Const;
 
@@ -49,8 +49,10 @@ impl Native {
     ) -> Flow {
         let kernel = &self.kernel;
         debug_assert_eq!(kernel, task.kernel);
-        assert_eq!(source.keys.len(), source.len * kernel.source.key.len());
-        assert!(kernel.source.set.is_none() || source.sets.len() == source.len);
+        assert!(
+            fits(kernel, task, source),
+            "a kernel runs on the tables that it was arranged for"
+        );
         let indexes: SmallVec<[RawGroups; 8]> =
             task.indexes.iter().map(|index| index.raw()).collect();
         let runs: SmallVec<[RawRuns; 4]> = task.runs.iter().map(|runs| runs.raw()).collect();
@@ -69,14 +71,39 @@ impl Native {
             run,
             outcome: Ok(()),
         };
-        // SAFETY: the source has the kernel's width, as asserted; `start` sized the buffers for this
-        // kernel, and nothing resizes them during the call; the indexes are those that the kernel
-        // was arranged with, and are borrowed for the call. A kernel uses the values of tuples only
-        // as hashed or range-checked keys and members, so no value can lead it outside a table. The
-        // group numbers that it does not check come from a chain built over the view that it reads.
+        // SAFETY: the source and the indexes have the kernel's widths, as asserted, and are borrowed
+        // for the call. `start` sized the buffers for this kernel, and nothing resizes them during
+        // the call. A kernel uses the values of tuples only as hashed or range-checked keys and
+        // members, so no value can lead it outside a table. The group numbers that it does not check
+        // come from a chain built over the view that it reads.
         unsafe { (self.entry)(&mut frame) };
         frame.outcome.and_then(|()| frame.run.poll())
     }
+}
+
+/// Whether every table is as wide as the code takes it to be.
+fn fits(kernel: &Kernel, task: Task<'_>, source: Batch<'_>) -> bool {
+    let width = |index: usize| task.indexes[index].batch().width;
+    let probe_fits = |instr: &Instr| match instr {
+        Instr::Find { index, key, .. }
+        | Instr::Subtract { index, key, .. }
+        | Instr::Absent { index, key, .. } => width(*index) == key.len(),
+        Instr::Group { index, into, .. } => width(*index) == into.key.len(),
+        Instr::Rows {
+            runs,
+            direct,
+            key,
+            into,
+        } => {
+            let runs = task.runs[*runs];
+            (runs.is_direct(), runs.key.len(), runs.values.len())
+                == (*direct, key.len(), into.len())
+        }
+        _ => true,
+    };
+    source.keys.len() == source.len * kernel.source.key.len()
+        && (kernel.source.set.is_none() || source.sets.len() == source.len)
+        && kernel.code.iter().all(probe_fits)
 }
 
 impl Frame<'_> {

@@ -11,7 +11,7 @@ use ahash::AHashSet;
 
 pub(crate) use units::Loader;
 
-use super::catalog::{Kind, ShapeId};
+use super::catalog::ShapeId;
 use super::changes::{Changes, Journal};
 use super::file::{self, WriteOptions};
 use super::snapshot::Snapshot;
@@ -160,7 +160,7 @@ impl Transaction {
     pub fn retract(&mut self, clause: &Clause) -> Result<bool> {
         let predicate = clause.head.predicate();
         if let Some((format, rows)) = clause.as_row() {
-            return Ok(self.delete(predicate, Kind::Facts, &format, &rows)? > 0);
+            return Ok(self.remove_facts(predicate, &format, &rows)? > 0);
         }
         let snapshot = &self.snapshot;
         let removed =

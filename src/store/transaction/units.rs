@@ -115,6 +115,16 @@ impl Transaction {
         loader.finish()
     }
 
+    /// Tells how many of the facts were there.
+    pub fn remove_facts(
+        &mut self,
+        predicate: Predicate,
+        format: &Format,
+        rows: &Rows,
+    ) -> Result<u64> {
+        self.delete(predicate, Kind::Facts, format, rows)
+    }
+
     pub(super) fn loader(
         &mut self,
         predicate: Predicate,

@@ -260,7 +260,7 @@ impl Target for Grammars {
         let [earley, lalr] = [Strategy::Earley, Strategy::Lalr].map(|strategy| {
             let parser = shown(grammar.parser(strategy))?;
             let parse = shown(parser.parse(&sentence))?;
-            shown(parse.readings());
+            shown(parse.answers());
             shown(parse.forest());
             shown(parse.failure());
             let trees = shown(parse.trees()).flatten().into_iter().flatten();
@@ -425,7 +425,9 @@ impl Target for Updates {
         fs::write("update", input).unwrap();
         let mut database = Database::open("u.db").unwrap();
         database.set_options(limits());
-        let Some(update) = shown(database.update_from("update")) else {
+        let Some(update) =
+            shown(earlog::read_text("update", None).and_then(|lines| database.update(&lines)))
+        else {
             return false;
         };
         drop(update.to_string());

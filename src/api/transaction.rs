@@ -1,0 +1,394 @@
+//! Adding and removing clauses, in a file or in memory: all of the changes, or none.
+
+use std::sync::Arc;
+
+use super::souffle::in_souffle;
+use super::{Database, Row, Update};
+use crate::error::{Diagnostic, Result};
+use crate::lower;
+use crate::maintain::Outcome;
+use crate::program::{Clause, Definitions, Format, Keep, MAX_ARITY, Predicate, Program};
+use crate::souffle::{self, Schema};
+use crate::source::Source;
+use crate::store;
+use crate::syntax::{self, Edit, Extent};
+use crate::term::{Dictionary, Rows};
+
+/// The rows that are held in memory at once on their way into a file.
+const BATCH: usize = 1 << 16;
+
+impl Database {
+    /// Makes several changes as one, and tells what became of the materialized predicates. If
+    /// `changes` fails, or any call that it makes, nothing is changed.
+    ///
+    /// ```
+    /// # let mut database = earlog::Database::in_memory();
+    /// database.insert("stock", [("pen", 3), ("ink", 0)])?;
+    /// database.transaction(|changes| {
+    ///     changes.remove("stock", [("pen", 3)])?;
+    ///     changes.insert("stock", [("pen", 0)])?;
+    ///     changes.add("sold_out(Item) :- stock(Item, 0).")
+    /// })?;
+    /// assert_eq!(database.count("sold_out(Item)")?, 2);
+    /// # Ok::<(), earlog::Error>(())
+    /// ```
+    pub fn transaction(
+        &mut self,
+        changes: impl FnOnce(&mut Transaction) -> Result<()>,
+    ) -> Result<Update> {
+        let (schema, outcomes) = self.change(|transaction| {
+            changes(transaction)?;
+            Ok(transaction
+                .schema
+                .clone()
+                .filter(|_| !transaction.read_prolog))
+        })?;
+        Ok(Update::new(self, outcomes, schema))
+    }
+
+    /// [`Transaction::add`], as a transaction of its own.
+    pub fn add(&mut self, clauses: &str) -> Result<()> {
+        Ok(self.change(|transaction| transaction.add(clauses))?.0)
+    }
+
+    /// [`Transaction::insert`], as a transaction of its own.
+    pub fn insert(&mut self, name: &str, rows: impl IntoIterator<Item = impl Row>) -> Result<()> {
+        Ok(self.change(|transaction| transaction.insert(name, rows))?.0)
+    }
+
+    /// [`Transaction::retract`], as a transaction of its own.
+    pub fn retract(&mut self, clauses: &str) -> Result<usize> {
+        Ok(self.change(|transaction| transaction.retract(clauses))?.0)
+    }
+
+    fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<(T, Vec<Outcome>)> {
+        let schema = self.work(|_| self.schema())?;
+        if self.file.is_some() {
+            return self.transact(|file, warnings| {
+                let (result, additions) =
+                    Transaction::over(self, schema, Target::File(file), warnings).run(change)?;
+                file.add_program(&additions).map(|()| result)
+            });
+        }
+        let mut draft = Draft::default();
+        let (result, additions) = self.work(|warnings| {
+            let (result, additions) =
+                Transaction::over(self, schema, Target::Memory(&mut draft), warnings)
+                    .run(change)?;
+            if draft.unchecked || self.could_invalidate(&additions)? {
+                let mut whole = self.definitions();
+                whole.0.pop();
+                whole.0.extend([
+                    draft.program.as_ref().unwrap_or(&self.program) as &dyn Definitions,
+                    &additions,
+                ]);
+                lower::validate(&whole, &self.context.dictionary, warnings)?;
+            }
+            Ok((result, additions))
+        })?;
+        if let Some(program) = draft.program {
+            self.program = program;
+        }
+        self.program.append(additions);
+        Ok((result, Vec::new()))
+    }
+
+    /// Whether a program holds anything but ground facts of known predicates.
+    fn could_invalidate(&self, more: &Program) -> Result<bool> {
+        let known = self.definitions();
+        for entry in more.entries() {
+            let is_plain = entry.rules.is_empty()
+                && entry.keep == Keep::All
+                && entry.facts.iter().all(|facts| facts.format.is_ground());
+            if !is_plain || known.definition(entry.predicate)?.is_none() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// The changes of one [`Database::transaction`]. They apply in the order in which they are made, and
+/// the program is checked once, at the end.
+pub struct Transaction<'a> {
+    database: &'a Database,
+    schema: Option<Arc<Schema>>,
+    target: Target<'a>,
+    warnings: &'a mut Vec<Diagnostic>,
+    /// What was added since the last removal. Storing it together is much quicker.
+    additions: Program,
+    /// Whether any text was in Prolog's language. The effects are then shown in it too.
+    read_prolog: bool,
+    failed: bool,
+}
+
+enum Target<'a> {
+    File(&'a mut store::Transaction),
+    Memory(&'a mut Draft),
+}
+
+/// The changed program of a database in memory.
+#[derive(Default)]
+struct Draft {
+    /// A copy, made at the first removal, so that mere additions cost only their own size.
+    program: Option<Program>,
+    /// Whether the copy has gained anything that could make it invalid.
+    unchecked: bool,
+}
+
+impl<'a> Transaction<'a> {
+    /// Adds the clauses and directives in a text. The last full stop is optional.
+    pub fn add(&mut self, clauses: &str) -> Result<()> {
+        self.attempt(|this| {
+            let more = this.read(clauses)?;
+            this.additions.append(more);
+            Ok(())
+        })
+    }
+
+    /// Removes the clauses in a text, and tells how many were there. Each of the others gets a
+    /// warning. A clause matches only itself, with any names for its variables: `p(_)` does not remove
+    /// `p(1)`. A directive such as `:- table p(_, min).` is undone.
+    pub fn retract(&mut self, clauses: &str) -> Result<usize> {
+        self.attempt(|this| {
+            let before = this.warnings.len();
+            let unwanted = this.read(clauses)?;
+            this.warnings.truncate(before);
+            this.undeclare(&unwanted)?;
+            let clauses = unwanted.entries().iter().flat_map(|entry| entry.clauses());
+            clauses
+                .map(|clause| this.delete(&clause).map(usize::from))
+                .sum()
+        })
+    }
+
+    /// Adds a fact of the predicate `name` for each row. All must have the same length.
+    pub fn insert(&mut self, name: &str, rows: impl IntoIterator<Item = impl Row>) -> Result<()> {
+        let (mut rows, dictionary) = (
+            rows.into_iter().peekable(),
+            &self.database.context.dictionary,
+        );
+        let Some(arity) = rows.peek().map(|row| row.values().count()) else {
+            return Ok(());
+        };
+        let predicate = Predicate::new(dictionary.symbol(name), arity);
+        self.attempt(|this| {
+            let Target::File(file) = &mut this.target else {
+                this.additions
+                    .add_rows(predicate.name, intern(rows, arity, dictionary)?);
+                return Ok(());
+            };
+            let mut loader = file.load_facts(predicate, &Format::ground(arity))?;
+            while rows.peek().is_some() {
+                let dictionary = Dictionary::default();
+                let batch = intern(rows.by_ref().take(BATCH), arity, &dictionary)?;
+                loader.push_from(&dictionary, &batch)?;
+            }
+            loader.finish().map(drop)
+        })
+    }
+
+    /// Removes the fact of the predicate `name` for each row, and tells how many were there.
+    pub fn remove(
+        &mut self,
+        name: &str,
+        rows: impl IntoIterator<Item = impl Row>,
+    ) -> Result<usize> {
+        let (mut rows, dictionary) = (
+            rows.into_iter().peekable(),
+            &self.database.context.dictionary,
+        );
+        let Some(arity) = rows.peek().map(|row| row.values().count()) else {
+            return Ok(0);
+        };
+        let (predicate, format) = (
+            Predicate::new(dictionary.symbol(name), arity),
+            Format::ground(arity),
+        );
+        self.attempt(|this| {
+            let rows = intern(rows, arity, dictionary)?;
+            this.remove_with(
+                |file| Ok(file.remove_facts(predicate, &format, &rows)? as usize),
+                |program| program.remove_facts(predicate, &format, &rows),
+            )
+        })
+    }
+
+    /// Applies the lines `+ clause.` and `- clause.` in order. Messages call the text `name`.
+    pub fn apply(&mut self, name: &str, lines: &str) -> Result<()> {
+        let (lines, dictionary) = (Source::new(name, lines), &self.database.context.dictionary);
+        self.attempt(|this| {
+            let read = |schema: &_| souffle::read_edits(&lines, schema, dictionary, this.warnings);
+            let edits = in_souffle(this.schema.as_deref(), &lines, read)?;
+            this.read_prolog |= edits.is_none();
+            for edit in
+                edits.map_or_else(|| syntax::read_edits(&lines, dictionary, this.warnings), Ok)?
+            {
+                match edit {
+                    Edit::Add(clause) => this.additions.add(clause),
+                    Edit::Remove(clause) => _ = this.delete(&clause)?,
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn over(
+        database: &'a Database,
+        schema: Option<Arc<Schema>>,
+        target: Target<'a>,
+        warnings: &'a mut Vec<Diagnostic>,
+    ) -> Transaction<'a> {
+        Transaction {
+            database,
+            schema,
+            target,
+            warnings,
+            additions: Program::default(),
+            read_prolog: false,
+            failed: false,
+        }
+    }
+
+    /// Gives the additions that are still to be made, too.
+    fn run<T>(
+        mut self,
+        change: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<(T, Program)> {
+        let result = change(&mut self)?;
+        self.attempt(|this| Ok((result, std::mem::take(&mut this.additions))))
+    }
+
+    /// A change that fails may be half made, so nothing may follow it, even if the caller goes on.
+    fn attempt<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.failed {
+            return Err(Diagnostic::new("an earlier change in this transaction failed").into());
+        }
+        change(self).inspect_err(|_| self.failed = true)
+    }
+
+    fn read(&mut self, text: &str) -> Result<Program> {
+        let (mut program, dictionary) = (Program::default(), &self.database.context.dictionary);
+        let source = Source::new("clause", text);
+        let read = |schema: &_| souffle::read_clauses(&source, schema, dictionary, self.warnings);
+        if let Some(clauses) = in_souffle(self.schema.as_deref(), &source, read)? {
+            clauses.into_iter().for_each(|clause| program.add(clause));
+        } else {
+            self.read_prolog = true;
+            let source = Source::new("clause", with_full_stop(text));
+            syntax::read_program(&source, dictionary, &mut program, self.warnings)?;
+        }
+        match program.queries.first() {
+            Some(query) => {
+                let fault = Diagnostic::new("a query is no clause").at(query.span.clone());
+                Err(fault.help("leave out the `?-`").into())
+            }
+            None => Ok(program),
+        }
+    }
+
+    /// Makes a removal from whichever target there is, after the additions that came before it.
+    fn remove_with<T>(
+        &mut self,
+        from_file: impl FnOnce(&mut store::Transaction) -> Result<T>,
+        from_memory: impl FnOnce(&mut Program) -> T,
+    ) -> Result<T> {
+        let additions = std::mem::take(&mut self.additions);
+        match &mut self.target {
+            Target::File(file) => file.add_program(&additions).and_then(|()| from_file(file)),
+            Target::Memory(draft) => {
+                draft.unchecked |= self.database.could_invalidate(&additions)?;
+                let program = draft
+                    .program
+                    .get_or_insert_with(|| self.database.program.clone());
+                program.append(additions);
+                Ok(from_memory(program))
+            }
+        }
+    }
+
+    /// Undoes a program's directives.
+    fn undeclare(&mut self, program: &Program) -> Result<()> {
+        let declared = || {
+            program
+                .entries()
+                .iter()
+                .filter(|entry| entry.keep != Keep::All)
+        };
+        self.remove_with(
+            |file| {
+                for &predicate in &program.materialized {
+                    file.set_materialized(predicate, false)?;
+                }
+                declared().try_for_each(|entry| file.undeclare(entry.predicate, &entry.keep))
+            },
+            |own| declared().for_each(|entry| own.undeclare(entry.predicate, &entry.keep)),
+        )
+    }
+
+    /// Tells whether the clause was there, and warns if not.
+    fn delete(&mut self, clause: &Clause) -> Result<bool> {
+        let dictionary = &self.database.context.dictionary;
+        let is_same = |rule: &Clause| store::same_rule(rule, clause, dictionary);
+        let found = self.remove_with(
+            |file| file.retract(clause),
+            |program| program.remove(clause, is_same),
+        )?;
+        if !found {
+            let text = syntax::clause_text(dictionary, clause);
+            let warning =
+                Diagnostic::new(format!("no such clause: {text}")).at(clause.span.clone());
+            self.warnings.push(
+                warning.help("a clause must match exactly, but for the names of its variables"),
+            );
+        }
+        Ok(found)
+    }
+}
+
+impl std::fmt::Debug for Transaction<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Transaction").finish_non_exhaustive()
+    }
+}
+
+fn with_full_stop(text: &str) -> String {
+    let mut rest = text;
+    loop {
+        match Extent::of(rest) {
+            Extent::Complete(length) => rest = &rest[length..],
+            Extent::Blank => return text.into(),
+            // On a line of its own only if a comment might swallow it.
+            Extent::Partial if rest.contains('%') => return format!("{text}\n."),
+            Extent::Partial => return format!("{text} ."),
+        }
+    }
+}
+
+fn intern(
+    rows: impl Iterator<Item = impl Row>,
+    arity: usize,
+    dictionary: &Dictionary,
+) -> Result<Rows> {
+    if arity > MAX_ARITY {
+        return Err(Diagnostic::new(format!("a row has more than {MAX_ARITY} values")).into());
+    }
+    let (mut interned, mut tuple) = (Rows::new(arity), Vec::new());
+    for row in rows {
+        for value in row.values() {
+            tuple.push(value.intern(dictionary)?);
+        }
+        if tuple.len() != arity {
+            let message = format!(
+                "a row has {} values, but the first has {arity}",
+                tuple.len()
+            );
+            return Err(Diagnostic::new(message).into());
+        }
+        interned.push(tuple.drain(..));
+    }
+    Ok(interned)
+}
