@@ -11,6 +11,11 @@ pub(crate) trait Model: Send {
     /// variables stops at its first proof, and one with a limit once it has that many answers.
     fn run(&mut self, parameters: &[Const]) -> Result<()>;
 
+    /// Whether a call that can raise an error may have been made more general than its literal.
+    fn has_speculated(&self) -> bool {
+        false
+    }
+
     /// The number of the predicate's units, if all are ground and so none subsumes another.
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>>;
 

@@ -12,6 +12,7 @@ use crate::maintain::{Outcome, maintain};
 use crate::program::{Definition, Definitions, FactTable, Predicate};
 use crate::solve::Context;
 use crate::store::{self, Snapshot, Transaction, WriteOptions};
+use crate::syntax::check_length;
 
 /// A database's own file. Each call to the library sees it as it is when the call first looks.
 pub(super) struct File {
@@ -90,7 +91,9 @@ impl Database {
         self.work(|_| match self.file()?.snapshot()? {
             Some(snapshot) => snapshot.dump(&mut |line| {
                 self.context.control.poll()?;
-                writeln!(out, "{line}").map_err(Error::Output)
+                check_length(line)
+                    .and_then(|()| writeln!(out, "{line}"))
+                    .map_err(Error::Output)
             }),
             None => Ok(()),
         })?;

@@ -77,7 +77,7 @@ pub fn answer(database: &Database, goal: &Goal, output: &OutputArgs) -> Outcome 
         if output.count {
             let count = prepared.count(())?;
             writeln!(stdout(), "{count}")?;
-        } else {
+        } else if output.limit != Some(0) {
             prepared.run(())?.write(stdout(), output.format())?;
         }
         prepared.stats()

@@ -107,10 +107,12 @@ impl Deduction {
         self.open(pred).map(|()| false)
     }
 
-    /// Whether a free call ends, raises no error, and gives the answers of every bound one.
+    /// Whether a free call ends, and gives the answers of every bound one. It may raise an error that
+    /// none of those would only if the run is speculative.
     pub(super) fn may_widen(&self, pred: PredId) -> bool {
         let outlook = &self.pred(pred).outlook;
-        let safe = !self.modes.raises(pred) && !outlook.unbounded && !outlook.crosses;
+        let may_raise = self.modes.raises(pred) && !self.settings.optimisations.speculate;
+        let safe = !(may_raise || outlook.unbounded || outlook.crosses || outlook.enumerates);
         let stored = self.rules[pred].rules.is_empty();
         stored
             || self.must_widen(pred)

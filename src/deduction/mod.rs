@@ -137,7 +137,8 @@ impl Deduction {
         settings: &Settings,
     ) -> Deduction {
         let rules = rewrite::rewrite(rules, settings.optimisations);
-        let outlooks = outlook::outlooks(&rules).into_iter();
+        let modes = Modes::new(&rules);
+        let outlooks = outlook::outlooks(&rules, &modes).into_iter();
         let mut preds: Vec<PredState> = (rules.preds.iter().zip(outlooks))
             .map(|(pred, outlook)| PredState {
                 outlook,
@@ -164,7 +165,7 @@ impl Deduction {
         }
         Deduction {
             agenda: Agenda::new(&rules, fair),
-            modes: Modes::new(&rules),
+            modes,
             rules,
             dictionary: dictionary.clone(),
             control: control.clone(),

@@ -1,9 +1,11 @@
 //! What can be told of each predicate before any deduction, from its rules and the sizes of facts.
 
+use ahash::AHashSet;
 use petgraph::unionfind::UnionFind;
 
+use crate::builtin::{Builtin, Functor};
 use crate::program::Keep;
-use crate::rule::{Kind, Literal, PredId, Rule, RuleSet};
+use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
 use crate::term::Term;
 
 /// A cautious guess at how many answers a recursion makes of each that it starts with.
@@ -15,6 +17,8 @@ pub(super) struct Outlook {
     pub unbounded: bool,
     /// Whether it can reach a rule that is a cross product when nothing is bound.
     pub crosses: bool,
+    /// Whether it can reach a range that bound calls use as a test, and a free one as a generator.
+    pub enumerates: bool,
     /// Whether it is a plain join that may have far more answers than there are facts.
     pub spreads: bool,
     /// About how many facts a free call reads.
@@ -25,11 +29,26 @@ pub(super) struct Outlook {
     pub carried: Option<usize>,
 }
 
-pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
+pub(super) fn outlooks(rules: &RuleSet, modes: &Modes) -> Vec<Outlook> {
     let mut ids: Vec<PredId> = rules.ids().collect();
     ids.sort_by_key(|&id| rules[id].stratum);
-    let creates = rules.reaching(|id| rules[id].rules.iter().any(Rule::creates_values));
-    let unbounded = rules.reaching(|id| creates[id.index()] && rules.is_recursive(id));
+    let creates = |id: PredId| rules[id].rules.iter().any(Rule::creates_values);
+    let may_create = rules.reaching(creates);
+    // A plain predicate has its values whoever calls it, so a recursion above it cannot feed on them.
+    let feeds = |id: PredId| may_create[id.index()] && !modes.is_plain(id);
+    let ranges = rules.reaching(|id| {
+        rules[id]
+            .literals()
+            .any(|literal| generated(literal).is_some())
+    });
+    let grows = |id: PredId| {
+        creates(id)
+            || rules
+                .callees(id)
+                .any(|callee| feeds(callee) || ranges[callee.index()])
+    };
+    let unbounded = rules.reaching(|id| rules.is_recursive(id) && grows(id));
+    let enumerates = rules.reaching(|id| rules[id].rules.iter().any(enumerates));
     let crosses = rules.reaching(|id| rules[id].rules.iter().any(is_cross_product));
     let facts = |id: PredId| {
         rules[id]
@@ -54,6 +73,7 @@ pub(super) fn outlooks(rules: &RuleSet) -> Vec<Outlook> {
             outlooks[id.index()] = Outlook {
                 unbounded: unbounded[id.index()],
                 crosses: crosses[id.index()],
+                enumerates: enumerates[id.index()],
                 spreads: !rules.is_recursive(id) && rules[id].rules.iter().any(spreads),
                 base: base.fold(facts(id), u64::saturating_add).min(all_facts),
                 seed: seeds.fold(facts(id), u64::saturating_add).min(all_facts),
@@ -89,6 +109,30 @@ fn calls(rule: &Rule) -> impl Iterator<Item = &Literal> {
     rule.body
         .iter()
         .filter(|literal| matches!(literal.kind, Kind::Call(_)))
+}
+
+/// The variable for which a range lists its values. No size of any fact tells how many those are.
+fn generated(literal: &Literal) -> Option<&Term> {
+    match literal.kind {
+        Kind::Builtin(
+            Builtin::Between | Builtin::Functor(Functor::Range(_) | Functor::UnitRange(_)),
+        ) => literal.args.last(),
+        _ => None,
+    }
+}
+
+/// Whether something other than a computation could have bound what a range generates.
+fn enumerates(rule: &Rule) -> bool {
+    let computes = |literal: &&Literal| matches!(&literal.kind, Kind::Builtin(builtin) if *builtin != Builtin::Unify);
+    let others = rule.body.iter().filter(|literal| !computes(literal));
+    let joined: AHashSet<_> = others
+        .flat_map(|literal| &literal.args)
+        .chain(&rule.head)
+        .collect();
+    rule.body
+        .iter()
+        .filter_map(generated)
+        .any(|arg| joined.contains(arg))
 }
 
 fn is_cross_product(rule: &Rule) -> bool {

@@ -6,18 +6,21 @@ use super::agenda::Job;
 use super::calls::{FEW_HEADS, goal_pattern};
 use super::shape::Shape;
 use super::{Action, Deduction, When};
+use crate::builtin::Builtin;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::program::Keep;
 use crate::rule::PredId;
 use crate::settings::Check;
 use crate::stats::Stats;
-use crate::step::{Input, StepId, TableId};
+use crate::step::{Input, Op, StepId, TableId};
 use crate::term::{Const, Rows, Sink};
 
 /// Under a fair agenda a step gives up after this many candidates, lest one long step hold back the
 /// answers. It is redone with twice the budget, which at most doubles its work.
 const FIRST_BUDGET: u64 = 1 << 16;
+/// The same for a step through a range, whose later values tend to be far costlier to test.
+const FIRST_RANGE: u64 = 1 << 6;
 
 impl Model for Deduction {
     fn run(&mut self, parameters: &[Const]) -> Result<()> {
@@ -31,6 +34,13 @@ impl Model for Deduction {
             },
             other => other,
         })
+    }
+
+    fn has_speculated(&self) -> bool {
+        let is_risky = |pred: PredId| {
+            self.rules[pred].owner.is_some() && self.modes.raises(pred) && self.may_widen(pred)
+        };
+        self.settings.optimisations.speculate && self.rules.ids().any(is_risky)
     }
 
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>> {
@@ -196,7 +206,6 @@ impl Deduction {
     }
 
     fn react(&mut self, id: TableId, added: u64) -> Result<()> {
-        let budget = self.agenda.fair.then_some(FIRST_BUDGET.max(4 * added));
         let mut next = 0;
         while let Some(&reaction) = self.tables[id.0]
             .reactions
@@ -211,12 +220,31 @@ impl Deduction {
             };
             match reaction.action {
                 _ if !applies => {}
-                Action::Run(step, input) => self.run_step(step, input, budget, added)?,
+                Action::Run(step, input) => {
+                    self.run_step(step, input, self.budget(step, added), added)?
+                }
                 Action::Open(pred) => self.open(pred)?,
                 Action::Fetch => self.fetch(id)?,
             }
         }
         Ok(())
+    }
+
+    fn budget(&self, step: StepId, new: u64) -> Option<u64> {
+        let ranges = |op: &Op| {
+            matches!(
+                op,
+                Op::Builtin {
+                    builtin: Builtin::Between,
+                    ..
+                }
+            )
+        };
+        let first = || match self.steps[step.0].step.ops.iter().any(ranges) {
+            true => FIRST_RANGE,
+            false => FIRST_BUDGET,
+        };
+        self.agenda.fair.then(|| first().max(4 * new))
     }
 
     fn run_step(

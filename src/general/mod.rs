@@ -59,13 +59,17 @@ impl General {
         control: &Arc<Control>,
         settings: &Settings,
     ) -> General {
+        let mut rules = Arc::clone(rules);
+        if rules.has_long_rules() {
+            Arc::make_mut(&mut rules).divide_long_rules();
+        }
         General {
-            rules: Arc::clone(rules),
             dictionary: Arc::clone(dictionary),
             control: Arc::clone(control),
             settings: settings.clone(),
-            forms: Forms::new(rules),
-            chart: Chart::new(rules, settings),
+            forms: Forms::new(&rules),
+            chart: Chart::new(&rules, settings),
+            rules,
             stats: Stats {
                 engine: Engine::General,
                 ..Stats::default()

@@ -9,6 +9,7 @@
 //! - A predicate that keeps all its facts is read from another stratum only if no value that was
 //!   later beaten can have gone into them.
 
+mod divide;
 pub(crate) mod faults;
 mod growth;
 mod modes;

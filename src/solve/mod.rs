@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::control::Control;
 use crate::deduction::{Deduction, runs_on_steps};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::general::{General, most_general};
 use crate::kernel::Kernels;
 use crate::memory::MemoryChart;
@@ -31,8 +31,7 @@ pub(crate) struct Context {
 pub(crate) struct Solver {
     rules: Arc<RuleSet>,
     context: Context,
-    limit: Option<u64>,
-    asked: Engine,
+    settings: Settings,
     model: Box<dyn Model>,
 }
 
@@ -41,10 +40,10 @@ impl Solver {
         let model = engine(&rules, context, settings)?;
         Ok(Solver {
             model,
-            asked: settings.engine,
+
             rules,
             context: context.clone(),
-            limit: settings.limit,
+            settings: settings.clone(),
         })
     }
 
@@ -54,13 +53,21 @@ impl Solver {
 
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        self.model.run(parameters)
+        match self.model.run(parameters) {
+            // The error may be one of values that the goal did not ask about.
+            Err(Error::Evaluation(_)) if self.model.has_speculated() => {
+                self.settings.optimisations.speculate = false;
+                self.model = engine(&self.rules, &self.context, &self.settings)?;
+                self.model.run(parameters)
+            }
+            outcome => outcome,
+        }
     }
 
     /// The number of a goal's answers.
     pub fn count(&mut self, goal: usize) -> Result<u64> {
         match self.model.count_ground(self.rules.goals[goal].pred)? {
-            Some(count) => Ok(count.min(self.limit.unwrap_or(u64::MAX))),
+            Some(count) => Ok(count.min(self.settings.limit.unwrap_or(u64::MAX))),
             None => Ok(self.answers(goal)?.len() as u64),
         }
     }
@@ -81,7 +88,11 @@ impl Solver {
         if self.model.count_ground(goal.pred)?.is_none() {
             answers = most_general(answers, &self.context.dictionary);
         }
-        answers.truncate(self.limit.map_or(usize::MAX, |limit| limit as usize));
+        answers.truncate(
+            self.settings
+                .limit
+                .map_or(usize::MAX, |limit| limit as usize),
+        );
         Ok(answers)
     }
 
@@ -92,7 +103,7 @@ impl Solver {
 
     pub fn stats(&self) -> Stats {
         let mut stats = self.model.stats();
-        if stats.engine != self.asked {
+        if stats.engine != self.settings.engine {
             stats.reason = Some("a compound term may hold an unbound variable".into());
         }
         stats

@@ -9,6 +9,7 @@ use ahash::AHashMap;
 use super::types::{Field, Sort, TypeId, Types};
 use super::{NIL, RECORD, Schema, Transfer};
 use crate::builtin::{Domain, Word};
+use crate::syntax::LONGEST_TEXT;
 use crate::term::{Const, Dictionary, Value};
 
 /// What a reader of tables must know of an attribute to take a short cut.
@@ -275,7 +276,11 @@ fn write_value(
         Text(&'static str),
     }
     let mut tasks = vec![Task::Value(id, Some(of))];
+    let most = out.len() + LONGEST_TEXT;
     while let Some(task) = tasks.pop() {
+        if out.len() > most {
+            return out.push_str("...");
+        }
         let (id, sort) = match task {
             Task::Value(id, of) => (id, of.map(|of| types.sort(of))),
             Task::Text(text) => {

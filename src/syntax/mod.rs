@@ -35,7 +35,7 @@ pub(crate) use reader::{
 };
 pub(crate) use refused::refusal;
 pub(crate) use statement::{clause_text, query_text};
-pub(crate) use writer::{Writer, constant_text, write_constant};
+pub(crate) use writer::{LONGEST_TEXT, Writer, check_length, constant_text, write_constant};
 
 /// The result of reading one piece of text. The fault is boxed to keep the usual result small.
 type Read<T> = Result<T, Box<crate::error::Diagnostic>>;

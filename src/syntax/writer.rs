@@ -1,11 +1,30 @@
 //! Terms to text that reads back as the same terms.
 
 use std::borrow::Cow;
+use std::io;
 
 use super::literal::{is_sign, write_float, write_symbol};
 use super::operator::{self, ARGUMENT, CLAUSE, COMPARISON, Operator, Priority, is_operator};
 use crate::program::MAX_NESTING;
 use crate::term::{Const, Dictionary, Term, Value, variable_name};
+
+/// A term's parts are shared, so its text can be exponentially longer than the term. Writing gives up
+/// past this many bytes, and ends the text with `...`.
+pub(crate) const LONGEST_TEXT: usize = 1 << 28;
+
+/// Refuses a text that may have been cut short, for those who must write all or nothing.
+pub(crate) fn check_length(text: &str) -> io::Result<()> {
+    let message = || {
+        format!(
+            "the text of one term would take over {} MB",
+            LONGEST_TEXT >> 20
+        )
+    };
+    match text.len() {
+        ..=LONGEST_TEXT => Ok(()),
+        _ => Err(io::Error::other(message())),
+    }
+}
 
 /// Appends a constant as it would stand after `X = `. A [`Value::Var`] is `_A`, `_B` and so on.
 #[inline]
@@ -82,6 +101,7 @@ impl<'a> Writer<'a> {
     }
 
     fn run(self, out: &mut String, task: Task) {
+        let most = out.len() + LONGEST_TEXT;
         let mut job = Job {
             writer: self,
             out,
@@ -90,6 +110,9 @@ impl<'a> Writer<'a> {
         };
         job.perform(task);
         while let Some(task) = job.tasks.pop() {
+            if job.out.len() > most {
+                return job.out.push_str("...");
+            }
             job.perform(task);
         }
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::domain::{Domain, WORTH_NUMBERING};
 use super::map_all;
-use crate::syntax::{constant_text, write_constant};
+use crate::syntax::{check_length, constant_text, write_constant};
 use crate::term::{Const, Dictionary, Rows, Value};
 
 /// How answers are written.
@@ -24,7 +24,7 @@ pub enum Format {
     Json,
 }
 
-const CELLS_A_TASK: usize = 1 << 15;
+const BYTES_A_TASK: usize = 1 << 19;
 const TASKS_A_ROUND: usize = 16;
 
 /// Rows with named columns, ready to be written.
@@ -39,35 +39,63 @@ pub(crate) struct Sheet<'a> {
 
 impl Sheet<'_> {
     pub fn write(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
-        let (width, cells) = (self.rows.width(), self.rows.cells());
-        if width == 0 || cells.is_empty() {
+        let cells = self.rows.cells();
+        if cells.is_empty() {
             return out.write_all(self.verdict(format).as_bytes());
         }
         out.write_all(self.header(format).as_bytes())?;
-        let (before, end) = self.frame(format);
-        let values = width - usize::from(self.proofs);
-        let spellings = (cells.len() >= WORTH_NUMBERING).then(|| Spellings::of(self, format));
+        let is_large = cells.len() >= WORTH_NUMBERING && !self.proofs;
+        match is_large.then(|| Spellings::of(self, format)).flatten() {
+            Some(spellings) => self.write_spelt(out, format, &spellings),
+            None => self.write_each(out, format),
+        }
+    }
+
+    /// Spells each cell as it comes, in little memory.
+    fn write_each(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
+        let ((before, end), mut text) = (self.frame(format), String::new());
+        for row in self.rows.iter() {
+            for (at, (before, &id)) in std::iter::zip(&before, row).enumerate() {
+                text.push_str(before);
+                let start = text.len();
+                match self.proofs && at + 1 == row.len() {
+                    true => self.spell_proofs(&mut text, id, format),
+                    false => self.spell(&mut text, id, format),
+                }
+                check_length(&text[start..])?;
+            }
+            text.push_str(end);
+            if text.len() >= BYTES_A_TASK {
+                out.write_all(text.as_bytes())?;
+                text.clear();
+            }
+        }
+        out.write_all(text.as_bytes())
+    }
+
+    /// Copies the cells' spellings, on all cores.
+    fn write_spelt(
+        &self,
+        out: &mut dyn Write,
+        format: Format,
+        spellings: &Spellings,
+    ) -> io::Result<()> {
+        let (width, cells, (before, end)) =
+            (self.rows.width(), self.rows.cells(), self.frame(format));
+        let before: Vec<_> = before.into_iter().map(Padded::from).collect();
+        let end = Padded::from(end.to_owned());
         let lines = |cells: &[Const]| {
-            let (mut lines, mut text) = (Lines::default(), String::new());
+            let mut lines = Lines::default();
             for row in cells.chunks_exact(width) {
-                for (at, (before, &id)) in std::iter::zip(&before, row).enumerate() {
+                for (before, &id) in std::iter::zip(&before, row) {
                     lines.push(before.all());
-                    if let Some(spellings) = spellings.as_ref().filter(|_| at < values) {
-                        lines.push(spellings.get(id));
-                        continue;
-                    }
-                    text.clear();
-                    match at < values {
-                        true => self.spell(&mut text, id, format),
-                        false => self.spell_proofs(&mut text, id, format),
-                    }
-                    lines.push((text.as_bytes(), text.len()));
+                    lines.push(spellings.get(id));
                 }
                 lines.push(end.all());
             }
             lines
         };
-        let task = CELLS_A_TASK.div_ceil(width) * width;
+        let task = BYTES_A_TASK.div_ceil(width * spellings.longest.max(STRIDE)) * width;
         let parallel = self.parallel && cells.len() > task * TASKS_A_ROUND;
         for round in cells.chunks(task * TASKS_A_ROUND) {
             for lines in map_all(parallel, round.chunks(task), lines) {
@@ -100,10 +128,10 @@ impl Sheet<'_> {
     }
 
     /// What stands before each cell of a line, and what ends it.
-    fn frame(&self, format: Format) -> (Vec<Padded>, Padded) {
+    fn frame(&self, format: Format) -> (Vec<String>, &'static str) {
         let before = self.columns.iter().enumerate().map(|(at, name)| {
             let is_proofs = self.proofs && at + 1 == self.columns.len();
-            Padded::from(match (format, at) {
+            match (format, at) {
                 (Format::Text, 0) if is_proofs => "true  % ".into(),
                 (Format::Text, _) if is_proofs => "  % ".into(),
                 (Format::Text, 0) => format!("{name} = "),
@@ -113,14 +141,14 @@ impl Sheet<'_> {
                 (_, 0) => String::new(),
                 (Format::Tsv, _) => "\t".into(),
                 (Format::Csv | Format::RawCsv, _) => ",".into(),
-            })
+            }
         });
         let end = match format {
             Format::Text | Format::Tsv => "\n",
             Format::Csv | Format::RawCsv => "\r\n",
             Format::Json => "}\n",
         };
-        (before.collect(), Padded::from(end.to_owned()))
+        (before.collect(), end)
     }
 
     fn spell(&self, out: &mut String, id: Const, format: Format) {
@@ -218,21 +246,26 @@ struct Spellings {
     texts: Padded,
     /// Where each member's text starts, and where the last ends.
     starts: Vec<usize>,
+    longest: usize,
 }
 
 impl Spellings {
-    fn of(sheet: &Sheet, format: Format) -> Spellings {
+    /// `None` if they would take too much memory.
+    fn of(sheet: &Sheet, format: Format) -> Option<Spellings> {
         let domain = Domain::of(sheet.rows.cells());
         let (mut texts, mut starts) = (String::new(), vec![0]);
         for &id in &domain.members {
             sheet.spell(&mut texts, id, format);
+            check_length(&texts).ok()?;
             starts.push(texts.len());
         }
-        Spellings {
+        let longest = starts.windows(2).map(|ends| ends[1] - ends[0]).max()?;
+        Some(Spellings {
             domain,
             texts: texts.into(),
             starts,
-        }
+            longest,
+        })
     }
 
     #[inline]

@@ -13,6 +13,7 @@ use crate::settings::Settings;
 use crate::solve::Solver;
 use crate::souffle::{Action, Transfer};
 use crate::stats::Stats;
+use crate::syntax::check_length;
 use crate::tabular::sort_rows;
 use crate::term::{Dictionary, Rows};
 
@@ -204,6 +205,7 @@ impl<'a> Output<'a> {
         for row in self.rows.iter() {
             self.transfer.write_row(row, self.dictionary, &mut text);
             if text.len() >= BUFFER {
+                check_length(&text)?;
                 out.write_all(text.as_bytes())?;
                 text.clear();
             }

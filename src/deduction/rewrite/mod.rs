@@ -1,6 +1,5 @@
 //! Rewrites that prepare a rule set for steps. Each keeps every predicate's id and its answers.
 
-mod divide;
 mod facts;
 mod flatten;
 mod group;
@@ -24,7 +23,7 @@ pub(super) fn rewrite(rules: &RuleSet, optimisations: Optimisations) -> RuleSet 
             linear::make_linear(&mut rules, id);
         }
     }
-    divide::divide_long_rules(&mut rules);
+    rules.divide_long_rules();
     rules
 }
 

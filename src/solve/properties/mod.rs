@@ -78,6 +78,7 @@ fn settings(seed: u64, engines: &[Engine]) -> Vec<Settings> {
             free_calls: random.u8(..4) == 0,
             optimisations: Optimisations {
                 widen: random.bool(),
+                speculate: random.bool(),
                 fuse: random.bool(),
                 sets: random.bool(),
                 reorder: random.bool(),

@@ -207,11 +207,12 @@ impl Target for Souffle {
         };
         let mut outputs = |engine| {
             database.set_options(limits().engine(engine));
-            let mut text = Vec::new();
+            // Lists share their tails, so a small chart can have an enormous text.
+            let mut text = std::io::Cursor::new(vec![0; 1 << 20].into_boxed_slice());
             for output in shown(database.outputs())?? {
-                shown(output)?.write_framed(&mut text).unwrap();
+                shown(output)?.write_framed(&mut text).ok()?;
             }
-            Some(String::from_utf8(text).unwrap())
+            Some(String::from_utf8(text.get_ref()[..text.position() as usize].into()).unwrap())
         };
         let (one, other) = (outputs(Engine::Interp), outputs(Engine::Jit));
         agree("the outputs", &one, &other);

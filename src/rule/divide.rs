@@ -3,34 +3,39 @@
 
 use std::collections::BTreeSet;
 
+use super::{Kind, Literal, Modes, PredId, Rule, RuleSet};
 use crate::builtin::Builtin;
-use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
 use crate::term::{Term, Var};
 
 /// Rules up to this long are left whole, so that any of their literals can be selected first.
 const LONGEST: usize = 128;
 const PIECE: usize = 16;
 
-pub(super) fn divide_long_rules(rules: &mut RuleSet) {
-    let is_long = |rule: &Rule| rule.body.len() > LONGEST;
-    let ids: Vec<PredId> = rules
-        .ids()
-        .filter(|&id| rules[id].rules.iter().any(is_long))
-        .collect();
-    if ids.is_empty() {
-        return;
+impl RuleSet {
+    pub fn has_long_rules(&self) -> bool {
+        self.preds.iter().flat_map(|pred| &pred.rules).any(is_long)
     }
-    let modes = Modes::new(rules);
-    for id in ids {
-        let mut own = std::mem::take(&mut rules.preds[id.index()].rules);
-        for rule in own
-            .iter_mut()
-            .filter(|rule| is_long(rule) && runs_as_written(rule, &modes))
-        {
-            divide(rules, id, rule);
+
+    pub fn divide_long_rules(&mut self) {
+        if !self.has_long_rules() {
+            return;
         }
-        rules.preds[id.index()].rules = own;
+        let modes = Modes::new(self);
+        for id in self.ids() {
+            let mut own = std::mem::take(&mut self.preds[id.index()].rules);
+            for rule in own
+                .iter_mut()
+                .filter(|rule| is_long(rule) && runs_as_written(rule, &modes))
+            {
+                divide(self, id, rule);
+            }
+            self.preds[id.index()].rules = own;
+        }
     }
+}
+
+fn is_long(rule: &Rule) -> bool {
+    rule.body.len() > LONGEST
 }
 
 /// Whether no literal needs a value from a later one, so that each piece can run by itself.
@@ -45,17 +50,18 @@ fn runs_as_written(rule: &Rule, modes: &Modes) -> bool {
         };
         outputs
             .iter()
-            .filter_map(Term::as_var)
-            .for_each(|var| ground[var.index()] = false);
+            .for_each(|arg| arg.each_var(&mut |var| ground[var.index()] = false));
     }
     rule.body.iter().all(|literal| {
-        let is_ground = |arg: &Term| arg.as_var().is_none_or(|var| ground[var.index()]);
-        let pattern: Vec<bool> = literal.args.iter().map(is_ground).collect();
+        let pattern: Vec<bool> = literal
+            .args
+            .iter()
+            .map(|arg| arg.is_bound(&ground))
+            .collect();
         literal
             .args
             .iter()
-            .filter_map(Term::as_var)
-            .for_each(|var| ground[var.index()] = true);
+            .for_each(|arg| arg.each_var(&mut |var| ground[var.index()] = true));
         match &literal.kind {
             Kind::Call(pred) => modes.is_plain(*pred),
             Kind::Builtin(builtin) => builtin.can_run(&pattern),
@@ -74,8 +80,7 @@ fn divide(rules: &mut RuleSet, id: PredId, rule: &mut Rule) {
         .chain([&rule.head]);
     for (at, args) in uses.enumerate() {
         args.iter()
-            .filter_map(Term::as_var)
-            .for_each(|var| last_use[var.index()] = at);
+            .for_each(|arg| arg.each_var(&mut |var| last_use[var.index()] = at));
     }
     let mut live: BTreeSet<Var> = BTreeSet::new();
     for (at, literal) in std::mem::take(&mut rule.body).into_iter().enumerate() {
@@ -92,7 +97,7 @@ fn divide(rules: &mut RuleSet, id: PredId, rule: &mut Rule) {
             });
             rule.body.push(Literal::call(rules.push(piece), head));
         }
-        live.extend(literal.args.iter().filter_map(Term::as_var));
+        (literal.args.iter()).for_each(|arg| arg.each_var(&mut |var| _ = live.insert(var)));
         rule.body.push(literal);
     }
 }
