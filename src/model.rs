@@ -9,6 +9,7 @@ use crate::term::{Const, Sink};
 pub(crate) trait Model: Send {
     /// Deduces until the goals are answered, in place of any earlier run. A sole goal with no
     /// variables stops at its first proof, and one with a limit once it has that many answers.
+    /// After an error it may only be asked for its counters and its plan.
     fn run(&mut self, parameters: &[Const]) -> Result<()>;
 
     /// Whether a call that can raise an error may have been made more general than its literal.

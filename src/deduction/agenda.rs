@@ -189,7 +189,7 @@ impl Agenda {
                 .is_none_or(|Reverse((first, ..))| *first > level)
     }
 
-    /// Drops what an early stop or an error left.
+    /// Drops what an early stop left.
     pub fn clear(&mut self) {
         if self.busy.iter().any(|&jobs| jobs > 0) {
             self.queue.clear();

@@ -75,12 +75,7 @@ impl Deduction {
             return Ok(false);
         }
         self.tables[table.0].reactions = Some(Vec::new());
-        let found = self.discover_steps(table, &shape);
-        if found.is_err() {
-            // A later run that gets here must meet the same error.
-            self.tables[table.0].reactions = None;
-        }
-        found.map(|()| true)
+        self.discover_steps(table, &shape).map(|()| true)
     }
 
     fn should_wait(&mut self, table: TableId, shape: &Shape) -> Result<bool> {

@@ -161,7 +161,7 @@ fn spreads(rule: &Rule) -> bool {
 }
 
 /// Each rule votes for the head's columns that come from one literal and meet no other but in a
-/// negation. A recursion's votes count most. The last column wins a tie.
+/// difference. A recursion's votes count most. The last column wins a tie.
 fn carried(rules: &RuleSet, id: PredId, outlooks: &[Outlook]) -> Option<usize> {
     let pred = &rules[id];
     if let Keep::Best { column, .. } = pred.keep {
@@ -170,11 +170,7 @@ fn carried(rules: &RuleSet, id: PredId, outlooks: &[Outlook]) -> Option<usize> {
     let mut votes = vec![0; pred.arity];
     for rule in &pred.rules {
         let mut places = vec![(0, None); rule.variables as usize];
-        for literal in rule
-            .body
-            .iter()
-            .filter(|literal| !matches!(literal.kind, Kind::Not(_)))
-        {
+        for literal in rule.body.iter().filter(|literal| !literal.kind.subtracts()) {
             for (position, var) in literal.args.iter().enumerate() {
                 if let Term::Var(var) = var {
                     places[var.index()] =

@@ -16,6 +16,8 @@ const NEGATION: f64 = 0.5;
 const RECURSION_FIRST: f64 = 0.9;
 const BOUND_CALL: f64 = 1.0;
 const PARTLY_BOUND_CALL: f64 = 4.0;
+/// A call that only constants bind has the same answers for every tuple, and so crosses them.
+const CONSTANT_CALL: f64 = 1024.0;
 const GENERATOR: f64 = 64.0;
 /// The factor against a literal that shares no variable with what is bound.
 const CROSS_PRODUCT: f64 = 1e9;
@@ -78,7 +80,12 @@ impl Deduction {
         } else if crosses {
             self.pred(pred).outlook.base as f64 + 1.0
         } else if bound.contains(&false) {
-            PARTLY_BOUND_CALL
+            let is_tied = |arg: &Term| arg.as_var().is_some() && clause.is_bound(arg);
+            if starts || literal.args.iter().any(is_tied) {
+                PARTLY_BOUND_CALL
+            } else {
+                CONSTANT_CALL
+            }
         } else {
             BOUND_CALL
         };
@@ -152,9 +159,8 @@ impl Deduction {
             .map(|column| &clause.head[column]);
         (0..clause.width()).max_by_key(|&column| {
             let var = Term::Var(Var(column as u32));
-            let joins = |literal: &Literal| {
-                !matches!(literal.kind, Kind::Not(_)) && literal.args.contains(&var)
-            };
+            let joins =
+                |literal: &Literal| !literal.kind.subtracts() && literal.args.contains(&var);
             let passes = selected.is_none_or(|at| !joins(&clause.body[at]));
             (passes, head == Some(&var), !clause.body.iter().any(joins))
         })

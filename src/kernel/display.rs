@@ -20,7 +20,7 @@ impl fmt::Display for Kernel {
                 Instr::Group { .. } => ", read",
                 Instr::Contains { .. } => ", member",
                 Instr::Intersect { .. } => ", intersect",
-                Instr::Subtract { .. } => ", subtract",
+                Instr::Subtract { .. } | Instr::Without { .. } => ", subtract",
                 Instr::Absent { .. } => ", absent",
                 Instr::Builtin { .. } => ", eval",
                 Instr::Fold(_) => ", fold",
@@ -28,7 +28,7 @@ impl fmt::Display for Kernel {
         }
         f.write_str(match self.emit {
             Emit::Nothing | Emit::Value(_) => ", insert",
-            Emit::Set(_) | Emit::Scratch(_) => ", union",
+            Emit::Set(_) => ", union",
         })
     }
 }

@@ -28,7 +28,7 @@ impl Worker {
             interpreter.load(&task.kernel.source, source, group);
             interpreter.from(0)
         });
-        // SAFETY: what is still gathered points into the source or the indexes.
+        // SAFETY: what is still gathered points into the source, the indexes or the scratch sets.
         outcome.and(unsafe { interpreter.run.drain() })
     }
 }
@@ -120,6 +120,15 @@ impl<'a> Interpreter<'a> {
                     };
                     self.point(into, rest)
                 }
+                Instr::Without { set, value, into } => {
+                    let rest = match self.set(set).contains(self.value(value)) {
+                        true => self
+                            .run
+                            .keep(into, self.set(set).difference(&Set::of(self.value(value)))),
+                        false => Some(self.sets[set]),
+                    };
+                    self.point(into, rest)
+                }
                 Instr::Absent {
                     ref given,
                     index,
@@ -191,13 +200,13 @@ impl<'a> Interpreter<'a> {
         worker.payloads[worker.gathered] = match kernel.emit {
             Emit::Nothing => 0,
             Emit::Value(value) => worker.registers[value].bits() as usize,
-            Emit::Set(set) | Emit::Scratch(set) => self.sets[set].expose_provenance(),
+            Emit::Set(set) => self.sets[set].expose_provenance(),
         };
         worker.gathered += 1;
-        if worker.gathered < GATHERED && !matches!(kernel.emit, Emit::Scratch(_)) {
+        if worker.gathered < GATHERED {
             return Ok(());
         }
-        // SAFETY: a scratch set is drained at once, and any other lives as long as the task.
+        // SAFETY: a scratch set is kept until now, and any other lives as long as the task.
         unsafe { self.run.drain() }
     }
 }

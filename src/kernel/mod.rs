@@ -9,6 +9,7 @@ mod display;
 mod interpreter;
 mod jit;
 mod lookahead;
+mod scratch;
 mod worker;
 
 pub(crate) use arrange::{Arranged, Source, arrange};
@@ -90,6 +91,12 @@ pub(crate) enum Instr {
         key: Vec<Reg>,
         into: SetReg,
     },
+    /// Takes away one value.
+    Without {
+        set: SetReg,
+        value: Reg,
+        into: SetReg,
+    },
     /// Rejects if the `given` pairs are equal and the key is there, with `member` in its set.
     Absent {
         given: Vec<(Reg, Reg)>,
@@ -127,10 +134,7 @@ pub(crate) enum Emit {
     #[default]
     Nothing,
     Value(Reg),
-    /// A set that belongs to a table, and so outlives the batch.
     Set(SetReg),
-    /// A set that the next round of some loop will overwrite.
-    Scratch(SetReg),
 }
 
 impl Kernel {

@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use super::scratch::Scratch;
 use super::{Emit, Folding, Instr, Kernel, Reg, SetReg};
 use crate::builtin::{Accumulator, Fault};
 use crate::control::Control;
@@ -44,13 +45,15 @@ pub(super) type Flow<T = ()> = Result<T, Halt>;
 pub(crate) struct Worker {
     pub(super) registers: Vec<Const>,
     /// The results of intersections and differences, by set register.
-    scratch: Vec<Set>,
+    scratch: Vec<Scratch>,
     /// The state of each instruction that loops.
     loops: Vec<Loop>,
     /// Gathered candidates: keys, and for each a value or the address of a set.
     pub(super) keys: Vec<Const>,
     pub(super) payloads: Vec<usize>,
     pub(super) gathered: usize,
+    /// How many candidates have been handed over, in all runs.
+    drained: u64,
     /// How many more candidates may be made.
     pub budget: u64,
 }
@@ -79,7 +82,7 @@ impl Worker {
         self.registers.extend_from_slice(task.constants);
         self.registers.resize(kernel.registers, Const::NIL);
         self.scratch
-            .resize_with(self.scratch.len().max(kernel.sets), Set::default);
+            .resize_with(self.scratch.len().max(kernel.sets), Scratch::default);
         self.loops
             .resize_with(self.loops.len().max(kernel.code.len()), Loop::default);
         self.keys
@@ -123,19 +126,24 @@ impl Run<'_> {
         self.worker.loops[pc].values[position]
     }
 
-    /// Keeps a computed set, unless it is empty. It stays in place until that register's next one.
+    /// Keeps a computed set, unless it is empty. It stays in place until that register's next one, and
+    /// until the candidates that are gathered meanwhile have been handed over.
     #[inline]
     pub fn keep(&mut self, register: SetReg, set: Set) -> Option<*const Set> {
         if set.is_empty() {
             return None;
         }
-        // SAFETY: `start` made room for every set register. Going through the raw pointer leaves
-        // the pointers to the other scratch sets valid.
-        unsafe {
-            let place = self.worker.scratch.as_mut_ptr().add(register);
-            *place = set;
-            Some(place)
-        }
+        let Worker {
+            scratch,
+            drained,
+            gathered,
+            ..
+        } = self.worker;
+        let place = scratch[register].place(*drained + *gathered as u64);
+        // SAFETY: the place is a live cell, to which no candidate points. Nothing reads the register's
+        // last set again, nor any that was computed from it and has its address.
+        unsafe { *place = set };
+        Some(place)
     }
 
     /// Puts the built-in's first or next solution in its output registers, if there is one.
@@ -249,6 +257,8 @@ impl Run<'_> {
             keys,
             payloads,
             gathered,
+            drained,
+            scratch,
             budget,
             ..
         } = &mut *self.worker;
@@ -269,6 +279,11 @@ impl Run<'_> {
             (_, Some(best)) => target.update(keys, len, |row, set| {
                 set_at(row).each(|value| _ = best.offer(set, value))
             }),
+        }
+        *drained += len as u64;
+        for place in scratch.iter_mut().flat_map(Scratch::spent) {
+            // SAFETY: only the candidates that have just gone pointed to it.
+            unsafe { *place = Set::default() };
         }
         *budget = budget.checked_sub(len as u64).ok_or(Halt::OverBudget)?;
         self.poll()

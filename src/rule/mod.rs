@@ -21,7 +21,7 @@ use ahash::AHashSet;
 
 pub(crate) use modes::Modes;
 
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, Comparison};
 use crate::program::{Clause, FactTable, Fold, Keep, Predicate};
 use crate::source::Span;
 use crate::term::{Term, Var};
@@ -206,6 +206,14 @@ impl Literal {
 }
 
 impl Kind {
+    /// Whether the literal can act on a set of values at once, as a difference.
+    pub fn subtracts(&self) -> bool {
+        matches!(
+            self,
+            Kind::Not(_) | Kind::Builtin(Builtin::Order(Comparison::NotEqual))
+        )
+    }
+
     /// Whether the literal itself, and not a rule that it calls, can end in an error.
     pub fn can_raise(&self) -> bool {
         match self {

@@ -33,6 +33,9 @@ pub(crate) struct Solver {
     context: Context,
     settings: Settings,
     model: Box<dyn Model>,
+    /// A run that failed may have left its chart half changed, and SQLite undoes a whole transaction
+    /// when it is interrupted. So the next run starts with a new engine.
+    has_failed: bool,
 }
 
 impl Solver {
@@ -40,6 +43,7 @@ impl Solver {
         let model = engine(&rules, context, settings)?;
         Ok(Solver {
             model,
+            has_failed: false,
 
             rules,
             context: context.clone(),
@@ -53,15 +57,17 @@ impl Solver {
 
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        match self.model.run(parameters) {
-            // The error may be one of values that the goal did not ask about.
-            Err(Error::Evaluation(_)) if self.model.has_speculated() => {
-                self.settings.optimisations.speculate = false;
-                self.model = engine(&self.rules, &self.context, &self.settings)?;
-                self.model.run(parameters)
-            }
-            outcome => outcome,
+        if self.has_failed {
+            self.model = engine(&self.rules, &self.context, &self.settings)?;
         }
+        let outcome = self.model.run(parameters);
+        self.has_failed = outcome.is_err();
+        // The error may be one of values that the goal did not ask about.
+        if matches!(outcome, Err(Error::Evaluation(_))) && self.model.has_speculated() {
+            self.settings.optimisations.speculate = false;
+            return self.run(parameters);
+        }
+        outcome
     }
 
     /// The number of a goal's answers.

@@ -47,7 +47,7 @@ pub(super) fn decimal(text: &str, mark: Mark) -> Option<f64> {
 pub(super) fn is_coin_toss(text: &str) -> bool {
     let groups = text.split_once([',', '.']);
     groups.is_some_and(|(whole, rest)| {
-        let thousands = integer(whole).is_some_and(|n| n != 0 && n.abs() < 1000);
+        let thousands = integer(whole).is_some_and(|n| n != 0 && n.unsigned_abs() < 1000);
         thousands && rest.len() == 3 && rest.bytes().all(|b| b.is_ascii_digit())
     })
 }

@@ -456,3 +456,9 @@ fn files_of_the_csv_crate_are_read_cell_for_cell() {
         assert_eq!(cells, written);
     }
 }
+
+#[test]
+fn the_least_integer_may_have_a_fraction() {
+    let (rows, _) = read("t.csv", "a;-9223372036854775808,125\n");
+    assert_eq!(rows, "a -9.223372036854776e18");
+}

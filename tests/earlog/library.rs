@@ -231,6 +231,31 @@ fn a_prepared_goal_runs_again_after_it_was_stopped() {
     }
 }
 
+#[test]
+fn the_sql_engine_runs_again_after_a_write_was_interrupted() {
+    let mut database = database("cube(N, A, B, C) :- n(A), n(B), n(C), A \\= N. ");
+
+    database.insert("n", (0..30).map(|n| [n])).unwrap();
+    database.set_options(Options::new().engine(Engine::Sql));
+    let mut cube = database
+        .prepare(Goal::new("cube(N, A, B, C)").parameters(["N"]))
+        .unwrap();
+    for milliseconds in [2, 20, 45, 70, 100, 140] {
+        let handle = database.handle();
+        let stopper = thread::spawn(move || {
+            thread::sleep(Duration::from_millis(milliseconds));
+            handle.cancel();
+        });
+        let first = cube.count([1]);
+        stopper.join().unwrap();
+        assert!(
+            matches!(first, Ok(26_100) | Err(Error::Stopped { .. })),
+            "{first:?}"
+        );
+        assert_eq!(cube.count([2]).unwrap(), 26_100);
+    }
+}
+
 /// Memory is measured for the whole process, so the test runs itself again, alone.
 #[test]
 fn queries_leak_nothing() {

@@ -3,6 +3,7 @@
 mod cases;
 mod engines;
 mod fuzz;
+mod layers;
 mod library;
 mod pages;
 mod shell;

@@ -36,8 +36,7 @@ pub(crate) enum Source {
 enum Place {
     Unbound,
     Value(Reg),
-    /// With whether the set is scratch.
-    Set(SetReg, bool),
+    Set(SetReg),
 }
 
 struct Arranger<'a> {
@@ -146,7 +145,7 @@ impl Arranger<'_> {
     fn value(&mut self, operand: Operand) -> Reg {
         match (self.place(operand), operand) {
             (Place::Value(value), _) => value,
-            (Place::Set(set, _), Operand::Register(register)) => {
+            (Place::Set(set), Operand::Register(register)) => {
                 let value = self.register();
                 self.push(Instr::Members { set, value });
                 self.places[register.0] = Place::Value(value);
@@ -187,7 +186,7 @@ impl Arranger<'_> {
         found.extend(
             carried
                 .zip(group.set)
-                .map(|(column, set)| (column, Place::Set(set, false))),
+                .map(|(column, set)| (column, Place::Set(set))),
         );
         for &(column, place) in &found {
             if let Column::Bind(register) = probe.columns[column] {
@@ -205,17 +204,15 @@ impl Arranger<'_> {
     fn check(&mut self, operand: Operand, found: Place) {
         match (self.place(operand), found, operand) {
             (Place::Value(a), Place::Value(b), _) => self.push(Instr::Equal(a, b)),
-            (Place::Value(value), Place::Set(set, _), _) => {
-                self.push(Instr::Contains { set, value })
-            }
-            (Place::Set(set, _), Place::Value(value), Operand::Register(register)) => {
+            (Place::Value(value), Place::Set(set), _) => self.push(Instr::Contains { set, value }),
+            (Place::Set(set), Place::Value(value), Operand::Register(register)) => {
                 self.push(Instr::Contains { set, value });
                 self.places[register.0] = found;
             }
-            (Place::Set(a, _), Place::Set(b, _), Operand::Register(register)) => {
+            (Place::Set(a), Place::Set(b), Operand::Register(register)) => {
                 let into = self.set();
                 self.push(Instr::Intersect { a, b, into });
-                self.places[register.0] = Place::Set(into, true);
+                self.places[register.0] = Place::Set(into);
             }
             _ => unreachable!("a step binds a register before it checks it"),
         }
@@ -227,8 +224,8 @@ impl Arranger<'_> {
         self.done.kernel.key = key.map(|column| self.value(recipe[column])).collect();
         self.done.kernel.emit = match carried.map(|column| self.place(recipe[column])) {
             Some(Place::Value(value)) => Emit::Value(value),
-            Some(Place::Set(set, false)) => Emit::Set(set),
-            Some(Place::Set(set, true)) => Emit::Scratch(set),
+            Some(Place::Set(set)) => Emit::Set(set),
+
             _ => Emit::Nothing,
         };
     }

@@ -115,11 +115,11 @@ impl Arranger<'_> {
             index, key, member, ..
         } = access;
         if let Some(Operand::Register(register)) = member
-            && let Place::Set(set, _) = self.places[register.0]
+            && let Place::Set(set) = self.places[register.0]
             && given.is_empty()
         {
             let into = self.set();
-            self.places[register.0] = Place::Set(into, true);
+            self.places[register.0] = Place::Set(into);
             return self.push(Instr::Subtract {
                 set,
                 index,
@@ -166,6 +166,19 @@ impl Arranger<'_> {
         if let (Builtin::Order(Comparison::Equal), &[Some(a), Some(b)]) = (builtin, &inputs[..]) {
             let (a, b) = (self.value(a), self.value(b));
             return self.push(Instr::Equal(a, b));
+        }
+        if let (Builtin::Order(Comparison::NotEqual), &[Some(a), Some(b)]) = (builtin, &inputs[..])
+            && let Some(wanted) = self.wanted
+            && let Place::Set(set) = self.places[wanted.0]
+            && let [other] = Vec::from_iter(
+                [a, b]
+                    .into_iter()
+                    .filter(|&side| side != Operand::Register(wanted)),
+            )[..]
+        {
+            let (value, into) = (self.value(other), self.set());
+            self.places[wanted.0] = Place::Set(into);
+            return self.push(Instr::Without { set, value, into });
         }
         let arg = |input: &Option<Operand>| match *input {
             Some(operand) => (self.value(operand), true),

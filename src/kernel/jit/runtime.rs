@@ -107,6 +107,12 @@ fn fits(kernel: &Kernel, task: Task<'_>, source: Batch<'_>) -> bool {
 }
 
 impl Frame<'_> {
+    /// Gives null for an empty set.
+    fn keep(&mut self, gathered: usize, into: usize, set: Set) -> *const Set {
+        self.run.worker.gathered = gathered;
+        self.run.keep(into, set).unwrap_or(std::ptr::null())
+    }
+
     fn status(&mut self, result: Result<bool, Halt>) -> i64 {
         result.map_or_else(
             |halt| {
@@ -134,29 +140,34 @@ pub(super) extern "C" fn members(frame: &mut Frame<'_>, pc: usize, set: &Set) ->
     }
 }
 
-/// Returns null for an empty result, as does [`subtract`].
 pub(super) extern "C" fn intersect(
     frame: &mut Frame<'_>,
+    gathered: usize,
     into: usize,
     a: &Set,
     b: &Set,
 ) -> *const Set {
-    frame
-        .run
-        .keep(into, a.intersection(b))
-        .unwrap_or(std::ptr::null())
+    frame.keep(gathered, into, a.intersection(b))
 }
 
 pub(super) extern "C" fn subtract(
     frame: &mut Frame<'_>,
+    gathered: usize,
     into: usize,
     a: &Set,
     b: &Set,
 ) -> *const Set {
-    frame
-        .run
-        .keep(into, a.difference(b))
-        .unwrap_or(std::ptr::null())
+    frame.keep(gathered, into, a.difference(b))
+}
+
+pub(super) extern "C" fn without(
+    frame: &mut Frame<'_>,
+    gathered: usize,
+    into: usize,
+    set: &Set,
+    value: usize,
+) -> *const Set {
+    frame.keep(gathered, into, set.difference(&Set::of(value as u32)))
 }
 
 pub(super) extern "C" fn solve(frame: &mut Frame<'_>, pc: usize, first: usize) -> i64 {
@@ -172,7 +183,7 @@ pub(super) extern "C" fn fold(frame: &mut Frame<'_>, pc: usize) -> i64 {
 /// Returns 0, or [`HALTED`].
 pub(super) extern "C" fn drain(frame: &mut Frame<'_>, gathered: usize) -> i64 {
     frame.run.worker.gathered = gathered;
-    // SAFETY: a kernel drains a scratch set at once, and any other lives as long as the task.
+    // SAFETY: a scratch set is kept until now, and any other lives as long as the task.
     let drained = unsafe { frame.run.drain() };
     frame.status(drained.map(|()| false))
 }

@@ -170,6 +170,14 @@ impl Translation<'_> {
                 self.combine(runtime::subtract as _, set, other, into);
                 self.b.enter(rest);
             }
+            Instr::Without { set, value, into } => {
+                let (set, value, rest) = (self.set(set), self.value(value), self.b.create_block());
+                self.b.def_var(self.sets[into], set);
+                self.b.require_member(set, value, rest);
+                let value = self.b.ins().uextend(I64, value);
+                self.combine(runtime::without as _, set, value, into);
+                self.b.enter(rest);
+            }
             Instr::Absent {
                 ref given,
                 index,
@@ -215,8 +223,8 @@ impl Translation<'_> {
     }
 
     fn combine(&mut self, operation: *const (), a: Value, b: Value, into: SetReg) {
-        let register = self.b.word(into);
-        let result = self.b.call(operation, &[register, a, b]);
+        let (gathered, register) = (self.b.use_var(self.gathered), self.b.word(into));
+        let result = self.b.call(operation, &[gathered, register, a, b]);
         self.b.require(result, self.next);
         self.b.def_var(self.sets[into], result);
     }
@@ -333,7 +341,7 @@ impl Translation<'_> {
         }
         let payload = match kernel.emit {
             Emit::Nothing => self.b.word(0),
-            Emit::Set(set) | Emit::Scratch(set) => self.set(set),
+            Emit::Set(set) => self.set(set),
             Emit::Value(register) => {
                 let value = self.value(register);
                 self.b.ins().uextend(I64, value)
@@ -344,13 +352,11 @@ impl Translation<'_> {
         self.b.store(payload, place, 0);
         let gathered = self.b.ins().iadd_imm_u(row, 1);
         self.b.def_var(self.gathered, gathered);
-        if !matches!(kernel.emit, Emit::Scratch(_)) {
-            let room = self
-                .b
-                .ins()
-                .icmp_imm_u(IntCC::UnsignedLessThan, gathered, GATHERED as i64);
-            self.b.leave_if(room, self.next);
-        }
+        let room = self
+            .b
+            .ins()
+            .icmp_imm_u(IntCC::UnsignedLessThan, gathered, GATHERED as i64);
+        self.b.leave_if(room, self.next);
         let (status, zero) = (
             self.b.call(runtime::drain as _, &[gathered]),
             self.b.word(0),
