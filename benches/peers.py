@@ -136,17 +136,14 @@ def souffle_program(work: Workload) -> str:
 
 
 def souffle(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
-    """Soufflé where it is installed: compiled (compilation not counted) and interpreted."""
+    """Soufflé where it is installed, compiled. The compilation is not counted."""
     if not shutil.which("souffle"):
         return {}
     source = cache / "souffle" / re.sub(r"\W+", "_", f"{work.program}_{work.goal}") / "program.dl"
     binary = source.with_suffix("")
     if write_if_changed(source, souffle_program(work)) or not binary.exists():
         subprocess.run(["souffle", "-w", "-j2", "-o", binary, source], check=True)
-    return {
-        "souffle": [str(binary), "-j2", "-F", str(facts)],
-        "souffle-interp": ["souffle", "-w", "-j2", "-F", str(facts), str(source)],
-    }
+    return {"souffle": [str(binary), "-j2", "-F", str(facts)]}
 
 
 def swi_prolog(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:

@@ -18,16 +18,15 @@ pub(crate) enum Expr {
 }
 
 impl Expr {
+    #[inline]
     pub fn evaluate(
         &self,
         dictionary: &Dictionary,
-        args: &[Option<Const>],
+        arg: &impl Fn(usize) -> Const,
     ) -> Result<Number, Fault> {
         match self {
-            Expr::Arg(at) => Number::of(dictionary, args[*at].ok_or_else(Fault::unbound)?),
-            Expr::Apply(function, operands) => apply(*function, operands, |operand| {
-                operand.evaluate(dictionary, args)
-            }),
+            Expr::Arg(at) => Number::of(dictionary, arg(*at)),
+            Expr::Apply(function, operands) => evaluate_all(*function, operands, dictionary, arg),
         }
     }
 
@@ -56,6 +55,18 @@ impl Expr {
             }
         }
     }
+}
+
+/// The recursion of [`Expr::evaluate`], kept apart so that a leaf costs no call.
+fn evaluate_all(
+    function: Function,
+    operands: &[Expr],
+    dictionary: &Dictionary,
+    arg: &impl Fn(usize) -> Const,
+) -> Result<Number, Fault> {
+    apply(function, operands, |operand| {
+        operand.evaluate(dictionary, arg)
+    })
 }
 
 #[inline]

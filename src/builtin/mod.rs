@@ -112,6 +112,35 @@ impl Builtin {
         }
     }
 
+    /// Whether it is a comparison or an `is`, which [`Builtin::compute`] runs with no buffer.
+    pub fn is_computed(&self) -> bool {
+        matches!(
+            self,
+            Builtin::Order(_) | Builtin::Compare(..) | Builtin::Is(_)
+        )
+    }
+
+    /// The first argument of such a built-in's one solution, if it has one. `arg` gives its inputs.
+    #[inline]
+    pub fn compute(
+        &self,
+        dictionary: &Dictionary,
+        arg: &impl Fn(usize) -> Const,
+    ) -> Result<Option<Const>, Fault> {
+        let holds = match self {
+            Builtin::Is(expr) => {
+                return Ok(Some(expr.evaluate(dictionary, arg)?.intern(dictionary)));
+            }
+            Builtin::Order(comparison) => comparison.holds(dictionary.compare(arg(0), arg(1))),
+            Builtin::Compare(comparison, left, right) => {
+                let left = left.evaluate(dictionary, arg)?;
+                comparison.holds(left.compare(right.evaluate(dictionary, arg)?))
+            }
+            _ => false,
+        };
+        Ok(holds.then(|| arg(0)))
+    }
+
     /// Appends a batch of solutions to `out`, each a row of all the arguments that agrees with the
     /// bound ones. If there are more, returns the cursor to pass as `from`, which starts at 0.
     pub fn solve(
@@ -127,15 +156,16 @@ impl Builtin {
                 let value = call.input(0).or_else(|_| call.input(1))?;
                 call.one([value, value])
             }
-            Builtin::Order(comparison) => {
-                let ordering = dictionary.compare(call.input(0)?, call.input(1)?);
-                call.test(comparison.holds(ordering))
+            Builtin::Order(_) | Builtin::Compare(..) | Builtin::Is(_) => {
+                let inputs = usize::from(matches!(self, Builtin::Is(_)))..args.len();
+                inputs
+                    .into_iter()
+                    .try_for_each(|at| call.input(at).map(drop))?;
+                match self.compute(dictionary, &|at| args[at].unwrap_or(Const::NIL))? {
+                    Some(first) => call.first(first),
+                    None => Ok(None),
+                }
             }
-            Builtin::Compare(comparison, left, right) => {
-                let left = left.evaluate(dictionary, args)?;
-                call.test(comparison.holds(left.compare(right.evaluate(dictionary, args)?)))
-            }
-            Builtin::Is(expr) => call.first(expr.evaluate(dictionary, args)?.intern(dictionary)),
             Builtin::Compound(name) => compound(*name, call),
             Builtin::Between => between(call),
             Builtin::Library(relation) => relation.solve(call),

@@ -146,6 +146,10 @@ impl<'a> Interpreter<'a> {
                     ref into,
                     ..
                 } => return self.each_row(pc, runs, key, into),
+                Instr::Builtin {
+                    ref builtin,
+                    ref args,
+                } if builtin.is_computed() => self.run.compute(pc, builtin, args)?,
                 Instr::Builtin { .. } => return self.each_solution(pc),
                 Instr::Fold(_) => self.run.fold(pc)?,
             };

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::scratch::Scratch;
 use super::{Emit, Folding, Instr, Kernel, Reg, SetReg};
-use crate::builtin::{Accumulator, Fault};
+use crate::builtin::{Accumulator, Builtin, Fault};
 use crate::control::Control;
 use crate::program::Fold;
 use crate::table::{Best, Groups, Runs, Set};
@@ -146,11 +146,28 @@ impl Run<'_> {
         Some(place)
     }
 
+    /// Runs a built-in that [is computed](Builtin::is_computed), and says whether it holds.
+    #[inline]
+    pub fn compute(&mut self, pc: usize, builtin: &Builtin, args: &[(Reg, bool)]) -> Flow<bool> {
+        let (registers, (first, is_input)) = (&mut self.worker.registers, args[0]);
+        let computed = builtin.compute(self.task.dictionary, &|at| registers[args[at].0]);
+        let Some(value) = computed.map_err(|fault| Halt::Fault(pc, fault))? else {
+            return Ok(false);
+        };
+        if !is_input {
+            registers[first] = value;
+        }
+        Ok(registers[first] == value)
+    }
+
     /// Puts the built-in's first or next solution in its output registers, if there is one.
     pub fn solve(&mut self, pc: usize, first: bool) -> Flow<bool> {
         let Instr::Builtin { builtin, args } = &self.task.kernel.code[pc] else {
             return Ok(false);
         };
+        if builtin.is_computed() {
+            return Ok(first && self.compute(pc, builtin, args)?);
+        }
         let Worker {
             loops,
             registers,

@@ -128,7 +128,7 @@ fn add_rows(cells: &mut Vec<Cell>, dictionary: &Dictionary, rows: &mut Rows) {
     for row in cells.chunks(rows.width().max(1)) {
         rows.push(row.iter().map(|cell| match cell {
             Cell::Number(number) => interner.intern(*number),
-            Cell::Symbol(text, hash) => interner.insert(*hash, Value::Symbol(text)),
+            Cell::Symbol(text, hash) => interner.insert(*hash, text),
         }));
     }
     cells.clear();

@@ -64,7 +64,8 @@ pub(super) fn read(
             continue;
         }
         let mut interner = dictionary.interner();
-        interner.reserve(pieces.iter().map(|piece| piece.pending[at].len()).sum());
+        let pending = pieces.iter().flat_map(|piece| &piece.pending[at]);
+        interner.reserve(pending.filter(|pending| pending.hash.is_some()).count());
         for Piece {
             text,
             cells,
@@ -75,7 +76,7 @@ pub(super) fn read(
                 interner.warm(batch.iter().filter_map(|pending| pending.hash));
                 for pending in batch {
                     cells[pending.cell as usize] = match pending.hash {
-                        Some(hash) => interner.insert(hash, Value::Symbol(pending.text(text))),
+                        Some(hash) => interner.insert(hash, pending.text(text)),
                         None => interner.intern(column.value(pending.text(text))?),
                     };
                 }
@@ -176,8 +177,7 @@ impl Scanner<'_> {
         let may_be_number = matches!(cell.as_bytes(), [b'+'..=b'9', ..]);
         let hash = (self.columns[column].words && !may_be_number)
             .then(|| self.dictionary.hash(Value::Symbol(cell)));
-        let id =
-            (self.known.zip(hash)).and_then(|(known, hash)| known.find(hash, Value::Symbol(cell)));
+        let id = (self.known.zip(hash)).and_then(|(known, hash)| known.find(hash, cell));
         if id.is_none() {
             let pending = &mut piece.pending[column];
             if pending.is_empty() {

@@ -34,25 +34,37 @@ enum Entry {
     Var(u32),
 }
 
+/// Each id with 32 bits of its hash, so that growing and missing touch no entry.
+type Ids = HashTable<(u32, Const)>;
+
+const SHARDS: usize = 32;
+
+/// A cache line of its own.
+#[derive(Default)]
+#[repr(align(64))]
+struct Shard(Mutex<Ids>);
+
 /// Interns values. Entries never move or go, so reading takes no lock, and any thread may intern.
 pub(crate) struct Dictionary {
     entries: boxcar::Vec<Entry>,
-    /// Each id with 32 bits of its hash, so that growing and missing touch no entry.
-    ids: Mutex<HashTable<(u32, Const)>>,
+    symbols: Mutex<Ids>,
+    /// All else, by hash. Kernels compute such values on many threads, which would queue for one lock.
+    others: [Shard; SHARDS],
     hasher: ahash::RandomState,
 }
 
-/// The right to intern, held across many values to pay for the lock once.
+/// The right to intern symbols, held across many to pay for the lock once.
 pub(crate) struct Interner<'a> {
     dictionary: &'a Dictionary,
-    ids: MutexGuard<'a, HashTable<(u32, Const)>>,
+    ids: MutexGuard<'a, Ids>,
 }
 
 impl Default for Dictionary {
     fn default() -> Dictionary {
         let dictionary = Dictionary {
             entries: boxcar::Vec::new(),
-            ids: Mutex::default(),
+            symbols: Mutex::default(),
+            others: Default::default(),
             hasher: ahash::RandomState::new(),
         };
         let known = [dictionary.symbol("[]"), dictionary.symbol("[|]")];
@@ -96,13 +108,22 @@ impl Dictionary {
     pub fn interner(&self) -> Interner<'_> {
         Interner {
             dictionary: self,
-            ids: self.ids.lock(),
+            ids: self.symbols.lock(),
         }
     }
 
     #[inline]
     pub fn intern(&self, value: Value<'_>) -> Const {
-        inline(value).unwrap_or_else(|| self.interner().intern(value))
+        inline(value).unwrap_or_else(|| {
+            let hash = self.hash(value);
+            // Mixed again, or all the hashes in one shard would have some bits in common.
+            let shard = (hash.wrapping_mul(0x9E37_79B1) >> (32 - SHARDS.ilog2())) as usize;
+            let ids = match value {
+                Value::Symbol(_) => &self.symbols,
+                _ => &self.others[shard].0,
+            };
+            self.insert(&mut ids.lock(), hash, value)
+        })
     }
 
     #[inline]
@@ -130,6 +151,29 @@ impl Dictionary {
         }
     }
 
+    #[inline(always)]
+    fn insert(&self, ids: &mut Ids, hash: u32, value: Value<'_>) -> Const {
+        let same = |&(h, id): &(u32, Const)| h == hash && self.is(id, value);
+        match ids.entry(spread(hash), same, |&(h, _)| spread(h)) {
+            hash_table::Entry::Occupied(known) => known.get().1,
+            hash_table::Entry::Vacant(place) => {
+                let index = self.entries.push(match value {
+                    Value::Int(n) => Entry::Int(n),
+                    Value::Float(x) => Entry::Float(x),
+                    Value::Symbol(text) => Entry::Symbol(text.into()),
+                    Value::Var(n) => Entry::Var(n),
+                    Value::Compound(name, args) => Entry::Compound {
+                        name,
+                        ground: args.iter().all(|&arg| self.is_ground(arg)),
+                        args: args.into(),
+                    },
+                });
+                // Four billion entries take over 150 GB: memory ends before the ids do.
+                place.insert((hash, Const::entry(index as u32))).get().1
+            }
+        }
+    }
+
     /// For [`Interner::find`] and [`Interner::insert`]. It needs no lock.
     #[inline]
     pub fn hash(&self, value: Value<'_>) -> u32 {
@@ -153,10 +197,13 @@ impl Interner<'_> {
 
     #[inline]
     pub fn intern(&mut self, value: Value<'_>) -> Const {
-        inline(value).unwrap_or_else(|| self.insert(self.dictionary.hash(value), value))
+        match value {
+            Value::Symbol(text) => self.insert(self.dictionary.hash(value), text),
+            _ => self.dictionary.intern(value),
+        }
     }
 
-    /// Makes room for this many new values at once.
+    /// Makes room for this many new symbols at once.
     pub fn reserve(&mut self, values: usize) {
         self.ids.reserve(values, |&(hash, _)| spread(hash));
     }
@@ -187,36 +234,19 @@ impl Interner<'_> {
         );
     }
 
-    /// The id of a value that has an entry. Many threads may look at once.
+    /// The id of a known symbol. Many threads may look at once.
     #[inline]
-    pub fn find(&self, hash: u32, value: Value<'_>) -> Option<Const> {
+    pub fn find(&self, hash: u32, text: &str) -> Option<Const> {
+        let value = Value::Symbol(text);
         let same = |&(h, id): &(u32, Const)| h == hash && self.dictionary.is(id, value);
         self.ids.find(spread(hash), same).map(|&(_, id)| id)
     }
 
-    /// Interns a value that is no small integer, given its [`Dictionary::hash`].
+    /// Interns a symbol, given its [`Dictionary::hash`].
     #[inline(always)]
-    pub fn insert(&mut self, hash: u32, value: Value<'_>) -> Const {
-        let dictionary = self.dictionary;
-        let same = |&(h, id): &(u32, Const)| h == hash && dictionary.is(id, value);
-        match self.ids.entry(spread(hash), same, |&(h, _)| spread(h)) {
-            hash_table::Entry::Occupied(known) => known.get().1,
-            hash_table::Entry::Vacant(place) => {
-                let index = dictionary.entries.push(match value {
-                    Value::Int(n) => Entry::Int(n),
-                    Value::Float(x) => Entry::Float(x),
-                    Value::Symbol(text) => Entry::Symbol(text.into()),
-                    Value::Var(n) => Entry::Var(n),
-                    Value::Compound(name, args) => Entry::Compound {
-                        name,
-                        ground: args.iter().all(|&arg| dictionary.is_ground(arg)),
-                        args: args.into(),
-                    },
-                });
-                // Four billion entries take over 150 GB: memory ends before the ids do.
-                place.insert((hash, Const::entry(index as u32))).get().1
-            }
-        }
+    pub fn insert(&mut self, hash: u32, text: &str) -> Const {
+        self.dictionary
+            .insert(&mut self.ids, hash, Value::Symbol(text))
     }
 }
 

@@ -94,6 +94,27 @@ fn a_file_of_format_version_1_can_be_read_and_changed() {
     );
 }
 
+#[test]
+fn a_souffle_program_of_format_version_1_means_what_its_source_does() {
+    let shell = Shell::new(&[]);
+    let path = shell.path("old.db");
+    fs::copy(fixture("version_1_souffle.db"), &path).unwrap();
+    let (mut stored, mut source) = (Database::open(&path).unwrap(), Database::in_memory());
+    source
+        .include(&Sources::new().file(fixture("version_1_souffle.dl")))
+        .unwrap();
+    for database in [&mut stored, &mut source] {
+        database.add("N(2, 7).").unwrap();
+    }
+    for name in [
+        "Number", "Unsigned", "Float", "Symbol", "Made", "Same", "Least",
+    ] {
+        let goal = format!("{name}(a, b)");
+        assert_eq!(answers(&stored, &goal), answers(&source, &goal));
+        assert!(stored.count(&goal).unwrap() > 1);
+    }
+}
+
 const ROWS: u64 = 20_000;
 
 /// Tries a load that `interfere` may end early, into a database that is there or not. Tells whether

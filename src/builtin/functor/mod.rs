@@ -73,6 +73,7 @@ impl Functor {
         (functor.inputs() + usize::from(!functor.is_test()) == arity).then_some(*functor)
     }
 
+    /// Databases hold these names in their rules, so none may ever change.
     pub fn name(self) -> String {
         match self {
             Operator(operator, domain) => format!("${}_{domain}", operator.name()),

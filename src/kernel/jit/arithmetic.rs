@@ -1,6 +1,6 @@
 //! Comparisons and integer arithmetic in native code.
 //!
-//! Only the plain case is compiled: small integers, and no overflow or zero divisor. Anything else
+//! Only the plain case is compiled: integers, and no overflow or zero divisor. Anything else
 //! goes to `slow`, where the built-in's one definition gives the result or the error. So no
 //! instruction here can trap.
 
@@ -9,6 +9,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::builder::Builder;
+use super::runtime::{self, NO_INTEGER};
 use crate::builtin::{Builtin, Comparison, Expr, Function};
 use crate::term::Const;
 
@@ -69,9 +70,7 @@ impl Builder<'_> {
             ),
             (Builtin::Is(expr), _) => {
                 let number = self.evaluate(expr, args, slow);
-                let id = self.ins().iadd_imm_s(number, Const::BIAS);
-                self.require_small(id, slow);
-                let id = self.ins().ireduce(I32, id);
+                let id = self.id(number);
                 let Some(expected) = args[0] else { return id };
                 (Comparison::Equal, expected, id)
             }
@@ -82,11 +81,47 @@ impl Builder<'_> {
         args[0].unwrap_or(left)
     }
 
-    fn require_small(&mut self, id: Value, slow: Block) {
-        let small = self
+    /// The integer that an id stands for. Goes to `slow` for any other constant.
+    fn integer(&mut self, id: Value, slow: Block) -> Value {
+        let id = self.ins().uextend(I64, id);
+        let small = self.ins().iadd_imm_s(id, -Const::BIAS);
+        self.unless_inline(id, small, |b| {
+            let large = b.call(runtime::integer as _, &[id]);
+            let is_other = b.ins().icmp_imm_s(IntCC::Equal, large, NO_INTEGER);
+            b.leave_if(is_other, slow);
+            large
+        })
+    }
+
+    /// The id of an integer.
+    fn id(&mut self, number: Value) -> Value {
+        let id = self.ins().iadd_imm_s(number, Const::BIAS);
+        let id = self.unless_inline(id, id, |b| b.call(runtime::intern as _, &[number]));
+        self.ins().ireduce(I32, id)
+    }
+
+    /// Gives `inline` if `id` is that of a small integer, and otherwise asks the dictionary.
+    fn unless_inline(
+        &mut self,
+        id: Value,
+        inline: Value,
+        ask: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        let (result, large, known) = (
+            self.variable(inline),
+            self.create_block(),
+            self.create_block(),
+        );
+        let is_small = self
             .ins()
             .icmp_imm_u(IntCC::UnsignedLessThan, id, i64::from(Const::INLINE));
-        self.require(small, slow);
+        self.ins().brif(is_small, known, &[], large, &[]);
+        self.set_cold_block(large);
+        self.switch_to_block(large);
+        let asked = ask(self);
+        self.def_var(result, asked);
+        self.enter(known);
+        self.use_var(result)
     }
 
     fn evaluate(&mut self, expr: &Expr, args: &[Option<Value>], slow: Block) -> Value {
@@ -96,9 +131,7 @@ impl Builder<'_> {
                 let Some(id) = args[*at] else {
                     unreachable!("an expression runs once its arguments are bound");
                 };
-                self.require_small(id, slow);
-                let wide = self.ins().uextend(I64, id);
-                return self.ins().iadd_imm_s(wide, -Const::BIAS);
+                return self.integer(id, slow);
             }
         };
         let values: Vec<Value> = operands

@@ -1,7 +1,7 @@
 //! The boundary between native kernels and Rust: what a kernel is given, and what it may call.
 //!
 //! A kernel calls out once for a set or a batch of candidates, and for a built-in that is more than
-//! arithmetic on small integers. It never does so just to pass a tuple on.
+//! arithmetic on integers. It never does so just to pass a tuple on.
 
 #![allow(unsafe_code)]
 
@@ -11,7 +11,7 @@ use super::Native;
 use crate::kernel::worker::{Flow, Run};
 use crate::kernel::{Halt, Instr, Kernel, Task, Worker};
 use crate::table::{Batch, Groups, RawGroups, RawRuns, Set};
-use crate::term::Const;
+use crate::term::{Const, Value};
 
 pub(super) type Entry = unsafe extern "C" fn(&mut Frame<'_>);
 
@@ -168,6 +168,20 @@ pub(super) extern "C" fn without(
     value: usize,
 ) -> *const Set {
     frame.keep(gathered, into, set.difference(&Set::of(value as u32)))
+}
+
+/// What [`integer`] returns for any other constant. The one integer that it is takes the slow way too.
+pub(super) const NO_INTEGER: i64 = i64::MIN;
+
+pub(super) extern "C" fn integer(frame: &Frame<'_>, id: usize) -> i64 {
+    match frame.run.task.dictionary.value(Const::from_bits(id as u32)) {
+        Value::Int(n) => n,
+        _ => NO_INTEGER,
+    }
+}
+
+pub(super) extern "C" fn intern(frame: &Frame<'_>, n: i64) -> usize {
+    frame.run.task.dictionary.int(n).bits() as usize
 }
 
 pub(super) extern "C" fn solve(frame: &mut Frame<'_>, pc: usize, first: usize) -> i64 {
