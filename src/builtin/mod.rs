@@ -3,6 +3,7 @@
 //! A built-in is a table too large to store. [`Builtin::can_run`] says which of its columns make a
 //! usable key, and [`Builtin::solve`] lists the rows that agree with one.
 
+mod bound;
 mod expr;
 mod fault;
 mod fold;
@@ -17,6 +18,7 @@ mod text;
 
 use std::cmp::Ordering;
 
+pub(crate) use bound::Bound;
 pub(crate) use expr::Expr;
 pub(crate) use fault::{Cause, Fault};
 pub(crate) use fold::Accumulator;

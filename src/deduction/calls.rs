@@ -75,7 +75,14 @@ impl Deduction {
             self.load(pred)?;
         } else if self.pred(pred).opened && self.agenda.is_past(pred) {
             let below = |current: PredId| definition.stratum < self.rules[current].stratum;
-            self.pred_mut(pred).complete = self.current.is_some_and(below);
+            if self.current.is_some_and(below) {
+                let state = &mut self.preds[pred.index()];
+                state.complete = true;
+                state
+                    .units
+                    .iter()
+                    .for_each(|&table| self.chart.complete(table));
+            }
         }
         Ok(self.pred(pred).complete)
     }

@@ -16,6 +16,7 @@ impl fmt::Display for Kernel {
                 Instr::Equal(..) => ", check",
                 Instr::Find { .. } => ", probe",
                 Instr::Rows { .. } => ", rows",
+                Instr::Range(_) => ", range",
                 Instr::Members { .. } => ", loop",
                 Instr::Group { .. } => ", read",
                 Instr::Contains { .. } => ", member",

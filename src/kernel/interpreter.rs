@@ -7,6 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::worker::{Flow, GATHERED, Run};
 use super::{Emit, Group, Halt, Index, Instr, Reg, SetReg, Task, Worker};
 use crate::table::{Batch, Groups, Set};
+use crate::term::Const;
 
 struct Interpreter<'a> {
     run: Run<'a>,
@@ -89,7 +90,7 @@ impl<'a> Interpreter<'a> {
                     let Some(only) = self.set(set).single() else {
                         return self.each_member(pc, set, value);
                     };
-                    self.run.worker.registers[value] = crate::term::Const::from_bits(only);
+                    self.run.worker.registers[value] = Const::from_bits(only);
                     true
                 }
                 Instr::Group {
@@ -145,7 +146,10 @@ impl<'a> Interpreter<'a> {
                     ref key,
                     ref into,
                     ..
-                } => return self.each_row(pc, runs, key, into),
+                } => return self.each_row(pc, self.rows(runs, key), into),
+                Instr::Range(ref ranging) => {
+                    return self.each_row(pc, self.run.range(ranging), &ranging.into);
+                }
                 Instr::Builtin {
                     ref builtin,
                     ref args,
@@ -168,13 +172,17 @@ impl<'a> Interpreter<'a> {
         Ok(())
     }
 
-    fn each_row(&mut self, pc: usize, runs: usize, key: &[Reg], into: &[Reg]) -> Flow {
-        self.run.poll()?;
+    #[inline]
+    fn rows(&self, runs: usize, key: &[Reg]) -> &'a [Const] {
         let runs = self.run.task.runs[runs];
-        let rows = match *key {
+        match *key {
             [only] => runs.rows(&[self.run.worker.registers[only]]),
             _ => runs.rows(&self.run.values(key)),
-        };
+        }
+    }
+
+    fn each_row(&mut self, pc: usize, rows: &[Const], into: &[Reg]) -> Flow {
+        self.run.poll()?;
         let mut cells = rows.iter();
         while cells.len() > 0 {
             into.iter()

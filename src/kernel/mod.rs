@@ -16,7 +16,7 @@ pub(crate) use arrange::{Arranged, Source, arrange};
 pub(crate) use jit::{Kernels, Native};
 pub(crate) use worker::{Halt, Task, Worker};
 
-use crate::builtin::Builtin;
+use crate::builtin::{Bound, Builtin};
 use crate::program::Fold;
 
 /// A register for one value. The step's constants are in the first ones.
@@ -64,6 +64,8 @@ pub(crate) enum Instr {
         key: Vec<Reg>,
         into: Vec<Reg>,
     },
+    /// Loops over the tuples that have a key, but not those that later comparisons are sure to reject.
+    Range(Ranging),
     /// Loops over a set.
     Members {
         set: SetReg,
@@ -110,6 +112,16 @@ pub(crate) enum Instr {
         args: Vec<(Reg, bool)>,
     },
     Fold(Folding),
+}
+
+/// A look-up in an index whose runs are in order.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Ranging {
+    pub ordered: usize,
+    pub key: Vec<Reg>,
+    /// Each with the registers of its comparison's arguments.
+    pub bounds: Vec<(Bound, Vec<Reg>)>,
+    pub into: Vec<Reg>,
 }
 
 /// A fold over the tuples that have a key.

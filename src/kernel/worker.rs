@@ -6,12 +6,12 @@
 use smallvec::SmallVec;
 
 use super::scratch::Scratch;
-use super::{Emit, Folding, Instr, Kernel, Reg, SetReg};
-use crate::builtin::{Accumulator, Builtin, Fault};
+use super::{Emit, Folding, Instr, Kernel, Ranging, Reg, SetReg};
+use crate::builtin::{Accumulator, Builtin, Fault, Number};
 use crate::control::Control;
 use crate::program::Fold;
-use crate::table::{Best, Groups, Runs, Set};
-use crate::term::{Const, Dictionary};
+use crate::table::{Best, Groups, Ordered, Runs, Set};
+use crate::term::{Const, Dictionary, Value};
 
 /// How many candidates are gathered before they go to the target.
 pub(super) const GATHERED: usize = Groups::STRIDE;
@@ -23,6 +23,7 @@ pub(crate) struct Task<'a> {
     pub constants: &'a [Const],
     pub indexes: &'a [&'a Groups],
     pub runs: &'a [&'a Runs],
+    pub ordered: &'a [&'a Ordered],
     /// Present if the target keeps only the best value for each key.
     pub best: Option<Best<'a>>,
     pub dictionary: &'a Dictionary,
@@ -97,7 +98,7 @@ impl Worker {
     }
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     #[inline]
     pub fn poll(&self) -> Flow {
         self.task.control.poll().map_err(|_| Halt::Stopped)
@@ -119,6 +120,23 @@ impl Run<'_> {
         values.clear();
         set.each(|member| values.push(Const::from_bits(member)));
         Ok(values)
+    }
+
+    /// The rows for a range to loop over, flat.
+    pub fn range(&self, ranging: &Ranging) -> &'a [Const] {
+        let (dictionary, registers) = (self.task.dictionary, &self.worker.registers);
+        let (mut low, mut high) = (i64::MIN, i64::MAX);
+        for (bound, args) in &ranging.bounds {
+            // Floats round, and other terms have an order of their own: they bound nothing.
+            let is_integer = |&arg: &Reg| matches!(dictionary.value(registers[arg]), Value::Int(_));
+            let value = || bound.value.evaluate(dictionary, &|at| registers[args[at]]);
+            match (args.iter().all(is_integer).then(value), bound.is_upper) {
+                (Some(Ok(Number::Int(n))), true) => high = high.min(n),
+                (Some(Ok(Number::Int(n))), false) => low = low.max(n),
+                _ => {}
+            }
+        }
+        self.task.ordered[ranging.ordered].rows(&self.values(&ranging.key), low..=high)
     }
 
     #[inline]

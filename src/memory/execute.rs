@@ -41,7 +41,8 @@ impl MemoryChart {
             arranged,
             tier,
         } = &mut self.steps[id.0];
-        let arranged = arranged.get_or_insert_with(|| arrange(step, &mut self.tables));
+        let arranged =
+            arranged.get_or_insert_with(|| arrange(step, &mut self.tables, &self.dictionary));
         for &(table, index) in &arranged.indexes {
             index
                 .chain
@@ -75,6 +76,11 @@ impl MemoryChart {
             .iter()
             .map(|&(table, runs)| &self.tables[table.0].runs[runs]);
         let runs: SmallVec<[&Runs; 4]> = runs.collect();
+        let ordered = arranged
+            .ordered
+            .iter()
+            .map(|&(table, at)| &self.tables[table.0].ordered[at]);
+        let ordered: SmallVec<[_; 2]> = ordered.collect();
         self.workers[0].budget = budget.unwrap_or(u64::MAX);
         let mut execution = Execution {
             task: Task {
@@ -82,6 +88,7 @@ impl MemoryChart {
                 constants: &arranged.constants,
                 indexes: &indexes,
                 runs: &runs,
+                ordered: &ordered,
                 best: (self.tables[step.target.0].layout.best).map(|extreme| Best {
                     extreme,
                     dictionary: &self.dictionary,
@@ -102,7 +109,7 @@ impl MemoryChart {
             },
         };
         let outcome = batches.iter().try_for_each(|&batch| execution.split(batch));
-        drop((batches, indexes, runs));
+        drop((batches, indexes, runs, ordered));
         self.tables[step.target.0].candidates = targets;
 
         let counts = step.inference.batches(&mut self.stats);

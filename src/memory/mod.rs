@@ -109,6 +109,10 @@ impl Chart for MemoryChart {
         self.tables[table.0].retire();
     }
 
+    fn complete(&mut self, table: TableId) {
+        self.tables[table.0].is_complete = true;
+    }
+
     fn clear(&mut self, table: TableId) -> Result<()> {
         self.tables[table.0].clear();
         Ok(())

@@ -60,6 +60,9 @@ pub(crate) trait Chart: Send {
     /// Says that the tuples of the last check are no longer needed as [`Input::New`].
     fn retire(&mut self, _table: TableId) {}
 
+    /// Says that the table has all its tuples, and will never be cleared.
+    fn complete(&mut self, _table: TableId) {}
+
     /// Drops the table's tuples and candidates.
     fn clear(&mut self, table: TableId) -> Result<()>;
 

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::Set;
 use super::simd::prefetch;
-use crate::term::Const;
+use crate::term::{Const, Rows};
 
 /// Keys of one width, each with a set. Groups are numbered in the order in which they came.
 #[derive(Clone, Default)]
@@ -48,6 +48,15 @@ pub(crate) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
+    pub fn of(rows: &'a Rows) -> Batch<'a> {
+        Batch {
+            len: rows.len(),
+            width: rows.width(),
+            keys: rows.cells(),
+            sets: &[],
+        }
+    }
+
     #[inline]
     pub fn key(&self, group: usize) -> &'a [Const] {
         &self.keys[group * self.width..][..self.width]

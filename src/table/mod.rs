@@ -7,6 +7,7 @@
 
 mod best;
 mod groups;
+mod ordered;
 mod parking;
 mod runs;
 mod set;
@@ -16,6 +17,7 @@ mod view;
 
 pub(crate) use best::Best;
 pub(crate) use groups::{Batch, Groups, RawGroups};
+pub(crate) use ordered::Ordered;
 pub(crate) use runs::{RawRuns, Runs};
 pub(crate) use set::Set;
 pub(crate) use tuples::Table;

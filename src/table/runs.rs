@@ -1,6 +1,8 @@
 //! An index on given facts for joins that take one tuple at a time: the facts sorted by key, so
 //! that those of one key are a run of neighbouring rows.
 
+use std::ops::Range;
+
 use super::simd::prefetch;
 use super::{Batch, Groups, RawGroups};
 use crate::term::Const;
@@ -106,19 +108,29 @@ impl Runs {
         self.first.is_some()
     }
 
-    /// The kept columns of the rows that have this key, flat.
+    /// The numbers of the rows that have this key.
     #[inline]
-    pub fn rows(&self, key: &[Const]) -> &[Const] {
+    pub(super) fn run(&self, key: &[Const]) -> Range<usize> {
         let number = match self.first {
             Some(first) => Some(key[0].bits().wrapping_sub(first) as usize),
             None => self.numbers.position(key),
         };
         match number.and_then(|number| self.starts.get(number..number + 2)) {
-            Some(&[start, end]) => {
-                &self.cells[start as usize * self.values.len()..end as usize * self.values.len()]
-            }
-            _ => &[],
+            Some(&[start, end]) => start as usize..end as usize,
+            _ => 0..0,
         }
+    }
+
+    /// The kept columns of all the rows, flat.
+    pub(super) fn cells(&self) -> &[Const] {
+        &self.cells
+    }
+
+    /// The kept columns of the rows that have this key, flat.
+    #[inline]
+    pub fn rows(&self, key: &[Const]) -> &[Const] {
+        let (run, width) = (self.run(key), self.values.len());
+        &self.cells[run.start * width..run.end * width]
     }
 
     pub fn keys(&self) -> usize {

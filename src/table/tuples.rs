@@ -1,5 +1,6 @@
 //! The tuples of one shape: those in the chart, those new to it, and the candidates.
 
+use std::convert::Infallible;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
@@ -7,7 +8,7 @@ use rayon::prelude::*;
 use super::parking::Parking;
 use super::simd::prefetch;
 use super::view::{regroup, unfold};
-use super::{Batch, Best, Groups, Runs, Set, View};
+use super::{Batch, Best, Groups, Ordered, Runs, Set, View};
 use crate::error::Result;
 use crate::program::FactTable;
 use crate::step::Layout;
@@ -21,6 +22,9 @@ pub(crate) struct Table {
     pub views: Vec<View>,
     /// Further indexes on given facts.
     pub runs: Vec<Runs>,
+    /// Whether no tuple will come or go any more, so that it too can be indexed for inequalities.
+    pub is_complete: bool,
+    pub ordered: Vec<Ordered>,
     /// How many steps have asked for the given facts with certain constants.
     pub selections: usize,
     /// One part for each thread that has added any. They are arranged as the layout says.
@@ -46,6 +50,8 @@ impl Table {
             candidates: vec![view.groups.clone()],
             parking: Parking::new(view.groups.batch().width),
             runs: Vec::new(),
+            is_complete: false,
+            ordered: Vec::new(),
             selections: 0,
             new: Vec::new(),
             views: vec![view],
@@ -59,12 +65,13 @@ impl Table {
     pub fn adopt(&mut self, facts: Arc<dyn FactTable>) {
         self.len = facts.size();
         self.facts = Some(facts);
+        self.is_complete = true;
         self.views.clear();
     }
 
     /// The given facts as plain rows, if this is a table of them.
     pub fn rows(&self) -> Option<Batch<'_>> {
-        self.facts.as_ref()?.resident().map(plain)
+        self.facts.as_ref()?.resident().map(Batch::of)
     }
 
     /// The number of tuples, counting repeats among given facts.
@@ -120,6 +127,31 @@ impl Table {
         })
     }
 
+    /// The same for a complete table, with each run in the order of `column`, if that holds integers.
+    pub fn index_ordered(
+        &mut self,
+        key: Vec<usize>,
+        values: Vec<usize>,
+        column: usize,
+        dictionary: &Dictionary,
+    ) -> Option<usize> {
+        let serves = |known: &Ordered| {
+            (&known.runs.key, &known.runs.values, known.column) == (&key, &values, column)
+        };
+        if let Some(known) = self.ordered.iter().position(serves) {
+            return Some(known);
+        }
+        u32::try_from(self.len).ok().filter(|_| self.is_complete)?;
+        let ((batch, carried), mut rows) = (self.contents(), Rows::new(self.layout.width));
+        let Ok(()) = unfold::<Infallible>(batch, carried, |cells, len| {
+            rows.extend(cells, len);
+            Ok(())
+        });
+        self.ordered
+            .push(Ordered::new(&rows, key, values, column, dictionary)?);
+        Some(self.ordered.len() - 1)
+    }
+
     /// Every tuple in the form that is cheapest to go through, and the column that it carries.
     fn contents(&self) -> (Batch<'_>, Option<usize>) {
         match self.rows() {
@@ -152,7 +184,7 @@ impl Table {
 
     pub fn offer(&mut self, rows: &Rows) {
         regroup(
-            plain(rows),
+            Batch::of(rows),
             None,
             &mut self.candidates[0],
             self.layout.carried,
@@ -258,15 +290,6 @@ impl Table {
         self.views.iter_mut().for_each(View::clear);
         self.parking.clear();
         self.len = 0;
-    }
-}
-
-fn plain(rows: &Rows) -> Batch<'_> {
-    Batch {
-        len: rows.len(),
-        width: rows.width(),
-        keys: rows.cells(),
-        sets: &[],
     }
 }
 

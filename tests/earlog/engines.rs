@@ -173,3 +173,39 @@ fn a_limit_ends_one_long_step() {
         );
     }
 }
+
+#[test]
+fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
+    let mut database = Database::in_memory();
+    let time = |n: i64| n * 37 % 101 - 50;
+    let events = (0..150).map(|n| (n % 2, time(n), (1 << 40) + time(n)));
+    database.insert("event", events).unwrap();
+    let program = "span(-7, 5). span(3, 3). span(40, 9223372036854775807). span(2.5, 9.5).
+                   mark(a). mark(0). mark(1.5).
+                   copy(T) :- event(_, T, _).
+                   mixed(T) :- event(_, T, _) ; mark(T).
+                   inside(S, T) :- span(S, E), event(_, T, _), T >= S, T < E.
+                   derived(S, T) :- span(S, E), copy(T), S < T, E >= T.
+                   near(A, B) :- event(K, A, _), event(K, B, _), A < B, B - A < 4.
+                   late(A, B) :- event(K, _, A), event(K, _, B), A - B > 95.
+                   after(M, T) :- mark(M), event(_, T, _), M @< T.
+                   before(S, T) :- span(S, _), mixed(T), T @=< S.
+                   share(S, T) :- span(S, _), event(_, T, _), _ is 1 // T, T > S + 10.";
+    database.add(program).unwrap();
+    let goals = [
+        "inside", "derived", "near", "late", "after", "before", "share",
+    ];
+    for goal in goals.map(|name| format!("{name}(X, Y)")) {
+        let expected = answers(&mut database, &goal, with(Engine::General));
+        assert!(expected.starts_with("X = ") != goal.starts_with("share"));
+        for engine in [Engine::Interp, Engine::Jit] {
+            assert_eq!(answers(&mut database, &goal, with(engine)), expected);
+        }
+    }
+    for goal in ["inside(X, Y)", "near(X, Y)", "late(X, Y)"] {
+        let mut goal = database.prepare(goal).unwrap();
+        goal.count(()).unwrap();
+        let plan = goal.plan(false).unwrap();
+        assert!(plan.contains(", range"), "{plan}");
+    }
+}

@@ -6,12 +6,13 @@
 
 mod access;
 mod ops;
+mod range;
 mod source;
 
 use super::{Emit, Group, Index, Instr, Kernel, Reg, SetReg};
 use crate::step::{Column, Op, Operand, Probe, Register, Site, Step, TableId};
 use crate::table::{IndexId, Table};
-use crate::term::Const;
+use crate::term::{Const, Dictionary};
 
 /// A kernel, and what makes it one step's.
 pub(crate) struct Arranged {
@@ -20,6 +21,7 @@ pub(crate) struct Arranged {
     pub constants: Vec<Const>,
     pub indexes: Vec<(TableId, IndexId)>,
     pub runs: Vec<(TableId, usize)>,
+    pub ordered: Vec<(TableId, usize)>,
     /// The literal to blame for an error at each instruction that can raise one.
     pub sites: Vec<(usize, Site)>,
 }
@@ -42,6 +44,7 @@ enum Place {
 struct Arranger<'a> {
     step: &'a Step,
     tables: &'a mut [Table],
+    dictionary: &'a Dictionary,
     places: Vec<Place>,
     /// The register that the target carries, if it can arrive as a set.
     wanted: Option<Register>,
@@ -49,7 +52,7 @@ struct Arranger<'a> {
 }
 
 /// Makes whichever views and chains the kernel needs.
-pub(crate) fn arrange(step: &Step, tables: &mut [Table]) -> Arranged {
+pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary) -> Arranged {
     let carried = tables[step.target.0].layout.carried;
     let wanted = carried.and_then(|column| match step.recipe[column] {
         Operand::Register(register) => {
@@ -65,6 +68,7 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table]) -> Arranged {
     let mut arranger = Arranger {
         step,
         tables,
+        dictionary,
         places: vec![Place::Unbound; step.registers],
         wanted,
         done: Arranged {
@@ -77,6 +81,7 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table]) -> Arranged {
             constants,
             indexes: Vec::new(),
             runs: Vec::new(),
+            ordered: Vec::new(),
             sites: Vec::new(),
         },
     };

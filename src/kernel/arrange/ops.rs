@@ -10,6 +10,7 @@ use crate::step::{Column, Op, Operand, Probe, Site};
 impl Arranger<'_> {
     pub(super) fn op(&mut self, at: usize, op: &Op) {
         match op {
+            Op::Join(probe) if self.range(at, probe) => {}
             Op::Join(probe) if self.takes_rows(at, probe) => self.rows(probe),
             Op::Join(probe) => self.join(at, probe),
             Op::Absent { probe, given } => self.absent(at, probe, given),

@@ -88,6 +88,7 @@ fn fits(kernel: &Kernel, task: Task<'_>, source: Batch<'_>) -> bool {
         Instr::Find { index, key, .. }
         | Instr::Subtract { index, key, .. }
         | Instr::Absent { index, key, .. } => width(*index) == key.len(),
+        Instr::Range(range) => task.ordered[range.ordered].runs.values.len() == range.into.len(),
         Instr::Group { index, into, .. } => width(*index) == into.key.len(),
         Instr::Rows {
             runs,
@@ -138,6 +139,16 @@ pub(super) extern "C" fn members(frame: &mut Frame<'_>, pc: usize, set: &Set) ->
             0
         }
     }
+}
+
+/// Lists the rows of a range where [`members`] would, and returns the number of their cells.
+pub(super) extern "C" fn range(frame: &mut Frame<'_>, pc: usize) -> usize {
+    let Instr::Range(ranging) = &frame.run.task.kernel.code[pc] else {
+        return 0;
+    };
+    let cells = frame.run.range(ranging);
+    frame.members = cells.as_ptr();
+    cells.len()
 }
 
 pub(super) extern "C" fn intersect(

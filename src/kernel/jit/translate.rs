@@ -13,7 +13,7 @@ use super::builder::Builder;
 use super::runtime::{self, FOUND, Frame, HALTED};
 use crate::builtin::Builtin;
 use crate::kernel::worker::GATHERED;
-use crate::kernel::{Emit, Group, Index, Instr, Kernel, Reg, SetReg};
+use crate::kernel::{Emit, Group, Index, Instr, Kernel, Ranging, Reg, SetReg};
 use crate::table::Set;
 use crate::term::Const;
 
@@ -137,6 +137,7 @@ impl Translation<'_> {
                 ref key,
                 ref into,
             } => self.rows(runs, direct, key, into),
+            Instr::Range(ref ranging) => self.range(pc, ranging),
             Instr::Members { set, value } => self.members(pc, set, value),
             Instr::Group {
                 index,
@@ -230,12 +231,27 @@ impl Translation<'_> {
     }
 
     fn rows(&mut self, runs: usize, direct: bool, key: &[Reg], into: &[Reg]) {
+        let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
+        let rows = self.b.rows(runs, direct, &key, into.len(), self.next);
+        self.each_row(rows, into);
+    }
+
+    fn range(&mut self, pc: usize, ranging: &Ranging) {
+        let args = ranging.bounds.iter().flat_map(|(_, args)| args);
+        self.spill(ranging.key.iter().chain(args).copied());
+        let pc = self.b.word(pc);
+        let cells = self.b.call(runtime::range as _, &[pc]);
+        let first = self.b.field(offset_of!(Frame, members));
+        let end = self.b.element(first, cells, CELL);
+        self.each_row([first, end], &ranging.into);
+    }
+
+    /// Loops over the rows between two addresses.
+    fn each_row(&mut self, rows: [Value; 2], into: &[Reg]) {
         // Nothing else polls in a nest of these loops that emits nothing.
         let flag = self.b.field(offset_of!(Frame, stop));
         let stop = self.b.ins().atomic_load(I8, MemFlagsData::trusted(), flag);
         self.b.leave_if(stop, self.halt);
-        let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
-        let rows = self.b.rows(runs, direct, &key, into.len(), self.next);
         let ([at, end], round) = (rows.map(|row| self.b.variable(row)), self.b.create_block());
         self.b.goto(round);
         let row = self.open_loop(round, at, end, into.len() * CELL);

@@ -1,0 +1,80 @@
+//! What a comparison says of one of its arguments, so that an index can pass over the others.
+
+use super::{Builtin, Comparison, Expr, Function};
+
+/// An integer that passes a comparison is at most, or else at least, this expression's value, if that
+/// is an integer too.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Bound {
+    pub is_upper: bool,
+    pub value: Expr,
+}
+
+impl Builtin {
+    /// The bound on one argument, in terms of the others.
+    pub fn bound(&self, arg: usize) -> Option<Bound> {
+        let (comparison, left, right) = match self {
+            Builtin::Order(comparison) => (comparison, Expr::Arg(0), Expr::Arg(1)),
+            Builtin::Compare(comparison, left, right) => (comparison, left.clone(), right.clone()),
+            _ => return None,
+        };
+        let is_upper = match comparison {
+            Comparison::Less | Comparison::LessOrEqual => true,
+            Comparison::Greater | Comparison::GreaterOrEqual => false,
+            Comparison::Equal | Comparison::NotEqual => return None,
+        };
+        match left.reads(arg) {
+            true => isolate(
+                left,
+                arg,
+                Bound {
+                    is_upper,
+                    value: right,
+                },
+            ),
+            false => isolate(
+                right,
+                arg,
+                Bound {
+                    is_upper: !is_upper,
+                    value: left,
+                },
+            ),
+        }
+    }
+}
+
+/// Turns a bound on a sum or a difference into one on the argument in it, which occurs once.
+fn isolate(
+    mut side: Expr,
+    arg: usize,
+    Bound {
+        mut is_upper,
+        mut value,
+    }: Bound,
+) -> Option<Bound> {
+    use Function::{Add, Subtract};
+    while let Expr::Apply(function, operands) = side {
+        let [a, b] = <[Expr; 2]>::try_from(operands).ok()?;
+        (side, value) = match (function, a.reads(arg)) {
+            (Add, true) => (a, Expr::Apply(Subtract, vec![value, b])),
+            (Add, false) => (b, Expr::Apply(Subtract, vec![value, a])),
+            (Subtract, true) => (a, Expr::Apply(Add, vec![value, b])),
+            (Subtract, false) => {
+                is_upper = !is_upper;
+                (b, Expr::Apply(Subtract, vec![a, value]))
+            }
+            _ => return None,
+        };
+    }
+    Some(Bound { is_upper, value })
+}
+
+impl Expr {
+    fn reads(&self, arg: usize) -> bool {
+        match self {
+            Expr::Arg(at) => *at == arg,
+            Expr::Apply(_, operands) => operands.iter().any(|operand| operand.reads(arg)),
+        }
+    }
+}
