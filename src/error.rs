@@ -53,6 +53,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// Says what grew most, if this is a stop.
+    pub(crate) fn with_growth(mut self, most: impl FnOnce() -> Vec<(String, u64)>) -> Error {
+        if let Error::Stopped { growth, .. } = &mut self {
+            *growth = most();
+        }
+        self
+    }
+
     /// The faults in a source that this error reports, each with its span. Other errors have none.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         match self {

@@ -56,9 +56,10 @@ impl Fault {
             Cause::FloatOverflow => "floats end near 1.8e308: bound the values",
             Cause::ZeroDivisor => "write a test such as `D =\\= 0` before the division",
             Cause::Undefined => "write a test of the argument before this literal",
-            Cause::Expected(_) => {
+            Cause::Expected("a number" | "an integer") => {
                 "correct the data, or write a test such as `integer(X)` before this literal"
             }
+            Cause::Expected(_) => "correct the value, or test it before this literal",
             Cause::Unbound => "bind it in the body or in the goal",
         }
     }

@@ -58,6 +58,9 @@ pub(crate) enum Function {
     Sinh,
     Cosh,
     Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
     CopySign,
     /// The low 32 bits of an integer, signed.
     Int32,
@@ -80,7 +83,8 @@ const NAMES: &[(&str, usize, Function)] = &[
     ("sqrt", 1, Sqrt), ("exp", 1, Exp), ("log", 1, Log), ("log2", 1, Log2), ("log10", 1, Log10),
     ("log", 2, LogBase), ("sin", 1, Sin), ("cos", 1, Cos), ("tan", 1, Tan), ("asin", 1, Asin),
     ("acos", 1, Acos), ("atan", 1, Atan), ("atan2", 2, Atan2), ("atan", 2, Atan2),
-    ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh), ("$int32", 1, Int32),
+    ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh), ("asinh", 1, Asinh),
+    ("acosh", 1, Acosh), ("atanh", 1, Atanh), ("trunc", 1, Truncate), ("$int32", 1, Int32),
 ];
 
 impl Function {
@@ -230,6 +234,9 @@ impl Function {
             Sinh => x.sinh(),
             Cosh => x.cosh(),
             Tanh => x.tanh(),
+            Asinh => x.asinh(),
+            Acosh => x.acosh(),
+            Atanh => x.atanh(),
             _ => return Err(Cause::Expected("an integer")),
         };
         if value.is_nan() {

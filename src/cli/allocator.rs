@@ -4,8 +4,12 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::{self, Write};
+use std::process;
 
 use mimalloc::MiMalloc;
+
+use crate::report::STOPPED;
 
 const LARGE: usize = 1 << 17;
 
@@ -19,17 +23,34 @@ macro_rules! by_size {
     };
 }
 
+/// Memory that the system refuses is a limit like any other, and no reason to abort.
+#[inline]
+fn granted(block: *mut u8) -> *mut u8 {
+    if block.is_null() {
+        out_of_memory();
+    }
+    block
+}
+
+/// Allocates nothing.
+#[cold]
+fn out_of_memory() -> ! {
+    let message = "error: out of memory: --max-memory stops sooner, and says what grew most\n";
+    _ = io::stderr().write_all(message.as_bytes());
+    process::exit(STOPPED.into())
+}
+
 // SAFETY: both allocators are sound, and a block's size, which the caller must give back unchanged,
 // tells which one made it.
 unsafe impl GlobalAlloc for BySize {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        by_size!(layout.size(), alloc(layout))
+        granted(by_size!(layout.size(), alloc(layout)))
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        by_size!(layout.size(), alloc_zeroed(layout))
+        granted(by_size!(layout.size(), alloc_zeroed(layout)))
     }
 
     #[inline]
@@ -39,16 +60,14 @@ unsafe impl GlobalAlloc for BySize {
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         if (layout.size() < LARGE) == (size < LARGE) {
-            return by_size!(size, realloc(block, layout, size));
+            return granted(by_size!(size, realloc(block, layout, size)));
         }
         // SAFETY: the caller promises that `size` is valid for this alignment, and that the block has
-        // this layout. The new block is another, and both hold the bytes that are copied.
+        // this layout. The new block is another, never null, and both hold the bytes that are copied.
         unsafe {
             let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
-            if !moved.is_null() {
-                moved.copy_from_nonoverlapping(block, size.min(layout.size()));
-                self.dealloc(block, layout);
-            }
+            moved.copy_from_nonoverlapping(block, size.min(layout.size()));
+            self.dealloc(block, layout);
             moved
         }
     }

@@ -11,7 +11,7 @@ use earlog::{
 
 use crate::report::{self, Failure, Outcome};
 use crate::souffle::DialectArgs;
-use crate::terminal;
+use crate::{backstop, terminal};
 
 /// Each value that an option may have: its name, what it means, and its help.
 pub type Choices<T> = &'static [(&'static str, T, &'static str)];
@@ -50,9 +50,24 @@ const TYPES: Choices<ColumnType> = &[
 
 /// Parses one of the choices, and lists them in help and completions.
 pub fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
-    let names = choices.iter().map(|c| PossibleValue::new(c.0).help(c.2));
+    parser(choices, None)
+}
+
+/// The same for an environment variable, which is as good as unset if it is empty. The first choice
+/// is the default.
+fn one_of_or_empty<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+    parser(choices, Some(""))
+}
+
+fn parser<T: Copy + Send + Sync>(
+    choices: Choices<T>,
+    mut alias: Option<&'static str>,
+) -> impl TypedValueParser<Value = T> {
+    let names = choices
+        .iter()
+        .map(|c| PossibleValue::new(c.0).help(c.2).aliases(alias.take()));
     PossibleValuesParser::new(names).try_map(move |name| {
-        let chosen = choices.iter().find(|choice| choice.0 == name);
+        let chosen = choices.iter().find(|c| c.0 == name || name.is_empty());
         chosen.map(|choice| choice.1).ok_or("no such value")
     })
 }
@@ -113,7 +128,14 @@ pub struct SourceArgs {
 }
 
 impl SourceArgs {
+    pub fn has_standard_input(&self) -> bool {
+        self.files.iter().any(|file| file == "-")
+    }
+
     pub fn sources(&self) -> Sources {
+        if self.has_standard_input() {
+            terminal::make_way_for_typing();
+        }
         let sources = self
             .dialect
             .apply(Sources::new().table_options(self.tables.options()));
@@ -161,11 +183,11 @@ impl TableArgs {
 pub struct WorkArgs {
     /// What executes the deduction
     #[arg(long, help_heading = "Engine", env = "EARLOG_ENGINE")]
-    #[arg(default_value = "auto", value_parser = one_of(ENGINES))]
+    #[arg(default_value = "auto", value_parser = one_of_or_empty(ENGINES))]
     engine: Engine,
     /// How a new clause is compared with those already derived
     #[arg(long, help_heading = "Engine", env = "EARLOG_CHECK")]
-    #[arg(default_value = "batched", value_parser = one_of(CHECKS))]
+    #[arg(default_value = "batched", value_parser = one_of_or_empty(CHECKS))]
     check: Check,
     /// Use this many threads [default: one a core]
     #[arg(short, long, help_heading = "Engine", value_name = "N", value_parser = threads)]
@@ -191,6 +213,7 @@ impl WorkArgs {
     /// A database in memory with these sources.
     pub fn open(&self, sources: &Sources) -> Outcome<Database> {
         let mut database = self.set_up(Database::in_memory());
+        backstop::guard(database.handle(), self.timeout, self.max_memory);
         database.include(sources)?;
         Ok(database)
     }
@@ -241,6 +264,11 @@ impl OutputArgs {
             Format::Csv if self.allow_formulas => Format::RawCsv,
             format => format,
         }
+    }
+
+    /// Whether an option was given that means nothing without a goal.
+    pub fn needs_goal(&self) -> bool {
+        self.count || self.proofs || self.limit.is_some() || self.format != Format::Text
     }
 
     /// Adds the limit and the order to a database's options.

@@ -54,16 +54,16 @@ impl Trial {
 
 impl Bench {
     pub fn execute(self) -> Outcome {
-        if self.ask.sources.files.iter().any(|file| file == "-") {
+        if self.ask.sources.has_standard_input() {
             let message = "bench reads its sources many times, which standard input does not allow";
             return Err(Failure::Usage(message.into()));
         }
         let database = self.ask.open()?;
-        for goal in self.ask.goals(&database)? {
-            database.prepare(&goal)?;
-            self.table(&goal)?;
+        let goals = self.ask.goals(&database)?;
+        for goal in &goals {
+            database.prepare(goal)?;
         }
-        Ok(())
+        goals.iter().try_for_each(|goal| self.table(goal))
     }
 
     fn table(&self, goal: &Goal) -> Outcome {

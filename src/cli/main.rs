@@ -6,6 +6,7 @@
 
 mod allocator;
 mod args;
+mod backstop;
 mod bench;
 mod explain;
 mod grammar;

@@ -13,6 +13,9 @@ use parking_lot::Mutex;
 use crate::args::{ENGINES, name_of};
 use crate::terminal::{self, grouped, say};
 
+/// The exit status when time or memory has run out.
+pub const STOPPED: u8 = 3;
+
 /// The characters of a source line that are shown on either side of a fault's start.
 const CONTEXT: usize = 100;
 /// Past this many, more warnings would only hide the first.
@@ -71,22 +74,24 @@ pub fn note_engine(engine: Engine) {
     IN_SQL.store(engine == Engine::Sql, Relaxed);
 }
 
-fn stopped(reason: Stop, growth: &[(String, u64)]) -> u8 {
+/// Says why the work was stopped, and gives the exit status.
+pub fn stopped(reason: Stop, growth: &[(String, u64)]) -> u8 {
     let (help, status) = match reason {
         Stop::Cancelled => (None, terminal::INTERRUPTED),
         Stop::Timeout => (
-            Some("bind more of the goal, ask for fewer answers with --limit, or raise --timeout"),
-            3,
+            Some("raise --timeout; a goal takes less with more arguments bound, or with --limit"),
+            STOPPED,
         ),
-        _ if IN_SQL.load(Relaxed) => (Some("raise --max-memory"), 3),
+        _ if IN_SQL.load(Relaxed) => (Some("raise --max-memory"), STOPPED),
         _ => (
             Some("raise --max-memory, or keep the derived clauses on disk with `--engine sql`"),
-            3,
+            STOPPED,
         ),
     };
-    let grown = growth
-        .iter()
-        .map(|(name, n)| format!("{name} ({} clauses)", grouped(*n)));
+    let grown = growth.iter().map(|(name, n)| match n {
+        1 => format!("{name} (1 clause)"),
+        _ => format!("{name} ({} clauses)", grouped(*n)),
+    });
     let note = format!("what grew most: {}", Vec::from_iter(grown).join(", "));
     let note = (!growth.is_empty()).then(|| Level::NOTE.message(note));
     let group = Group::with_title(Level::ERROR.primary_title(reason.to_string()));

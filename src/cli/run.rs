@@ -40,6 +40,9 @@ impl Run {
         {
             souffle::write(outputs, self.output_dir.as_deref(), self.output.stats)?;
             if unasked {
+                if self.output.needs_goal() {
+                    terminal::say("note: --count, --format, --limit and --proofs apply to -q only");
+                }
                 return Ok(());
             }
         }

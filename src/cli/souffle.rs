@@ -19,7 +19,7 @@ const DIALECTS: Choices<Dialect> = &[
 
 #[derive(clap::Args)]
 pub struct DialectArgs {
-    /// The language of the programs [default: Soufflé's for one with a .decl]
+    /// The language of the programs [default: Soufflé's for one with a .decl or an include]
     #[arg(long, help_heading = HEADING, value_parser = one_of(DIALECTS))]
     dialect: Option<Dialect>,
     /// Look for included files in this folder too

@@ -24,6 +24,7 @@ static STATE: Mutex<State> = Mutex::new(State {
 });
 static CANCELLED: AtomicBool = AtomicBool::new(false);
 static INTERACTIVE: AtomicBool = AtomicBool::new(false);
+static TYPING: AtomicBool = AtomicBool::new(false);
 
 struct State {
     work: Option<Handle>,
@@ -49,6 +50,11 @@ pub fn follow(work: Handle) {
 pub fn survive_interrupts() {
     INTERACTIVE.store(true, Relaxed);
     CANCELLED.store(false, Relaxed);
+}
+
+/// Shows no progress if standard input, which is about to be read, is the terminal.
+pub fn make_way_for_typing() {
+    TYPING.store(io::stdin().is_terminal(), Relaxed);
 }
 
 pub fn was_interrupted() -> bool {
@@ -78,7 +84,7 @@ fn show_progress() {
             continue;
         };
         let elapsed = state.busy_since.get_or_insert_with(Instant::now).elapsed();
-        if elapsed >= PATIENCE {
+        if elapsed >= PATIENCE && !TYPING.load(Relaxed) {
             let line = state.line.get_or_insert_with(ProgressBar::new_spinner);
             line.set_message(format!("{} clauses, {elapsed:.1?}", HumanCount(clauses)));
             line.tick();

@@ -7,7 +7,7 @@ use super::calls::{FEW_HEADS, goal_pattern};
 use super::shape::Shape;
 use super::{Action, Deduction, When};
 use crate::builtin::Builtin;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Model;
 use crate::program::Keep;
 use crate::rule::PredId;
@@ -27,13 +27,7 @@ impl Model for Deduction {
         let start = Instant::now();
         let result = self.reset().and_then(|()| self.deduce(parameters));
         self.elapsed = start.elapsed();
-        result.map_err(|error| match error {
-            Error::Stopped { reason, .. } => Error::Stopped {
-                reason,
-                growth: self.growth(),
-            },
-            other => other,
-        })
+        result.map_err(|error| error.with_growth(|| self.growth()))
     }
 
     fn has_speculated(&self) -> bool {

@@ -14,7 +14,7 @@ use super::keep::Rivals;
 use super::program::Loaded;
 use super::unify::{Side, Unifier};
 use crate::control::Control;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::rule::{PredId, RuleSet};
 use crate::settings::{Check, Settings};
 use crate::term::{Const, Dictionary, Rows};
@@ -181,14 +181,13 @@ impl<'a> Deduction<'a> {
         limit: Option<u64>,
         watch: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
-        let mut result = self.saturate(parameters, limit, watch);
-        if let Err(Error::Stopped { growth, .. }) = &mut result {
-            let derived = self.chart.tables.iter().map(|table| table.derived);
-            *growth = self
-                .rules
-                .growth(self.dictionary, self.rules.ids().zip(derived));
-        }
-        result
+        let result = self.saturate(parameters, limit, watch);
+        let derived = self.chart.tables.iter().map(|table| table.derived);
+        let growth = || {
+            self.rules
+                .growth(self.dictionary, self.rules.ids().zip(derived))
+        };
+        result.map_err(|error| error.with_growth(growth))
     }
 
     fn saturate(

@@ -190,7 +190,8 @@ impl Unfolder<'_> {
 }
 
 fn too_many(production: &Production) -> Diagnostic {
-    let message = format!("without empty productions, this rule becomes over {MOST_UNFOLDINGS}");
+    let message =
+        format!("without empty productions, this rule becomes over {MOST_UNFOLDINGS} rules");
     let fault = Diagnostic::new(message).at(production.rule.span.clone());
     fault.help("group its optional parts under nonterminals of their own")
 }

@@ -44,7 +44,6 @@ impl Solver {
         Ok(Solver {
             model,
             has_failed: false,
-
             rules,
             context: context.clone(),
             settings: settings.clone(),
@@ -80,9 +79,10 @@ impl Solver {
 
     /// A goal's answers: distinct, most general, within the limit, and in no particular order.
     pub fn answers(&mut self, goal: usize) -> Result<Rows> {
-        let goal = &self.rules.goals[goal];
+        let rules = Arc::clone(&self.rules);
+        let goal = &rules.goals[goal];
         let mut answers = Rows::new(goal.variables.len());
-        self.model.units(goal.pred, &mut |units| {
+        self.units(goal.pred, &mut |units| {
             match goal.parameters {
                 0 => answers.append(units),
                 n => units
@@ -104,7 +104,17 @@ impl Solver {
 
     /// Streams any predicate's units: see [`Model::units`].
     pub fn units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
-        self.model.units(pred, sink)
+        // As rows they can be a hundred times larger than they were as sets.
+        let (control, mut read) = (&self.context.control, 0);
+        let outcome = self.model.units(pred, &mut |units| {
+            read += units.len() as u64;
+            control.poll().and_then(|()| sink(units))
+        });
+        let growth = || {
+            self.rules
+                .growth(&self.context.dictionary, [(pred, read)].into_iter())
+        };
+        outcome.map_err(|error| error.with_growth(growth))
     }
 
     pub fn stats(&self) -> Stats {

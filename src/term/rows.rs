@@ -83,6 +83,15 @@ impl Rows {
         self.len += len;
     }
 
+    /// Copies of the rows, at most so many at a time.
+    pub fn pieces(&self, most: usize) -> impl Iterator<Item = Rows> {
+        (0..self.len()).step_by(most).map(move |first| {
+            let (mut piece, len) = (Rows::new(self.width), most.min(self.len() - first));
+            piece.extend(&self.cells[first * self.width..][..len * self.width], len);
+            piece
+        })
+    }
+
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
         self.cells.truncate(self.len * self.width);

@@ -14,6 +14,8 @@ use crate::term::{Dictionary, Rows};
 const REBUILD_SHARE: i64 = 4;
 /// Fewer rows than this are never worth a rebuild.
 const FEW: u64 = 50_000;
+/// How many rows are turned into cells between two looks at the limits.
+const PIECE: usize = 1 << 16;
 
 /// Any number of tuples of one shape, on their way into a database in bounded memory.
 pub(crate) struct Loader<'a> {
@@ -27,8 +29,10 @@ pub(crate) struct Loader<'a> {
 
 impl Loader<'_> {
     pub fn push(&mut self, rows: &Rows) -> Result<()> {
-        let (cells, count) = self.transaction.snapshot.cells(rows, Absent::Add)?;
-        self.accept(&cells, count)
+        rows.pieces(PIECE).try_for_each(|rows| {
+            let (cells, count) = self.transaction.snapshot.cells(&rows, Absent::Add)?;
+            self.accept(&cells, count)
+        })
     }
 
     /// Takes rows whose ids are those of another dictionary, which need not outlive them.
