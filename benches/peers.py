@@ -121,11 +121,13 @@ def souffle_program(work: Workload) -> str:
         return f".decl r_{name}({', '.join(f'c{i}: {kind}' for i in range(arity))})"
 
     def rename(text: str) -> str:
-        return ATOM.sub(r"r_\1(\2)", text).replace("not ", "!").replace("\\=", "!=")
+        text = ATOM.sub(r"r_\1(\2)", text)
+        return text.replace("not ", "!").replace("\\=", "!=").replace("=<", "<=")
 
     lines = [declare(name, arity) for name, arity in arities(work).items()]
     lines += [f'.input r_{name}(filename="{name}.facts")' for name in inputs(work)]
-    lines += map(rename, rules(work))
+    written = work.source.with_suffix(".souffle")
+    lines += written.read_text().splitlines() if written.exists() else map(rename, rules(work))
     if is_bound(work):
         variables = goal_variables(work)
         lines += ['.pragma "magic-transform" "*"', declare("answer", len(variables))]
@@ -136,14 +138,18 @@ def souffle_program(work: Workload) -> str:
 
 
 def souffle(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:
-    """Soufflé where it is installed, compiled. The compilation is not counted."""
+    """Soufflé where it is installed, compiled ahead of time (not counted), serial and parallel."""
     if not shutil.which("souffle"):
         return {}
     source = cache / "souffle" / re.sub(r"\W+", "_", f"{work.program}_{work.goal}") / "program.dl"
-    binary = source.with_suffix("")
-    if write_if_changed(source, souffle_program(work)) or not binary.exists():
-        subprocess.run(["souffle", "-w", "-j2", "-o", binary, source], check=True)
-    return {"souffle": [str(binary), "-j2", "-F", str(facts)]}
+    changed = write_if_changed(source, souffle_program(work))
+    built: dict[str, Command] = {}
+    for label, threads in (("souffle", "-j1"), ("souffle-par", f"-j{os.cpu_count()}")):
+        binary = source.with_name(label)
+        if changed or not binary.exists():
+            subprocess.run(["souffle", "-w", threads, "-o", binary, source], check=True)
+        built[label] = [binary, threads, "-F", facts]
+    return built
 
 
 def swi_prolog(work: Workload, facts: Path, cache: Path) -> dict[str, Command]:

@@ -1,4 +1,4 @@
-"""Programs of other kinds than the race's, against Ascent."""
+"""Programs of other kinds than the race's, against Ascent and Soufflé."""
 
 from .measure import Bench
 from .race import against
@@ -6,4 +6,4 @@ from .workloads import UNSEEN
 
 
 def run(bench: Bench) -> None:
-    against(bench, "Other kinds of program", UNSEEN, "ascent")
+    against(bench, "Other kinds of program", UNSEEN, "ascent", *filter(bench.has, ["souffle"]))
