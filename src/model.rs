@@ -12,7 +12,7 @@ pub(crate) trait Model: Send {
     /// After an error it may only be asked for its counters and its plan.
     fn run(&mut self, parameters: &[Const]) -> Result<()>;
 
-    /// Whether a call that can raise an error may have been made more general than its literal.
+    /// Whether a built-in that can raise an error may have seen values that the rules keep from it.
     fn has_speculated(&self) -> bool {
         false
     }

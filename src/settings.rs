@@ -50,7 +50,8 @@ pub(crate) struct Settings {
 pub(crate) struct Optimisations {
     /// Make a call more general than its literal when the calls would be many.
     pub widen: bool,
-    /// Widen even a call that can raise an error. A run that does meet one is repeated without this.
+    /// Widen calls, and select built-ins early, even if they can raise an error. A run that does meet
+    /// one is repeated without this.
     pub speculate: bool,
     /// Run on through literals that need not wait, with no table in between.
     pub fuse: bool,

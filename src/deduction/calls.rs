@@ -1,11 +1,6 @@
-//! Calls, and when they are widened.
-//!
-//! A call may be more general than its literal, since reduction filters the answers. Few bound
-//! calls do far less work than one free call; many do more. So a predicate is called free once its
-//! calls are, or are about to be, many beside the facts that it reads.
+//! Calls: the tables of selected literals, and when a predicate has answered all of them.
 
 use super::Deduction;
-use super::outlook::{Outlook, driver};
 use super::shape::{Remainder, Shape};
 use crate::error::Result;
 use crate::program::Keep;
@@ -15,12 +10,6 @@ use crate::term::{Const, Rows, Term};
 
 /// Last calls are resolved in place while the predicate has at most this many calls.
 pub(super) const FEW_HEADS: u64 = 32;
-/// Fewer calls than this are never widened.
-const FEW_CALLS: u64 = 32;
-/// Stored tables this small are read whole.
-const SMALL_TABLE: u64 = 64;
-/// A bound call, or a look-up in a database, costs about as much as this many facts do in a free one.
-const FACTS_PER_CALL: u64 = 16;
 
 pub(super) fn goal_pattern(rules: &RuleSet, goal: &Answer) -> Vec<bool> {
     (0..rules[goal.pred].arity)
@@ -95,103 +84,6 @@ impl Deduction {
         self.pred(*pred).complete || (self.pred(*pred).opened && pattern.contains(&true))
     }
 
-    /// Counts a table's new tuples if they are calls, and widens them if they have grown many.
-    /// Returns whether they are still to be acted on.
-    pub(super) fn count_calls(&mut self, table: TableId, added: u64) -> Result<bool> {
-        let Shape::Call(pred, ref pattern) = self.tables[table.0].shape else {
-            return Ok(true);
-        };
-        let is_free = !pattern.contains(&true);
-        self.pred_mut(pred).calls += added;
-        // A search may rightly call a predicate once for each fact, and have few answers.
-        let most = match self.rules[pred].rules.is_empty() {
-            true => self.break_even(pred, false),
-            false => FEW_CALLS.max(self.pred(pred).outlook.base.saturating_mul(2)),
-        };
-        if is_free || self.pred(pred).calls < most || !self.may_widen(pred) {
-            return Ok(true);
-        }
-        self.open(pred).map(|()| false)
-    }
-
-    /// Whether a free call ends, and gives the answers of every bound one. It may raise an error that
-    /// none of those would only if the run is speculative.
-    pub(super) fn may_widen(&self, pred: PredId) -> bool {
-        let outlook = &self.pred(pred).outlook;
-        let may_raise = self.modes.raises(pred) && !self.settings.optimisations.speculate;
-        let safe = !(may_raise || outlook.unbounded || outlook.crosses || outlook.enumerates);
-        let stored = self.rules[pred].rules.is_empty();
-        stored
-            || self.must_widen(pred)
-            || (self.settings.optimisations.widen && safe && self.modes.is_plain(pred))
-    }
-
-    /// Whether every call is free: what is chosen must not depend on what was asked.
-    fn must_widen(&self, pred: PredId) -> bool {
-        let definition = &self.rules[pred];
-        let whole = self.settings.free_calls && !definition.auxiliary;
-        self.modes.is_plain(pred) && (whole || matches!(definition.keep, Keep::Choice(_)))
-    }
-
-    /// The number of bound calls that cost as much as the free one. A `test` is a call that asks
-    /// for no new values.
-    fn break_even(&self, pred: PredId, test: bool) -> u64 {
-        let Outlook { base, spreads, .. } = self.pred(pred).outlook;
-        if self.rules[pred].rules.is_empty()
-            && base <= SMALL_TABLE
-            && self.settings.optimisations.widen
-        {
-            return 0;
-        }
-        FEW_CALLS.max(if test && spreads {
-            base
-        } else {
-            base / FACTS_PER_CALL
-        })
-    }
-
-    /// Makes the free calls that a body had better wait for, given about how many bindings will
-    /// reach it (`None` for a free call's rule). Returns whether it must now wait.
-    pub(super) fn widen_ahead(
-        &mut self,
-        owner: PredId,
-        body: &[Literal],
-        rows: Option<u64>,
-    ) -> Result<bool> {
-        if self.agenda.fair {
-            return Ok(false);
-        }
-        for pred in body.iter().filter_map(|literal| literal.kind.pred()) {
-            self.is_complete(pred)?;
-        }
-        let rows = rows.unwrap_or_else(|| driver(body, |pred| self.size(pred)));
-        let mut waits = false;
-        for (at, literal) in body.iter().enumerate() {
-            let Some(pred) = literal.kind.pred() else {
-                continue;
-            };
-            if self.rules[pred].stratum >= self.rules[owner].stratum || self.pred(pred).complete {
-                continue;
-            }
-            let has_constant = literal.args.iter().any(|arg| arg.as_const().is_some());
-            let shared = |arg: &Term| {
-                (0..body.len()).any(|other| {
-                    other != at
-                        && matches!(body[other].kind, Kind::Call(_))
-                        && body[other].args.contains(arg)
-                })
-            };
-            let test = !matches!(literal.kind, Kind::Call(_)) || literal.args.iter().all(shared);
-            let break_even = self.break_even(pred, test && literal.args.len() > 1);
-            let many = break_even == 0 || (rows >= break_even && !has_constant);
-            if self.pred(pred).opened || self.must_widen(pred) || (many && self.may_widen(pred)) {
-                self.open(pred)?;
-                waits |= !self.is_complete(pred)?;
-            }
-        }
-        Ok(waits)
-    }
-
     /// About how many units a predicate has or starts with.
     pub(super) fn size(&self, pred: PredId) -> u64 {
         match self.pred(pred) {
@@ -214,7 +106,7 @@ impl Deduction {
 
     /// The call that a literal makes in about `rows` clauses: which arguments it binds, and to what.
     pub(super) fn call_of(
-        &self,
+        &mut self,
         clause: &Remainder,
         literal: &Literal,
         pred: PredId,
@@ -242,8 +134,9 @@ impl Deduction {
         }
         // Many calls that share a constant are widened to the one call with that constant alone.
         let is_constant = |arg: &Option<&Term>| arg.is_some_and(|arg| arg.as_const().is_some());
-        let derived = !self.rules[pred].rules.is_empty();
-        if rows >= FEW_CALLS && derived && self.may_widen(pred) && args.iter().any(is_constant) {
+        let variables = args.iter().flatten().filter_map(|arg| arg.as_var());
+        if args.iter().any(is_constant) && self.keeps_constants_only(pred, variables.count(), rows)
+        {
             args.iter_mut()
                 .filter(|arg| !is_constant(arg))
                 .for_each(|arg| *arg = None);

@@ -61,7 +61,6 @@ impl Deduction {
             reactions: None,
             sieves: Vec::new(),
             len: 0,
-
             queued: false,
             touched: false,
         });
@@ -89,18 +88,9 @@ impl Deduction {
                     waits |= self.widen_ahead(*pred, &rule.body, rows)?;
                 }
             }
-            Shape::Waiting(clause) if self.widen_ahead(clause.pred, &clause.body, rows)? => {
-                waits = true
-            }
-            Shape::Waiting(clause) if !self.agenda.fair => {
-                if let Some(literal) = self.select(clause)?.map(|at| &clause.body[at])
-                    && let Some(pred) = literal.kind.pred()
-                    && self.rules[pred].stratum < self.rules[clause.pred].stratum
-                    && self.call_of(clause, literal, pred, 0).1.is_empty()
-                {
-                    self.open(pred)?;
-                    waits = !self.is_complete(pred)?;
-                }
+            Shape::Waiting(clause) => {
+                waits = self.widen_ahead(clause.pred, &clause.body, rows)?
+                    || self.widen_selected(clause, rows.unwrap_or(1))?;
             }
             _ => {}
         }

@@ -19,6 +19,7 @@ mod select;
 mod shape;
 mod subsumption;
 mod units;
+mod widen;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -56,6 +57,8 @@ pub(crate) struct Deduction {
     touched: Vec<TableId>,
     /// The predicate of the job that is running.
     current: Option<PredId>,
+    /// Whether a step has a built-in ahead of a literal that might have spared it an error.
+    has_hoisted: bool,
     elapsed: Duration,
 }
 
@@ -90,7 +93,6 @@ struct TableState {
     sieves: Vec<(StepId, TableId)>,
     /// The tuples added in this run, or all of them if its predicate is complete.
     len: u64,
-
     queued: bool,
     touched: bool,
 }
@@ -179,6 +181,7 @@ impl Deduction {
             enough,
             touched: Vec::new(),
             current: None,
+            has_hoisted: false,
             elapsed: Duration::ZERO,
         }
     }

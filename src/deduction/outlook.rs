@@ -19,8 +19,10 @@ pub(super) struct Outlook {
     pub crosses: bool,
     /// Whether it can reach a range that bound calls use as a test, and a free one as a generator.
     pub enumerates: bool,
-    /// Whether it is a plain join that may have far more answers than there are facts.
+    /// Whether it can reach a join that may have far more answers than there are facts.
     pub spreads: bool,
+    /// Whether it can reach a recursion, which may have too.
+    pub recurs: bool,
     /// About how many facts a free call reads.
     pub base: u64,
     /// A low estimate of how many answers a free call has.
@@ -50,6 +52,9 @@ pub(super) fn outlooks(rules: &RuleSet, modes: &Modes) -> Vec<Outlook> {
     let unbounded = rules.reaching(|id| rules.is_recursive(id) && grows(id));
     let enumerates = rules.reaching(|id| rules[id].rules.iter().any(enumerates));
     let crosses = rules.reaching(|id| rules[id].rules.iter().any(is_cross_product));
+    let spreading =
+        rules.reaching(|id| !rules.is_recursive(id) && rules[id].rules.iter().any(spreads));
+    let recurs = rules.reaching(|id| rules.is_recursive(id));
     let facts = |id: PredId| {
         rules[id]
             .facts
@@ -74,7 +79,8 @@ pub(super) fn outlooks(rules: &RuleSet, modes: &Modes) -> Vec<Outlook> {
                 unbounded: unbounded[id.index()],
                 crosses: crosses[id.index()],
                 enumerates: enumerates[id.index()],
-                spreads: !rules.is_recursive(id) && rules[id].rules.iter().any(spreads),
+                spreads: spreading[id.index()],
+                recurs: recurs[id.index()],
                 base: base.fold(facts(id), u64::saturating_add).min(all_facts),
                 seed: seeds.fold(facts(id), u64::saturating_add).min(all_facts),
                 carried: carried(rules, id, &outlooks),
@@ -105,7 +111,7 @@ pub(super) fn driver(body: &[Literal], size: impl Fn(PredId) -> u64) -> u64 {
     sizes.min().unwrap_or(1)
 }
 
-fn calls(rule: &Rule) -> impl Iterator<Item = &Literal> {
+pub(super) fn calls(rule: &Rule) -> impl Iterator<Item = &Literal> {
     rule.body
         .iter()
         .filter(|literal| matches!(literal.kind, Kind::Call(_)))
@@ -151,7 +157,8 @@ fn is_cross_product(rule: &Rule) -> bool {
     firsts.windows(2).any(|pair| !parts.equiv(pair[0], pair[1]))
 }
 
-fn spreads(rule: &Rule) -> bool {
+/// Whether the head takes its values from several literals.
+pub(super) fn spreads(rule: &Rule) -> bool {
     let covers = |literal: &Literal| {
         rule.head
             .iter()

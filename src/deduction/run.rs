@@ -34,7 +34,8 @@ impl Model for Deduction {
         let is_risky = |pred: PredId| {
             self.rules[pred].owner.is_some() && self.modes.raises(pred) && self.may_widen(pred)
         };
-        self.settings.optimisations.speculate && self.rules.ids().any(is_risky)
+        self.settings.optimisations.speculate
+            && (self.has_hoisted || self.rules.ids().any(is_risky))
     }
 
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>> {

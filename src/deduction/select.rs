@@ -28,8 +28,12 @@ impl Deduction {
         let ready = self
             .modes
             .selectable(&self.rules, &clause.body, &clause.bound);
-        if ready.len() < 2 || !self.settings.optimisations.reorder {
+        if ready.is_empty() || !self.settings.optimisations.reorder {
             return Ok(ready.first().copied());
+        }
+        let hoisted = self.hoisted(clause, &ready);
+        if ready.len() == 1 && hoisted.is_none() {
+            return Ok(Some(ready[0]));
         }
         let mut best = (f64::INFINITY, ready[0]);
         for at in ready {
@@ -41,7 +45,41 @@ impl Deduction {
                 break;
             }
         }
-        Ok(Some(best.1))
+        let hoisted = hoisted.filter(|_| best.0 > NEGATION);
+        self.has_hoisted |= hoisted.is_some();
+        Ok(hoisted.or(Some(best.1)))
+    }
+
+    /// A built-in that is held back only for fear of an error, and would thin out a join or give it
+    /// a key. No new value may reach a call, where it could start a search that never ends.
+    fn hoisted(&self, clause: &Remainder, ready: &[usize]) -> Option<usize> {
+        let calls = || {
+            clause
+                .body
+                .iter()
+                .filter_map(|literal| Some((literal.kind.pred()?, literal)))
+        };
+        let helps = |&at: &usize| {
+            let Literal {
+                kind: Kind::Builtin(builtin),
+                args,
+                ..
+            } = &clause.body[at]
+            else {
+                return false;
+            };
+            let bound: Vec<bool> = args.iter().map(|arg| clause.is_bound(arg)).collect();
+            let is_key =
+                |arg| !clause.is_bound(arg) && calls().any(|(_, call)| call.args.contains(arg));
+            let gives_key =
+                || args.iter().any(is_key) && calls().all(|(pred, _)| self.pred(pred).complete);
+            builtin.can_run(&bound)
+                && builtin.is_deterministic(&bound)
+                && !ready.contains(&at)
+                && (!bound.contains(&false) || gives_key())
+        };
+        let may = self.settings.optimisations.speculate;
+        (0..clause.body.len()).filter(|_| may).find(helps)
     }
 
     fn cost(&mut self, clause: &Remainder, literal: &Literal) -> Result<f64> {

@@ -27,6 +27,7 @@ impl RuleSet {
                 .iter_mut()
                 .filter(|rule| is_long(rule) && runs_as_written(rule, &modes))
             {
+                gather(rule, &modes);
                 divide(self, id, rule);
             }
             self.preds[id.index()].rules = own;
@@ -68,6 +69,49 @@ fn runs_as_written(rule: &Rule, modes: &Modes) -> bool {
             _ => !pattern.contains(&false),
         }
     })
+}
+
+/// Moves each literal that raises no error up to where it first joins or tests what is bound, as
+/// selection would. The others keep their place behind all that was written before them.
+fn gather(rule: &mut Rule, modes: &Modes) {
+    let mut users = vec![Vec::new(); rule.variables as usize];
+    for (at, literal) in rule.body.iter().enumerate() {
+        (literal.args.iter()).for_each(|arg| arg.each_var(&mut |var| users[var.index()].push(at)));
+    }
+    let mut rest: Vec<_> = std::mem::take(&mut rule.body)
+        .into_iter()
+        .map(Some)
+        .collect();
+    let mut ground = vec![false; users.len()];
+    // Tests go before joins, and joins before literals that are only next.
+    let (test, join, next) = (0, 1, 2);
+    let mut queue: BTreeSet<_> = (0..rest.len()).map(|at| (next, at)).collect();
+    while let Some((_, at)) = queue.pop_first() {
+        let Some(literal) = rest[at].take() else {
+            continue;
+        };
+        let mut reached = Vec::new();
+        for arg in &literal.args {
+            arg.each_var(&mut |var| {
+                ground[var.index()] = true;
+                reached.append(&mut users[var.index()]);
+            });
+        }
+        for at in reached {
+            match &rest[at] {
+                Some(user) if modes.can_raise(user) => {}
+                Some(user) if user.args.iter().all(|arg| arg.is_bound(&ground)) => {
+                    _ = queue.insert((test, at))
+                }
+                Some(Literal {
+                    kind: Kind::Call(_),
+                    ..
+                }) => _ = queue.insert((join, at)),
+                _ => {}
+            }
+        }
+        rule.body.push(literal);
+    }
 }
 
 /// Each piece calls the one before it, with the variables that are still needed.

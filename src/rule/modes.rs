@@ -111,7 +111,7 @@ impl Modes {
         ready
     }
 
-    fn can_raise(&self, literal: &Literal) -> bool {
+    pub(super) fn can_raise(&self, literal: &Literal) -> bool {
         literal.kind.can_raise() || literal.kind.pred().is_some_and(|pred| self.raises(pred))
     }
 

@@ -209,3 +209,59 @@ fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
         assert!(plan.contains(", range"), "{plan}");
     }
 }
+
+/// The number of clauses that it takes to count a goal's answers.
+fn derived(database: &Database, goal: &str, answers: u64) -> u64 {
+    let mut prepared = database.prepare(goal).unwrap();
+    assert_eq!(prepared.count(()).unwrap(), answers, "{goal}");
+    prepared.stats().derived
+}
+
+#[test]
+fn calls_are_not_widened_into_a_far_larger_model() {
+    let mut database = Database::in_memory();
+    let people = (0..2000).map(|n: i64| (n, n % 2, n % 90));
+    database.insert("person", people).unwrap();
+    let next = (0..1999).map(|n: i64| (n, n + 1));
+    database.insert("next", next).unwrap();
+    let program = "gap(X, Y, D) :- person(X, C, A), person(Y, C, B), D is A - B.
+                   near(X, Y) :- gap(X, Y, D), D < 5.
+                   skip(X, Z) :- next(X, Y), next(Y, Z).
+                   after(X, Y) :- next(X, Y).
+                   after(X, Z) :- after(X, Y), next(Y, Z).";
+    database.add(program).unwrap();
+    for (goal, answers) in [
+        ("skip(X, Y), gap(X, Y, D)", 1998),
+        ("skip(X, Y), gap(X, Y, -2)", 1954),
+        ("next(X, Y), \\+ near(X, Y)", 1999),
+        ("next(X, Y), X < 2, after(Y, Z)", 1998 + 1997),
+    ] {
+        assert!(derived(&database, goal, answers) < 50_000, "{goal}");
+    }
+}
+
+#[test]
+fn a_test_runs_early_wherever_it_is_written() {
+    let mut database = Database::in_memory();
+    database.insert("n", (0..3).map(|n: i64| (n,))).unwrap();
+    let list = |item: fn(usize) -> String| Vec::from_iter((1..100).map(item)).join(", ");
+    let values = list(|n| format!("n(X{n})"));
+    let program = format!(
+        "differ(X0) :- n(X0), {values}, {}.
+         rise(X0) :- n(X0), {}, {}.
+         word(a). word(4). word(9). numeral(4, x). numeral(4, y). numeral(9, x). numeral(9, y).
+         numeral(7, x). numeral(7, y).
+         large(X) :- word(X), numeral(X, _), X > 5.",
+        list(|n| format!("X{} \\= X{n}", n - 1)),
+        Vec::from_iter((1..40).map(|n| format!("n(X{n})"))).join(", "),
+        Vec::from_iter((1..40).map(|n| format!("X{} < X{n}", n - 1))).join(", "),
+    );
+    database.add(&program).unwrap();
+    assert!(derived(&database, "differ(X)", 3) < 10_000);
+    assert!(derived(&database, "rise(X)", 0) < 10_000);
+    // `a > 5` is an error, which the order of the rule guards against.
+    assert_eq!(
+        answers(&mut database, "large(X)", Options::new()),
+        "X = 9\n"
+    );
+}
