@@ -83,13 +83,13 @@ impl Deduction {
             .transpose()?;
         let mut waits = false;
         match shape {
-            Shape::Call(pred, _) => {
+            Shape::Call(pred, pattern) => {
                 for rule in self.pred(*pred).rules.clone() {
-                    waits |= self.widen_ahead(*pred, &rule.body, rows)?;
+                    waits |= self.widen_ahead(*pred, &rule.body, &rule.ground_in(pattern), rows)?;
                 }
             }
             Shape::Waiting(clause) => {
-                waits = self.widen_ahead(clause.pred, &clause.body, rows)?
+                waits = self.widen_ahead(clause.pred, &clause.body, &clause.bound, rows)?
                     || self.widen_selected(clause, rows.unwrap_or(1))?;
             }
             _ => {}

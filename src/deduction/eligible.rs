@@ -4,6 +4,7 @@
 use ahash::{AHashMap, AHashSet};
 
 use super::calls::goal_pattern;
+use super::outlook::outlooks;
 use super::rewrite::rewrite;
 use crate::builtin::{Builtin, Expr};
 use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
@@ -22,8 +23,10 @@ pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
     if !settings.free_calls {
         let builds = rules.reaching(has_terms);
         let endless = rules.reaching(|id| builds[id.index()] && rules.is_recursive(id));
+        let flat = rewrite(rules, settings.optimisations);
+        let outlooks = outlooks(&flat, &Modes::new(&flat));
         let mut columns = structured_columns(rules);
-        columns.retain(|(pred, _)| endless[pred.index()]);
+        columns.retain(|(pred, _)| endless[pred.index()] && outlooks[pred.index()].unbounded);
         for pred in &mut guarded.preds {
             let bounds = |callee: PredId, column| {
                 rules[callee].stratum < pred.stratum && columns.contains(&(callee, column))

@@ -111,9 +111,11 @@ pub(super) fn driver(body: &[Literal], size: impl Fn(PredId) -> u64) -> u64 {
     sizes.min().unwrap_or(1)
 }
 
-pub(super) fn calls(rule: &Rule) -> impl Iterator<Item = &Literal> {
-    rule.body
-        .iter()
+pub(super) fn calls<'a>(
+    literals: impl IntoIterator<Item = &'a Literal>,
+) -> impl Iterator<Item = &'a Literal> {
+    literals
+        .into_iter()
         .filter(|literal| matches!(literal.kind, Kind::Call(_)))
 }
 
@@ -142,12 +144,12 @@ fn enumerates(rule: &Rule) -> bool {
 }
 
 fn is_cross_product(rule: &Rule) -> bool {
-    if calls(rule).count() < 2 {
+    if calls(&rule.body).count() < 2 {
         return false;
     }
     let mut parts = UnionFind::new(rule.variables as usize);
     let mut firsts = Vec::new();
-    for literal in calls(rule) {
+    for literal in calls(&rule.body) {
         let mut vars = literal.args.iter().filter_map(Term::as_var);
         if let Some(first) = vars.next() {
             firsts.push(first.0);
@@ -164,7 +166,7 @@ pub(super) fn spreads(rule: &Rule) -> bool {
             .iter()
             .all(|arg| arg.as_const().is_some() || literal.args.contains(arg))
     };
-    calls(rule).count() > 1 && !calls(rule).any(covers)
+    calls(&rule.body).count() > 1 && !calls(&rule.body).any(covers)
 }
 
 /// Each rule votes for the head's columns that come from one literal and meet no other but in a

@@ -4,13 +4,18 @@
 //! calls do far less work than one free call; many do more, but by a small factor. So a predicate is
 //! called free once its calls are, or are about to be, many beside the facts that it reads.
 //!
-//! A wrong guess is dear if the free call has far more answers than there are facts. Calls of such
-//! a predicate are counted where they can be, not estimated; and those that pick pairs out of a large
-//! join are never widened, since no number of them need come near all the pairs.
+//! A wrong guess is dear if the free call has far more answers than there are facts. Behind a test,
+//! calls of such a predicate are counted and not estimated. Those that pick pairs out of a join are
+//! widened only if the join is about as small as they are many.
+
+use std::sync::Arc;
+
+use ahash::AHashSet;
 
 use super::Deduction;
 use super::outlook::{Outlook, calls, driver, spreads};
 use super::shape::{Remainder, Shape};
+use crate::builtin::Builtin;
 use crate::error::Result;
 use crate::program::Keep;
 use crate::rule::{Kind, Literal, PredId, Rule};
@@ -23,8 +28,8 @@ const FEW_CALLS: u64 = 32;
 const SMALL_TABLE: u64 = 64;
 /// A bound call, or a look-up in a database, costs about as much as this many facts do in a free one.
 const FACTS_PER_CALL: u64 = 16;
-/// A join is large if it has this many times the rows of its tables.
-const LARGE_JOIN: f64 = 4.0;
+/// A join is large if it has this many times the rows of its tables and its calls.
+const LARGE_JOIN: u64 = 4;
 
 impl Deduction {
     /// Counts a table's new tuples if they are calls, and widens them if they have grown many.
@@ -40,18 +45,20 @@ impl Deduction {
             true => self.break_even(pred),
             false => FEW_CALLS.max(self.pred(pred).outlook.base.saturating_mul(2)),
         };
-        if bound == 0 || self.pred(pred).calls < most || !self.gains_by_widening(pred, bound) {
+        let calls = self.pred(pred).calls;
+        if bound == 0 || calls < most || !self.gains_by_widening(pred, bound, calls) {
             return Ok(true);
         }
         self.open(pred).map(|()| false)
     }
 
-    /// Makes the free calls that a body had better wait for, given about how many bindings will
-    /// reach it (`None` for a free call's rule). Returns whether it must now wait.
+    /// Makes the free calls that a body had better wait for, given its bound variables and how many
+    /// bindings will reach it (`None` for a free call's rule). Returns whether it must now wait.
     pub(super) fn widen_ahead(
         &mut self,
         owner: PredId,
         body: &[Literal],
+        ground: &[bool],
         rows: Option<u64>,
     ) -> Result<bool> {
         if self.agenda.fair {
@@ -63,6 +70,7 @@ impl Deduction {
             self.is_complete(pred)?;
             is_recursive |= self.rules[pred].stratum == self.rules[owner].stratum;
         }
+        let is_free = rows.is_none();
         let rows = rows.unwrap_or_else(|| driver(body, |pred| self.size(pred)));
         let mut waits = false;
         for (at, literal) in body.iter().enumerate() {
@@ -72,21 +80,29 @@ impl Deduction {
             if self.rules[pred].stratum >= self.rules[owner].stratum || self.pred(pred).complete {
                 continue;
             }
-            let is_joined = |arg: &&Term| {
-                let mut others = body[..at].iter().chain(&body[at + 1..]);
-                others.any(|other| matches!(other.kind, Kind::Call(_)) && other.args.contains(arg))
-            };
-            let bound = literal.args.iter().filter(is_joined).count();
+            let others = body[..at].iter().chain(&body[at + 1..]);
             let Outlook {
                 spreads, recurs, ..
             } = self.pred(pred).outlook;
-            let may_guess = is_recursive || !(spreads || recurs);
-            if self.pred(pred).opened
-                || self.must_widen(pred)
-                || (may_guess && self.are_many(pred, literal, bound, rows))
-            {
-                self.open(pred)?;
-                waits |= !self.is_complete(pred)?;
+            let may_guess = is_recursive || !(spreads || recurs) || !self.may_thin(others.clone());
+            let mut opens = self.pred(pred).opened || self.must_widen(pred);
+            if may_guess && !opens && self.are_many(pred, literal, rows) {
+                let is_joined = |arg| calls(others.clone()).any(|other| other.args.contains(arg));
+                let bound = literal
+                    .args
+                    .iter()
+                    .filter(|arg| arg.is_bound(ground) || is_joined(arg));
+                let bound = bound.count();
+                let mut rows = rows;
+                if self.picks_pairs(pred, bound) {
+                    waits |= self.widen_below(pred, rows)?;
+                    let joined = self.join_size(others).filter(|_| is_free);
+                    rows = rows.max(joined.map_or(0, |(results, _)| results));
+                }
+                opens = self.gains_by_widening(pred, bound, rows);
+            }
+            if opens {
+                waits |= self.await_whole(pred)?;
             }
         }
         Ok(waits)
@@ -101,27 +117,70 @@ impl Deduction {
             && !self.pred(pred).complete
         {
             let bound = self.call_of(clause, literal, pred, 0).1.len();
-            if bound == 0 || self.are_many(pred, literal, bound, rows) {
-                self.open(pred)?;
-                return Ok(!self.is_complete(pred)?);
+            let many = self.are_many(pred, literal, rows);
+            if bound == 0 || (many && self.gains_by_widening(pred, bound, rows)) {
+                return self.await_whole(pred);
             }
         }
         Ok(false)
+    }
+
+    /// The same for the tables of a predicate's joins, which its many calls would widen anyway. Their
+    /// sizes then tell whether the joins are large.
+    fn widen_below(&mut self, pred: PredId, rows: u64) -> Result<bool> {
+        let mut waits = false;
+        for rule in self.joins(pred) {
+            for literal in calls(&rule.body) {
+                if let Some(table) = literal.kind.pred()
+                    && !self.pred(table).outlook.spreads
+                    && self.are_many(table, literal, rows)
+                {
+                    waits |= self.await_whole(table)?;
+                }
+            }
+        }
+        Ok(waits)
+    }
+
+    fn await_whole(&mut self, pred: PredId) -> Result<bool> {
+        self.open(pred)?;
+        Ok(!self.is_complete(pred)?)
     }
 
     /// Whether so many calls that have a constant, and bind so many more arguments, had better be the
     /// one call with the constants alone.
     pub(super) fn keeps_constants_only(&mut self, pred: PredId, bound: usize, rows: u64) -> bool {
         let is_derived = !self.rules[pred].rules.is_empty();
-        rows >= FEW_CALLS && is_derived && self.gains_by_widening(pred, bound)
+        rows >= FEW_CALLS && is_derived && self.gains_by_widening(pred, bound, rows)
     }
 
-    /// Whether the free call is better than so many calls of a literal, each with `bound` arguments.
-    fn are_many(&mut self, pred: PredId, literal: &Literal, bound: usize, rows: u64) -> bool {
+    /// Whether so many calls of a literal cost more than a free call that is not far larger.
+    fn are_many(&self, pred: PredId, literal: &Literal, rows: u64) -> bool {
         let has_constant = literal.args.iter().any(|arg| arg.as_const().is_some());
-        let break_even = self.break_even(pred);
-        let many = break_even == 0 || (rows >= break_even && !has_constant);
-        many && self.gains_by_widening(pred, bound)
+        let Outlook { base, spreads, .. } = self.pred(pred).outlook;
+        let break_even = match literal.kind {
+            // Bound calls bring each group's results together. A free one scatters them.
+            Kind::Fold { .. } if spreads => FEW_CALLS.max(base),
+            _ => self.break_even(pred),
+        };
+        (break_even == 0 || (rows >= break_even && !has_constant)) && self.may_widen(pred)
+    }
+
+    /// Whether these literals may leave far fewer bindings than their tables' sizes suggest, and can
+    /// show it: by a test, or by a negation of what a table at hand gives.
+    fn may_thin<'a>(&self, mut literals: impl Iterator<Item = &'a Literal> + Clone) -> bool {
+        let is_complete = |call: &Literal| {
+            call.kind
+                .pred()
+                .is_some_and(|pred| self.pred(pred).complete)
+        };
+        let has_table = calls(literals.clone()).any(is_complete);
+        literals.any(|literal| match literal.kind {
+            Kind::Builtin(Builtin::Unify | Builtin::Is(_) | Builtin::Compound(_)) => false,
+            Kind::Builtin(_) => !literal.kind.subtracts(),
+            Kind::Not(_) => has_table,
+            _ => false,
+        })
     }
 
     /// The number of bound calls that cost as much as the free one.
@@ -134,47 +193,43 @@ impl Deduction {
         }
     }
 
-    /// Whether enough calls that bind so many arguments would cost more than the free one.
-    fn gains_by_widening(&mut self, pred: PredId, bound: usize) -> bool {
-        let may_pick_pairs =
-            bound > 1 && self.pred(pred).outlook.spreads && !self.rules.is_recursive(pred);
-        self.may_widen(pred) && !(may_pick_pairs && self.reaches_large_join(pred))
+    /// Whether the free call can stand for so many calls, which are not few and bind so many arguments.
+    fn gains_by_widening(&mut self, pred: PredId, bound: usize, rows: u64) -> bool {
+        let is_small = |this: &mut Deduction, rule: &Rule| {
+            let size = this.join_size(rule.body.iter());
+            size.is_some_and(|(results, read)| results / LARGE_JOIN <= read.saturating_add(rows))
+        };
+        self.may_widen(pred)
+            && (!self.picks_pairs(pred, bound)
+                || self.joins(pred).iter().all(|rule| is_small(self, rule)))
     }
 
-    fn reaches_large_join(&mut self, pred: PredId) -> bool {
+    fn picks_pairs(&self, pred: PredId, bound: usize) -> bool {
+        bound > 1 && self.pred(pred).outlook.spreads && !self.rules.is_recursive(pred)
+    }
+
+    /// The rules that a predicate can reach, outside recursions, which may spread.
+    fn joins(&self, pred: PredId) -> Vec<Arc<Rule>> {
         let below = self
             .rules
             .below(pred)
             .filter(|&id| !self.rules.is_recursive(id));
-        let rules = below.flat_map(|id| self.pred(id).rules.iter().filter(|rule| spreads(rule)));
-        let joins: Vec<_> = rules.cloned().collect();
-        joins.iter().any(|rule| self.may_be_large(rule))
+        let rules = below.flat_map(|id| &self.pred(id).rules);
+        rules.filter(|rule| spreads(rule)).cloned().collect()
     }
 
-    /// Tables that are not at hand cannot show that they are joined on their keys.
-    fn may_be_large(&mut self, rule: &Rule) -> bool {
-        let (mut ground, mut results, mut read) = (vec![false; rule.variables as usize], 1.0, 0);
-        for literal in calls(rule) {
-            let Some(pred) = literal
-                .kind
-                .pred()
-                .filter(|&pred| matches!(self.is_complete(pred), Ok(true)))
-            else {
-                return true;
-            };
-            let bound: Vec<_> = literal
-                .args
-                .iter()
-                .map(|arg| arg.is_bound(&ground))
-                .collect();
-            results *= self.fan_out(pred, &bound);
+    /// About how many results some literals' calls have and how many units they read, if those are
+    /// all at hand.
+    fn join_size<'a>(&mut self, literals: impl Iterator<Item = &'a Literal>) -> Option<(u64, u64)> {
+        let (mut seen, mut results, mut read) = (AHashSet::new(), 1.0, 0);
+        for literal in calls(literals) {
+            let pred = literal.kind.pred()?;
+            self.is_complete(pred).ok().filter(|&complete| complete)?;
+            let is_bound = |arg| Term::as_const(arg).is_some() || !seen.insert(arg);
+            results *= self.fan_out(pred, &Vec::from_iter(literal.args.iter().map(is_bound)));
             read += self.size(pred);
-            literal
-                .args
-                .iter()
-                .for_each(|arg| arg.each_var(&mut |var| ground[var.index()] = true));
         }
-        results > LARGE_JOIN * read as f64
+        Some((results as u64, read))
     }
 
     /// Whether a free call ends, and gives the answers of every bound one. It may raise an error that

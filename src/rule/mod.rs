@@ -144,6 +144,15 @@ impl Pred {
 }
 
 impl Rule {
+    /// For each variable, whether a call with these arguments ground makes it so.
+    pub fn ground_in(&self, pattern: &[bool]) -> Vec<bool> {
+        let mut ground = vec![false; self.variables as usize];
+        for (arg, _) in self.head.iter().zip(pattern).filter(|(_, bound)| **bound) {
+            arg.each_var(&mut |var| ground[var.index()] = true);
+        }
+        ground
+    }
+
     /// `head(A, B, ...) :- callee(A, B, ...)`.
     pub fn forward(callee: PredId, arity: usize, origin: &Arc<Clause>) -> Rule {
         Rule {

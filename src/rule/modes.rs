@@ -177,10 +177,7 @@ impl Modes {
         pattern: &[bool],
         caller: usize,
     ) -> Option<Pattern> {
-        let mut ground = vec![false; rule.variables as usize];
-        for (arg, _) in rule.head.iter().zip(pattern).filter(|(_, bound)| **bound) {
-            arg.each_var(&mut |var| ground[var.index()] = true);
-        }
+        let mut ground = rule.ground_in(pattern);
         let mut waiting = (0..rule.body.len()).collect();
         self.saturate(
             rules,
