@@ -48,12 +48,14 @@ impl Database {
 
     /// [`Transaction::add`], as a transaction of its own.
     pub fn add(&mut self, clauses: &str) -> Result<()> {
-        Ok(self.change(|transaction| transaction.add(clauses))?.0)
+        self.change(|transaction| transaction.add(clauses))
+            .map(drop)
     }
 
     /// [`Transaction::insert`], as a transaction of its own.
     pub fn insert(&mut self, name: &str, rows: impl IntoIterator<Item = impl Row>) -> Result<()> {
-        Ok(self.change(|transaction| transaction.insert(name, rows))?.0)
+        self.change(|transaction| transaction.insert(name, rows))
+            .map(drop)
     }
 
     /// [`Transaction::retract`], as a transaction of its own.

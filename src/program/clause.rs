@@ -149,7 +149,6 @@ impl Fold {
     pub const ALL: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
 
     /// As programs spell it, and as a database stores it.
-
     pub fn name(self) -> &'static str {
         ["count", "sum", "min", "max"][self as usize]
     }

@@ -110,10 +110,7 @@ impl Solver {
             read += units.len() as u64;
             control.poll().and_then(|()| sink(units))
         });
-        let growth = || {
-            self.rules
-                .growth(&self.context.dictionary, [(pred, read)].into_iter())
-        };
+        let growth = || self.rules.growth(&self.context.dictionary, [(pred, read)]);
         outcome.map_err(|error| error.with_growth(growth))
     }
 
