@@ -11,36 +11,30 @@ pub(crate) struct Bound {
 }
 
 impl Builtin {
-    /// The bound on one argument, in terms of the others.
-    pub fn bound(&self, arg: usize) -> Option<Bound> {
+    /// The bounds on one argument, in terms of the others.
+    pub fn bounds(&self, arg: usize) -> Vec<Bound> {
         let (comparison, left, right) = match self {
-            Builtin::Order(comparison) => (comparison, Expr::Arg(0), Expr::Arg(1)),
-            Builtin::Compare(comparison, left, right) => (comparison, left.clone(), right.clone()),
-            _ => return None,
+            Builtin::Order(comparison) => (comparison, &Expr::Arg(0), &Expr::Arg(1)),
+            Builtin::Compare(comparison, left, right) => (comparison, left, right),
+            _ => return Vec::new(),
         };
-        let is_upper = match comparison {
-            Comparison::Less | Comparison::LessOrEqual => true,
-            Comparison::Greater | Comparison::GreaterOrEqual => false,
-            Comparison::Equal | Comparison::NotEqual => return None,
+        let on_left: &[bool] = match comparison {
+            Comparison::Less | Comparison::LessOrEqual => &[true],
+            Comparison::Greater | Comparison::GreaterOrEqual => &[false],
+            Comparison::Equal => &[true, false],
+            Comparison::NotEqual => &[],
         };
-        match left.reads(arg) {
-            true => isolate(
-                left,
-                arg,
-                Bound {
-                    is_upper,
-                    value: right,
-                },
-            ),
-            false => isolate(
-                right,
-                arg,
-                Bound {
-                    is_upper: !is_upper,
-                    value: left,
-                },
-            ),
-        }
+        let is_left = left.reads(arg);
+        let (side, other) = if is_left {
+            (left, right)
+        } else {
+            (right, left)
+        };
+        let bound = |&is_upper: &bool| {
+            let (is_upper, value) = (is_upper == is_left, other.clone());
+            isolate(side.clone(), arg, Bound { is_upper, value })
+        };
+        on_left.iter().filter_map(bound).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::Deduction;
 use super::shape::{Remainder, Shape};
+use super::widen::Demand;
 use crate::error::Result;
 use crate::program::Keep;
 use crate::rule::{Answer, Kind, Literal, PredId, RuleSet};
@@ -104,13 +105,13 @@ impl Deduction {
             || (together && self.pred(clause.pred).opened && self.may_widen(pred))
     }
 
-    /// The call that a literal makes in about `rows` clauses: which arguments it binds, and to what.
+    /// The call that a literal makes in these clauses: which arguments it binds, and to what.
     pub(super) fn call_of(
         &mut self,
         clause: &Remainder,
         literal: &Literal,
         pred: PredId,
-        rows: u64,
+        demand: &Demand,
     ) -> (Vec<bool>, Vec<Term>) {
         let mut args = vec![None; self.rules[pred].arity];
         match &literal.kind {
@@ -132,15 +133,7 @@ impl Deduction {
         if let Keep::Best { column, .. } = self.rules[pred].keep {
             args[column] = None;
         }
-        // Many calls that share a constant are widened to the one call with that constant alone.
-        let is_constant = |arg: &Option<&Term>| arg.is_some_and(|arg| arg.as_const().is_some());
-        let variables = args.iter().flatten().filter_map(|arg| arg.as_var());
-        if args.iter().any(is_constant) && self.keeps_constants_only(pred, variables.count(), rows)
-        {
-            args.iter_mut()
-                .filter(|arg| !is_constant(arg))
-                .for_each(|arg| *arg = None);
-        }
+        self.keep_constants(pred, &mut args, demand);
         let pattern = args.iter().map(Option::is_some).collect();
         (pattern, args.into_iter().flatten().cloned().collect())
     }

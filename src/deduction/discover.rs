@@ -78,19 +78,19 @@ impl Deduction {
     }
 
     fn should_wait(&mut self, table: TableId, shape: &Shape) -> Result<bool> {
-        let rows = (shape.width() > 0)
-            .then(|| self.chart.backlog(table))
-            .transpose()?;
         let mut waits = false;
         match shape {
             Shape::Call(pred, pattern) => {
+                let calls = self.demand(table)?;
                 for rule in self.pred(*pred).rules.clone() {
-                    waits |= self.widen_ahead(*pred, &rule.body, &rule.ground_in(pattern), rows)?;
+                    let (ground, demand) = (rule.ground_in(pattern), calls.of_rule(&rule, pattern));
+                    waits |= self.widen_ahead(*pred, &rule.body, &ground, &demand)?;
                 }
             }
             Shape::Waiting(clause) => {
-                waits = self.widen_ahead(clause.pred, &clause.body, &clause.bound, rows)?
-                    || self.widen_selected(clause, rows.unwrap_or(1))?;
+                let demand = self.demand(table)?;
+                waits = self.widen_ahead(clause.pred, &clause.body, &clause.bound, &demand)?
+                    || self.widen_selected(clause, &demand)?;
             }
             _ => {}
         }
@@ -149,8 +149,8 @@ impl Deduction {
             return self.meet_all(draft, at, always);
         };
         let literal = &clause.body[at];
-        let rows = self.chart.backlog(table)?;
-        let (pattern, values) = self.call_of(clause, literal, pred, rows);
+        let demand = self.demand(table)?;
+        let (pattern, values) = self.call_of(clause, literal, pred, &demand);
         let mut when = When::Always;
         if !values.is_empty() && self.is_last_call(clause, pred) {
             when = When::FewHeads(clause.pred, false);

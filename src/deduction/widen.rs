@@ -31,7 +31,48 @@ const FACTS_PER_CALL: u64 = 16;
 /// A join is large if it has this many times the rows of its tables and its calls.
 const LARGE_JOIN: u64 = 4;
 
+/// A column with this many values or fewer is as good as a constant.
+const FEW_VALUES: u64 = 4;
+
+/// The clauses that are about to run a body.
+#[derive(Default)]
+pub(super) struct Demand {
+    /// How many they are; `None` if they bind nothing.
+    pub rows: Option<u64>,
+    /// For each column of their table, or each variable of the body, whether it has few values.
+    pub fixed: Vec<bool>,
+}
+
+impl Demand {
+    /// The same for the rule that calls of this pattern instantiate.
+    pub fn of_rule(&self, rule: &Rule, pattern: &[bool]) -> Demand {
+        let mut columns = self.fixed.iter();
+        let fixed = pattern
+            .iter()
+            .map(|&bound| bound && columns.next() == Some(&true));
+        Demand {
+            rows: self.rows,
+            fixed: rule.ground_in(&Vec::from_iter(fixed)),
+        }
+    }
+
+    pub fn fixes(&self, arg: &Term) -> bool {
+        arg.as_var()
+            .is_none_or(|var| self.fixed.get(var.index()) == Some(&true))
+    }
+}
+
 impl Deduction {
+    pub(super) fn demand(&mut self, table: TableId) -> Result<Demand> {
+        let width = self.tables[table.0].shape.width();
+        let rows = (width > 0).then(|| self.chart.backlog(table)).transpose()?;
+        let is_fixed = |column| {
+            rows >= Some(FEW_CALLS) && self.chart.has_few_values(table, column, FEW_VALUES)
+        };
+        let fixed = (0..width).map(is_fixed).collect();
+        Ok(Demand { rows, fixed })
+    }
+
     /// Counts a table's new tuples if they are calls, and widens them if they have grown many.
     /// Returns whether they are still to be acted on.
     pub(super) fn count_calls(&mut self, table: TableId, added: u64) -> Result<bool> {
@@ -52,14 +93,14 @@ impl Deduction {
         self.open(pred).map(|()| false)
     }
 
-    /// Makes the free calls that a body had better wait for, given its bound variables and how many
-    /// bindings will reach it (`None` for a free call's rule). Returns whether it must now wait.
+    /// Makes the free calls that a body had better wait for, given its bound variables. Returns
+    /// whether it must now wait.
     pub(super) fn widen_ahead(
         &mut self,
         owner: PredId,
         body: &[Literal],
         ground: &[bool],
-        rows: Option<u64>,
+        demand: &Demand,
     ) -> Result<bool> {
         if self.agenda.fair {
             return Ok(false);
@@ -70,8 +111,10 @@ impl Deduction {
             self.is_complete(pred)?;
             is_recursive |= self.rules[pred].stratum == self.rules[owner].stratum;
         }
-        let is_free = rows.is_none();
-        let rows = rows.unwrap_or_else(|| driver(body, |pred| self.size(pred)));
+        let is_free = demand.rows.is_none();
+        let rows = demand
+            .rows
+            .unwrap_or_else(|| driver(body, |pred| self.size(pred)));
         let mut waits = false;
         for (at, literal) in body.iter().enumerate() {
             let Some(pred) = literal.kind.pred() else {
@@ -86,7 +129,7 @@ impl Deduction {
             } = self.pred(pred).outlook;
             let may_guess = is_recursive || !(spreads || recurs) || !self.may_thin(others.clone());
             let mut opens = self.pred(pred).opened || self.must_widen(pred);
-            if may_guess && !opens && self.are_many(pred, literal, rows) {
+            if may_guess && !opens && self.are_many(pred, literal, rows, demand) {
                 let is_joined = |arg| calls(others.clone()).any(|other| other.args.contains(arg));
                 let bound = literal
                     .args
@@ -109,15 +152,19 @@ impl Deduction {
     }
 
     /// The same for the literal that so many waiting clauses select.
-    pub(super) fn widen_selected(&mut self, clause: &Remainder, rows: u64) -> Result<bool> {
+    pub(super) fn widen_selected(&mut self, clause: &Remainder, demand: &Demand) -> Result<bool> {
         if !self.agenda.fair
             && let Some(literal) = self.select(clause)?.map(|at| &clause.body[at])
             && let Some(pred) = literal.kind.pred()
             && self.rules[pred].stratum < self.rules[clause.pred].stratum
             && !self.pred(pred).complete
         {
-            let bound = self.call_of(clause, literal, pred, 0).1.len();
-            let many = self.are_many(pred, literal, rows);
+            let bound = self
+                .call_of(clause, literal, pred, &Demand::default())
+                .1
+                .len();
+            let rows = demand.rows.unwrap_or(1);
+            let many = self.are_many(pred, literal, rows, demand);
             if bound == 0 || (many && self.gains_by_widening(pred, bound, rows)) {
                 return self.await_whole(pred);
             }
@@ -133,7 +180,7 @@ impl Deduction {
             for literal in calls(&rule.body) {
                 if let Some(table) = literal.kind.pred()
                     && !self.pred(table).outlook.spreads
-                    && self.are_many(table, literal, rows)
+                    && self.are_many(table, literal, rows, &Demand::default())
                 {
                     waits |= self.await_whole(table)?;
                 }
@@ -147,16 +194,38 @@ impl Deduction {
         Ok(!self.is_complete(pred)?)
     }
 
-    /// Whether so many calls that have a constant, and bind so many more arguments, had better be the
-    /// one call with the constants alone.
-    pub(super) fn keeps_constants_only(&mut self, pred: PredId, bound: usize, rows: u64) -> bool {
+    /// Widens many calls that share their constants to the call with those alone. If that leaves one
+    /// argument free, it has at most an answer for each value, and is worth it sooner.
+    pub(super) fn keep_constants(
+        &mut self,
+        pred: PredId,
+        args: &mut [Option<&Term>],
+        demand: &Demand,
+    ) {
+        let fixed = args
+            .iter()
+            .flatten()
+            .filter(|arg| demand.fixes(arg))
+            .count();
+        let (bound, rows) = (
+            args.iter().flatten().count() - fixed,
+            demand.rows.unwrap_or(1),
+        );
+        let is_best = matches!(self.rules[pred].keep, Keep::Best { .. });
+        let least = match args.len() - usize::from(is_best) - fixed {
+            1 => FEW_CALLS,
+            _ => self.break_even(pred),
+        };
         let is_derived = !self.rules[pred].rules.is_empty();
-        rows >= FEW_CALLS && is_derived && self.gains_by_widening(pred, bound, rows)
+        if fixed > 0 && rows >= least && is_derived && self.gains_by_widening(pred, bound, rows) {
+            args.iter_mut()
+                .for_each(|arg| *arg = arg.filter(|arg| demand.fixes(arg)));
+        }
     }
 
     /// Whether so many calls of a literal cost more than a free call that is not far larger.
-    fn are_many(&self, pred: PredId, literal: &Literal, rows: u64) -> bool {
-        let has_constant = literal.args.iter().any(|arg| arg.as_const().is_some());
+    fn are_many(&self, pred: PredId, literal: &Literal, rows: u64, demand: &Demand) -> bool {
+        let has_constant = literal.args.iter().any(|arg| demand.fixes(arg));
         let Outlook { base, spreads, .. } = self.pred(pred).outlook;
         let break_even = match literal.kind {
             // Bound calls bring each group's results together. A free one scatters them.

@@ -12,6 +12,7 @@ use crate::term::Const;
 struct Interpreter<'a> {
     run: Run<'a>,
     sets: SmallVec<[*const Set; 16]>,
+    has_emitted: bool,
 }
 
 impl Worker {
@@ -24,6 +25,7 @@ impl Worker {
         let mut interpreter = Interpreter {
             sets: smallvec![std::ptr::null(); task.kernel.sets],
             run: self.start(task, target),
+            has_emitted: false,
         };
         let outcome = (0..source.len).try_for_each(|group| {
             interpreter.load(&task.kernel.source, source, group);
@@ -164,10 +166,20 @@ impl<'a> Interpreter<'a> {
         self.emit()
     }
 
+    /// Runs the body of a loop once.
+    #[inline(always)]
+    fn is_last_round(&mut self, pc: usize) -> Result<bool, Halt> {
+        self.has_emitted = false;
+        self.from(pc + 1)?;
+        Ok(self.has_emitted && pc >= self.run.task.kernel.witness)
+    }
+
     fn each_member(&mut self, pc: usize, set: SetReg, value: Reg) -> Flow {
         for position in 0..self.run.members(pc, self.set(set))?.len() {
             self.run.worker.registers[value] = self.run.member(pc, position);
-            self.from(pc + 1)?;
+            if self.is_last_round(pc)? {
+                break;
+            }
         }
         Ok(())
     }
@@ -188,7 +200,9 @@ impl<'a> Interpreter<'a> {
             into.iter()
                 .zip(&mut cells)
                 .for_each(|(&register, &cell)| self.run.worker.registers[register] = cell);
-            self.from(pc + 1)?;
+            if self.is_last_round(pc)? {
+                break;
+            }
         }
         Ok(())
     }
@@ -196,7 +210,9 @@ impl<'a> Interpreter<'a> {
     fn each_solution(&mut self, pc: usize) -> Flow {
         let mut first = true;
         while self.run.solve(pc, std::mem::take(&mut first))? {
-            self.from(pc + 1)?;
+            if self.is_last_round(pc)? {
+                break;
+            }
         }
         Ok(())
     }
@@ -215,6 +231,7 @@ impl<'a> Interpreter<'a> {
             Emit::Set(set) => self.sets[set].expose_provenance(),
         };
         worker.gathered += 1;
+        self.has_emitted = true;
         if worker.gathered < GATHERED {
             return Ok(());
         }

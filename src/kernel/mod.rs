@@ -39,6 +39,8 @@ pub(crate) struct Kernel {
     /// The target's key.
     pub key: Vec<Reg>,
     pub emit: Emit,
+    /// The loops from this instruction on only look for a witness, and end at their first emit.
+    pub witness: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

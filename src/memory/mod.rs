@@ -12,7 +12,7 @@ use crate::program::{FactTable, ResidentFacts};
 use crate::settings::{Engine, Settings};
 use crate::stats::Stats;
 use crate::step::{Chart, Input, Layout, Step, StepId, TableId};
-use crate::table::{Set, Table};
+use crate::table::{Groups, Set, Table, count_values};
 use crate::term::{Dictionary, Rows, Sink};
 
 pub(crate) struct MemoryChart {
@@ -157,6 +157,12 @@ impl Chart for MemoryChart {
     fn backlog(&mut self, table: TableId) -> Result<u64> {
         let parts = self.tables[table.0].candidates.iter();
         Ok(parts.flat_map(|part| part.sets()).map(Set::len).sum())
+    }
+
+    fn has_few_values(&self, table: TableId, column: usize, most: u64) -> bool {
+        let table = &self.tables[table.0];
+        let parts = table.candidates.iter().map(Groups::batch);
+        count_values(parts, table.layout.carried, column, most) <= most
     }
 
     fn distinct(&mut self, table: TableId, column: usize) -> Option<u64> {

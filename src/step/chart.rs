@@ -81,6 +81,11 @@ pub(crate) trait Chart: Send {
     /// About how many candidates wait. Like `distinct`, it only guides choices, and is seldom asked.
     fn backlog(&mut self, table: TableId) -> Result<u64>;
 
+    /// Whether the candidates have at most so many values in a column, if that is cheap to tell.
+    fn has_few_values(&self, _table: TableId, _column: usize, _most: u64) -> bool {
+        false
+    }
+
     /// About how many values a column of a full table has, if that is cheap to tell, and to tell again.
     fn distinct(&mut self, _table: TableId, _column: usize) -> Option<u64> {
         None

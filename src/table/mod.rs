@@ -21,4 +21,4 @@ pub(crate) use ordered::Ordered;
 pub(crate) use runs::{RawRuns, Runs};
 pub(crate) use set::Set;
 pub(crate) use tuples::Table;
-pub(crate) use view::{IndexId, View};
+pub(crate) use view::{IndexId, View, count_values};

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::parking::Parking;
 use super::simd::prefetch;
-use super::view::{regroup, unfold};
+use super::view::{count_values, regroup, unfold};
 use super::{Batch, Best, Groups, Ordered, Runs, Set, View};
 use crate::error::Result;
 use crate::program::FactTable;
@@ -165,21 +165,10 @@ impl Table {
         *self
             .distinct
             .get_or_init(|| vec![OnceLock::new(); self.layout.width])[column]
-            .get_or_init(|| self.count_values(column))
-    }
-
-    fn count_values(&self, column: usize) -> u64 {
-        let (batch, carried) = self.contents();
-        let mut values = Set::default();
-        if carried == Some(column) {
-            batch.sets.iter().for_each(|set| values.union(set));
-        } else {
-            let position = column - usize::from(carried.is_some_and(|carried| carried < column));
-            for key in batch.keys.chunks_exact(batch.width) {
-                values.insert(key[position].bits());
-            }
-        }
-        values.len()
+            .get_or_init(|| {
+                let (batch, carried) = self.contents();
+                count_values([batch], carried, column, u64::MAX)
+            })
     }
 
     pub fn offer(&mut self, rows: &Rows) {

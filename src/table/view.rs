@@ -1,6 +1,6 @@
 //! A table arranged around one carried column, with its secondary indexes.
 
-use super::{Batch, Groups};
+use super::{Batch, Groups, Set};
 use crate::term::Const;
 
 /// The key is every column but the carried one, in order. With none carried, each set is `{0}`.
@@ -142,4 +142,28 @@ pub(super) fn regroup(batch: Batch<'_>, from: Option<usize>, into: &mut Groups, 
         });
         Ok(())
     });
+}
+
+/// The number of values in a column of batches that carry column `carried`, or any number past `most`.
+pub(crate) fn count_values<'a>(
+    batches: impl IntoIterator<Item = Batch<'a>>,
+    carried: Option<usize>,
+    column: usize,
+    most: u64,
+) -> u64 {
+    let position = column - usize::from(carried.is_some_and(|carried| carried < column));
+    let mut values = Set::default();
+    for batch in batches {
+        for group in 0..batch.len {
+            match carried == Some(column) {
+                true => values.union(&batch.sets[group]),
+                false => _ = values.insert(batch.key(group)[position].bits()),
+            }
+            // A large set is not counted at once.
+            if most < u64::MAX && values.len() > most {
+                return u64::MAX;
+            }
+        }
+    }
+    values.len()
 }

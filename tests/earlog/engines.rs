@@ -190,10 +190,12 @@ fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
                    late(A, B) :- event(K, _, A), event(K, _, B), A - B > 95.
                    after(M, T) :- mark(M), event(_, T, _), M @< T.
                    before(S, T) :- span(S, _), mixed(T), T @=< S.
+                   second(A, B) :- copy(A), event(_, B, _), B =:= A + 1.
+                   beaten(K, A) :- event(K, A, _), event(K, B, _), B > A + 3.
                    share(S, T) :- span(S, _), event(_, T, _), _ is 1 // T, T > S + 10.";
     database.add(program).unwrap();
     let goals = [
-        "inside", "derived", "near", "late", "after", "before", "share",
+        "inside", "derived", "near", "late", "after", "before", "second", "beaten", "share",
     ];
     for goal in goals.map(|name| format!("{name}(X, Y)")) {
         let expected = answers(&mut database, &goal, with(Engine::General));
@@ -202,7 +204,7 @@ fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
             assert_eq!(answers(&mut database, &goal, with(engine)), expected);
         }
     }
-    for goal in ["inside(X, Y)", "near(X, Y)", "late(X, Y)"] {
+    for goal in ["inside(X, Y)", "near(X, Y)", "late(X, Y)", "second(X, Y)"] {
         let mut goal = database.prepare(goal).unwrap();
         goal.count(()).unwrap();
         let plan = goal.plan(false).unwrap();
@@ -228,13 +230,20 @@ fn calls_are_not_widened_into_a_far_larger_model() {
                    near(X, Y) :- gap(X, Y, D), D < 5.
                    skip(X, Z) :- next(X, Y), next(Y, Z).
                    after(X, Y) :- next(X, Y).
-                   after(X, Z) :- after(X, Y), next(Y, Z).";
+                   after(X, Z) :- after(X, Y), next(Y, Z).
+                   both(A, B, Y) :- after(A, Y), after(B, Y).
+                   only(A, B, Y) :- after(A, Y), \\+ after(B, Y).
+                   linked(X, Y) :- next(X, Y) ; linked(Y, X).
+                   linked(X, Z) :- linked(X, Y), linked(Y, Z).";
     database.add(program).unwrap();
     for (goal, answers) in [
         ("skip(X, Y), gap(X, Y, D)", 1998),
         ("skip(X, Y), gap(X, Y, -2)", 1954),
         ("next(X, Y), \\+ near(X, Y)", 1999),
         ("next(X, Y), X < 2, after(Y, Z)", 1998 + 1997),
+        ("both(3, 7, Y)", 1992),
+        ("only(3, 7, Y)", 4),
+        ("linked(9, Y)", 2000),
     ] {
         assert!(derived(&database, goal, answers) < 50_000, "{goal}");
     }

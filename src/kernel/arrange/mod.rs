@@ -8,6 +8,7 @@ mod access;
 mod ops;
 mod range;
 mod source;
+mod witness;
 
 use super::{Emit, Group, Index, Instr, Kernel, Reg, SetReg};
 use crate::step::{Column, Op, Operand, Probe, Register, Site, Step, TableId};
@@ -91,6 +92,7 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary
         .enumerate()
         .for_each(|(at, op)| arranger.op(at, op));
     arranger.emit(carried);
+    arranger.done.kernel.witness = witness::witness(&arranger.done.kernel);
     arranger.done
 }
 
@@ -230,7 +232,6 @@ impl Arranger<'_> {
         self.done.kernel.emit = match carried.map(|column| self.place(recipe[column])) {
             Some(Place::Value(value)) => Emit::Value(value),
             Some(Place::Set(set)) => Emit::Set(set),
-
             _ => Emit::Nothing,
         };
     }

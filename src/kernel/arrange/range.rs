@@ -73,9 +73,12 @@ impl Arranger<'_> {
             let known: Vec<_> = args.iter().map(|arg| self.known(arg)).collect();
             let mut unknown = (0..args.len()).filter(|&arg| known[arg].is_none());
             match (unknown.next()?, unknown.next()) {
-                (arg, None) if args[arg] == Column::Check(Operand::Register(register)) => {
-                    Some((builtin.bound(arg)?, known))
-                }
+                (arg, None) if args[arg] == Column::Check(Operand::Register(register)) => Some(
+                    builtin
+                        .bounds(arg)
+                        .into_iter()
+                        .map(move |bound| (bound, known.clone())),
+                ),
                 _ => None,
             }
         };
@@ -87,6 +90,6 @@ impl Arranger<'_> {
             _ => true,
         };
         let later = self.step.ops[at + 1..].iter().take_while(only_selects);
-        later.filter_map(bound).collect()
+        later.filter_map(bound).flatten().collect()
     }
 }

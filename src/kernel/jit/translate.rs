@@ -59,16 +59,15 @@ impl Translation<'_> {
     fn kernel(&mut self, kernel: &Kernel) {
         self.reload(0..kernel.constants);
         self.source(&kernel.source);
-        kernel
-            .code
-            .iter()
-            .enumerate()
-            .for_each(|(pc, instr)| self.instr(pc, instr));
+        let mut code = kernel.code.iter().enumerate();
+        (code.by_ref().take(kernel.witness)).for_each(|(pc, instr)| self.instr(pc, instr));
+        let after_witness = self.next;
+        code.for_each(|(pc, instr)| self.instr(pc, instr));
+        self.next = after_witness;
         self.emit(kernel);
         self.b.switch_to_block(self.halt);
         let gathered = self.b.use_var(self.gathered);
         self.b.call(runtime::drain as _, &[gathered]);
-
         self.b.ins().return_(&[]);
     }
 
