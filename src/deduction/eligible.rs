@@ -9,9 +9,9 @@ use super::rewrite::rewrite;
 use crate::builtin::{Builtin, Expr};
 use crate::rule::{Kind, Literal, Modes, PredId, Rule, RuleSet};
 use crate::settings::Settings;
-use crate::term::{Term, Var};
+use crate::term::{Dictionary, Term, Var};
 
-pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
+pub(crate) fn runs_on_steps(rules: &RuleSet, dictionary: &Dictionary, settings: &Settings) -> bool {
     let has_terms = |id: PredId| {
         let mut args = rules[id].rules.iter().flat_map(Rule::args);
         args.any(Term::is_compound)
@@ -20,8 +20,10 @@ pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
         return true;
     }
     let mut guarded = rules.clone();
-    if !settings.free_calls {
-        let builds = rules.reaching(has_terms);
+    // Records are named with a `$`. Their programs are written to end with no pattern to guide them.
+    let is_pattern = |arg: &Term| matches!(arg, Term::Compound(name, _) if !dictionary.text(*name).starts_with('$'));
+    let builds = rules.reaching(|id| rules[id].rules.iter().flat_map(Rule::args).any(is_pattern));
+    if !settings.free_calls && builds.contains(&true) {
         let endless = rules.reaching(|id| builds[id.index()] && rules.is_recursive(id));
         let flat = rewrite(rules, settings.optimisations);
         let outlooks = outlooks(&flat, &Modes::new(&flat));

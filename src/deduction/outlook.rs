@@ -104,7 +104,11 @@ pub(super) fn outlooks(rules: &RuleSet, modes: &Modes) -> Vec<Outlook> {
 /// literal. A constant is taken to leave very few.
 pub(super) fn driver(body: &[Literal], size: impl Fn(PredId) -> u64) -> u64 {
     let sizes = body.iter().filter_map(|literal| match literal.kind {
-        Kind::Call(_) if literal.args.iter().any(|arg| arg.as_const().is_some()) => Some(1),
+        Kind::Call(_) | Kind::Builtin(Builtin::Unify)
+            if literal.args.iter().any(|arg| arg.as_const().is_some()) =>
+        {
+            Some(1)
+        }
         Kind::Call(pred) if !literal.args.is_empty() => Some(size(pred)),
         _ => None,
     });
@@ -153,6 +157,22 @@ fn is_cross_product(rule: &Rule) -> bool {
         let mut vars = literal.args.iter().filter_map(Term::as_var);
         if let Some(first) = vars.next() {
             firsts.push(first.0);
+            vars.for_each(|var| _ = parts.union(first.0, var.0));
+        }
+    }
+    // A function of one value joins as that value does, and so do the parts of a term that is found.
+    for literal in &rule.body {
+        let vars: AHashSet<_> = literal.args.iter().filter_map(Term::as_var).collect();
+        let is_found = |whole| calls(&rule.body).any(|call| call.args.contains(whole));
+        let joins = match &literal.kind {
+            Kind::Builtin(Builtin::Compound(_)) if is_found(&literal.args[0]) => true,
+            Kind::Builtin(builtin) => {
+                vars.len() == 2 && (builtin.creates_values() || *builtin == Builtin::Unify)
+            }
+            _ => false,
+        };
+        let mut vars = vars.into_iter().filter(|_| joins);
+        if let Some(first) = vars.next() {
             vars.for_each(|var| _ = parts.union(first.0, var.0));
         }
     }

@@ -37,7 +37,7 @@ impl Deduction {
         }
         let mut best = (f64::INFINITY, ready[0]);
         for at in ready {
-            let cost = self.cost(clause, &clause.body[at])?;
+            let cost = self.cost(clause, at)?;
             if cost < best.0 {
                 best = (cost, at);
             }
@@ -82,7 +82,8 @@ impl Deduction {
         (0..clause.body.len()).filter(|_| may).find(helps)
     }
 
-    fn cost(&mut self, clause: &Remainder, literal: &Literal) -> Result<f64> {
+    fn cost(&mut self, clause: &Remainder, at: usize) -> Result<f64> {
+        let literal = &clause.body[at];
         let bound: Vec<bool> = literal
             .args
             .iter()
@@ -115,6 +116,9 @@ impl Deduction {
         {
             // Each further argument that is bound may be the one that makes the call end.
             CROSS_PRODUCT
+        } else if recursive && self.modes.is_plain(pred) && is_given_new_values(clause, at) {
+            // The other literals keep such values within the facts.
+            CONSTANT_CALL
         } else if crosses {
             self.pred(pred).outlook.base as f64 + 1.0
         } else if bound.contains(&false) {
@@ -203,4 +207,18 @@ impl Deduction {
             (passes, head == Some(&var), !clause.body.iter().any(joins))
         })
     }
+}
+
+/// Whether a literal has a bound argument that a built-in of its rule makes.
+fn is_given_new_values(clause: &Remainder, at: usize) -> bool {
+    let made = |arg: &Term| {
+        clause.rule.body.iter().any(|literal| match &literal.kind {
+            Kind::Builtin(Builtin::Is(_) | Builtin::Compound(_)) => literal.args[0] == *arg,
+            Kind::Builtin(builtin) => builtin.creates_values() && literal.args.last() == Some(arg),
+            _ => false,
+        })
+    };
+    let written = &clause.rule.body[clause.places[at]].args;
+    let mut args = written.iter().zip(&clause.body[at].args);
+    args.any(|(written, now)| written.as_var().is_some() && clause.is_bound(now) && made(written))
 }

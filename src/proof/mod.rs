@@ -75,7 +75,7 @@ pub(crate) fn explain(
     let may_not_end = (rules.preds.iter().flat_map(|pred| &pred.rules)).any(Rule::creates_values);
     let derivations = if !stops_early || !may_not_end {
         find(context, Search::Exhaustive)?
-    } else if runs_on_steps(rules, settings) {
+    } else if runs_on_steps(rules, &context.dictionary, settings) {
         exhaust_within(PATIENCE).or_else(|_| find(context, Search::Sufficient))?
     } else {
         let before = context.control.progress();

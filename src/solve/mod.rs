@@ -134,7 +134,7 @@ fn engine(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Resul
         control,
         kernels,
     } = context;
-    if settings.engine == Engine::General || !runs_on_steps(rules, settings) {
+    if settings.engine == Engine::General || !runs_on_steps(rules, dictionary, settings) {
         return Ok(Box::new(General::new(rules, dictionary, control, settings)));
     }
     let chart: Box<dyn Chart> = match settings.engine {
