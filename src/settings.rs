@@ -59,8 +59,9 @@ pub(crate) struct Optimisations {
     pub sets: bool,
     /// Select the cheapest literal that can run, not the leftmost.
     pub reorder: bool,
-    /// Resolve last calls in place, after making transitive rules linear. The units of the
-    /// predicates so treated are then not all derived: only the goal's answers may be read.
+    /// Resolve last calls in place, after making transitive rules linear and projecting
+    /// recursions. The units of the predicates so treated are then not all derived: only the goal's
+    /// answers may be read.
     pub last_calls: bool,
 }
 

@@ -244,6 +244,8 @@ fn calls_are_not_widened_into_a_far_larger_model() {
         ("both(3, 7, Y)", 1992),
         ("only(3, 7, Y)", 4),
         ("linked(9, Y)", 2000),
+        ("after(_, Y)", 1999),
+        ("person(X, _, _), \\+ after(_, X)", 1),
     ] {
         assert!(derived(&database, goal, answers) < 50_000, "{goal}");
     }

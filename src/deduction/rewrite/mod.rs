@@ -4,6 +4,7 @@ mod facts;
 mod flatten;
 mod group;
 mod linear;
+mod project;
 
 use crate::rule::{Kind, Pred, PredId, RuleSet, Stratum};
 use crate::settings::Optimisations;
@@ -22,6 +23,9 @@ pub(super) fn rewrite(rules: &RuleSet, optimisations: Optimisations) -> RuleSet 
         if optimisations.last_calls {
             linear::make_linear(&mut rules, id);
         }
+    }
+    if optimisations.last_calls {
+        project::project(&mut rules);
     }
     rules.divide_long_rules();
     rules
