@@ -157,7 +157,7 @@ pub(crate) fn count_values<'a>(
         for group in 0..batch.len {
             match carried == Some(column) {
                 true => values.union(&batch.sets[group]),
-                false => _ = values.insert(batch.key(group)[position].bits()),
+                false => values.insert(batch.key(group)[position].bits()),
             }
             // A large set is not counted at once.
             if most < u64::MAX && values.len() > most {
