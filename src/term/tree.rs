@@ -25,13 +25,34 @@ pub(crate) fn variable_name(number: u32) -> String {
 
 /// An argument of a literal. Readers bound the depth of these trees, so that code may recurse on
 /// them; a ground term of any depth is one `Const`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Eq, Hash)]
+#[expect(
+    clippy::derived_hash_with_manual_eq,
+    reason = "it is the same equality"
+)]
 pub(crate) enum Term {
     Var(Var),
     Const(Const),
     /// A name and its arguments, with a variable somewhere among them. Build it with
     /// [`Term::compound`].
     Compound(Const, Vec<Term>),
+}
+
+/// Were it derived, the optimiser would test the arguments' length before it knew that a term has
+/// any. That is harmless, but valgrind reports it.
+impl PartialEq for Term {
+    #[inline]
+    fn eq(&self, other: &Term) -> bool {
+        #[inline(never)]
+        fn compounds(a: &Term, b: &Term) -> bool {
+            matches!((a, b), (Term::Compound(f, x), Term::Compound(g, y)) if f == g && x == y)
+        }
+        match (self, other) {
+            (Term::Var(a), Term::Var(b)) => a == b,
+            (Term::Const(a), Term::Const(b)) => a == b,
+            _ => compounds(self, other),
+        }
+    }
 }
 
 impl Term {
