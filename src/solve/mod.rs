@@ -19,7 +19,7 @@ use crate::stats::Stats;
 use crate::step::Chart;
 use crate::term::{Const, Dictionary, Rows, Sink};
 
-/// What the queries of one session share. Clones share it too, across threads if need be.
+/// What the queries of one database share. Clones share it too, across threads if need be.
 #[derive(Clone, Default)]
 pub(crate) struct Context {
     pub dictionary: Arc<Dictionary>,

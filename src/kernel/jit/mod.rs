@@ -21,12 +21,12 @@ use parking_lot::Mutex;
 use super::Kernel;
 use runtime::Entry;
 
-/// The cache starts afresh at this size, so that a long session's code is bounded.
+/// The cache starts afresh at this size, so that a long-lived database's code is bounded.
 const MOST_KERNELS: usize = 2048;
 /// Address space for one kernel. Only the pages that it fills take memory.
 const ARENA: usize = 1 << 20;
 
-/// The native kernels of a session.
+/// The native kernels of a database.
 #[derive(Default)]
 pub(crate) struct Kernels {
     /// `None` on a host that Cranelift does not support.
