@@ -151,28 +151,23 @@ fn is_cross_product(rule: &Rule) -> bool {
     if calls(&rule.body).count() < 2 {
         return false;
     }
+    // A function of one value joins as that value does, and so do the parts of a term that is found.
+    let is_found = |whole| calls(&rule.body).any(|call| call.args.contains(whole));
     let mut parts = UnionFind::new(rule.variables as usize);
     let mut firsts = Vec::new();
-    for literal in calls(&rule.body) {
-        let mut vars = literal.args.iter().filter_map(Term::as_var);
-        if let Some(first) = vars.next() {
-            firsts.push(first.0);
-            vars.for_each(|var| _ = parts.union(first.0, var.0));
-        }
-    }
-    // A function of one value joins as that value does, and so do the parts of a term that is found.
     for literal in &rule.body {
-        let vars: AHashSet<_> = literal.args.iter().filter_map(Term::as_var).collect();
-        let is_found = |whole| calls(&rule.body).any(|call| call.args.contains(whole));
+        let mut vars = literal.args.iter().filter_map(Term::as_var);
         let joins = match &literal.kind {
+            Kind::Call(_) => true,
             Kind::Builtin(Builtin::Compound(_)) if is_found(&literal.args[0]) => true,
             Kind::Builtin(builtin) => {
-                vars.len() == 2 && (builtin.creates_values() || *builtin == Builtin::Unify)
+                (builtin.creates_values() || *builtin == Builtin::Unify)
+                    && vars.clone().collect::<AHashSet<_>>().len() == 2
             }
             _ => false,
         };
-        let mut vars = vars.into_iter().filter(|_| joins);
-        if let Some(first) = vars.next() {
+        if joins && let Some(first) = vars.next() {
+            firsts.extend(matches!(literal.kind, Kind::Call(_)).then_some(first.0));
             vars.for_each(|var| _ = parts.union(first.0, var.0));
         }
     }

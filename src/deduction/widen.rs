@@ -111,7 +111,6 @@ impl Deduction {
             self.is_complete(pred)?;
             is_recursive |= self.rules[pred].stratum == self.rules[owner].stratum;
         }
-        let is_free = demand.rows.is_none();
         let rows = demand
             .rows
             .unwrap_or_else(|| driver(body, |pred| self.size(pred)));
@@ -139,8 +138,11 @@ impl Deduction {
                 let mut rows = rows;
                 if self.picks_pairs(pred, bound) {
                     waits |= self.widen_below(pred, rows)?;
-                    let joined = self.join_size(others).filter(|_| is_free);
-                    rows = rows.max(joined.map_or(0, |(results, _)| results));
+                    if demand.rows.is_none()
+                        && let Some((results, _)) = self.join_size(others)
+                    {
+                        rows = rows.max(results);
+                    }
                 }
                 opens = self.gains_by_widening(pred, bound, rows);
             }

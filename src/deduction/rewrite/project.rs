@@ -15,7 +15,7 @@ pub(super) fn project(rules: &mut RuleSet) {
     // Projections are visited too: they ignore more of what they call.
     let mut next = 0;
     while next < rules.preds.len() && made.len() < most {
-        let mut own = rules.preds[next].rules.clone();
+        let mut own = std::mem::take(&mut rules.preds[next].rules);
         for rule in &mut own {
             let uses = uses(rule);
             for literal in &mut rule.body {

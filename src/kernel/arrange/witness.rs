@@ -3,7 +3,7 @@
 use crate::builtin::Builtin;
 use crate::kernel::{Emit, Group, Instr, Kernel, Reg, SetReg};
 
-/// See [`Kernel::witness`]. No row is passed over that could have been an error of arithmetic.
+/// See [`Kernel::witness`]. Only after a range may a comparison, and so its error, be passed over.
 pub(super) fn witness(kernel: &Kernel) -> usize {
     let code = &kernel.code;
     let mut is_ranged = false;
