@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use super::{Database, FromValue, Options, Value};
-use crate::error::{Diagnostic, Result};
-use crate::solve::Context;
-use crate::tabular::{Format, Sheet, sort_rows};
-use crate::term::{Const, Dictionary, Rows};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::term::{Const, Dictionary, Rows};
+use crate::engine::Context;
+use crate::syntax::tables::{Format, Sheet, sort_rows};
 
 /// The distinct, most general answers to a goal. They display as [`Format::Text`].
 #[derive(Clone)]

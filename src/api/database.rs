@@ -7,11 +7,11 @@ use super::reading::Reading;
 use super::souffle::Wanted;
 use super::watch::Handle;
 use super::{Options, Sources};
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::engine::Context;
 use crate::program::{Definitions, Layers, Program};
-use crate::solve::Context;
 use crate::store::Snapshot;
-use crate::tabular::Shelf;
+use crate::syntax::tables::Shelf;
 
 /// Facts and rules, and the way to ask about them.
 ///
@@ -86,7 +86,9 @@ impl Database {
     /// Checks every rule, and not only those that some goal reaches.
     pub fn validate(&self) -> Result<()> {
         let dictionary = &self.context.dictionary;
-        self.work(|warnings| crate::lower::validate(&self.definitions(), dictionary, warnings))
+        self.work(|warnings| {
+            crate::rules::lower::validate(&self.definitions(), dictionary, warnings)
+        })
     }
 
     /// The name and arity of every predicate, sorted.

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Database;
-use crate::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::engine::Context;
 use crate::maintain::{Outcome, maintain};
 use crate::program::{Definition, Definitions, FactTable, Predicate};
-use crate::solve::Context;
 use crate::store::{self, Snapshot, Transaction, WriteOptions};
-use crate::syntax::check_length;
+use crate::syntax::prolog::check_length;
 
 /// A database's own file. Each call to the library sees it as it is when the call first looks.
 pub(super) struct File {

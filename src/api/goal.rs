@@ -4,11 +4,11 @@ use std::fmt;
 use std::sync::{Arc, Weak};
 
 use super::Database;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::base::term::Dictionary;
 use crate::program::Query;
-use crate::source::Source;
-use crate::syntax;
-use crate::term::Dictionary;
+use crate::syntax::prolog;
 
 /// A question, such as `path(a, X), X \= b`. A string will do wherever one is asked for.
 #[derive(Clone, Debug)]
@@ -64,7 +64,7 @@ impl Database {
         let dictionary = &self.context.dictionary;
         let goal = |query: &Query| Goal {
             read: Some((Arc::downgrade(dictionary), query.clone())),
-            ..Goal::new(syntax::query_text(dictionary, query))
+            ..Goal::new(prolog::query_text(dictionary, query))
         };
         self.program.queries.iter().map(goal).collect()
     }

@@ -4,11 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Answers, Database, Handle, Options};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::stats::Stats;
+use crate::engine::Context;
 use crate::grammar::{self, Form, NoParse, Rulebook, Start, Strategy, Tree};
 use crate::proof::Count;
-use crate::solve::Context;
-use crate::stats::Stats;
 
 impl Database {
     /// The grammar that the database's `-->` rules make up.

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::reading::Reading;
 use super::{Database, Notice, Sources};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Const, Dictionary};
 use crate::program::{Definitions, Format, Keep, Predicate, Program};
 use crate::store::Transaction;
-use crate::tabular::TableFile;
-use crate::term::{Const, Dictionary};
+use crate::syntax::tables::TableFile;
 
 impl Database {
     /// Adds the sources' clauses for good, and checks them together with those already there.

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::settings::{Check, Engine, Settings};
+use crate::base::settings::{Check, Engine, Settings};
 
 /// How goals are answered, and within which limits.
 ///

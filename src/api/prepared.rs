@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::{Answers, Database, Goal, Row};
-use crate::error::{Diagnostic, Result};
-use crate::lower::lower;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::stats::Stats;
+use crate::engine::Solver;
 use crate::maintain::Shortcut;
-use crate::solve::Solver;
-use crate::souffle::present;
-use crate::stats::Stats;
+use crate::rules::lower::lower;
+use crate::syntax::souffle::present;
 
 impl Database {
     /// The answers to a goal.

@@ -1,12 +1,12 @@
 //! Counting and showing proofs.
 
 use super::{Answers, Database, Goal};
-use crate::error::{Diagnostic, Result};
-use crate::lower::flatten;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Dictionary, Rows};
 use crate::proof::{self, Count, Explanation};
-use crate::rule::RuleSet;
-use crate::stats::Stats;
-use crate::term::{Const, Dictionary, Rows};
+use crate::rules::RuleSet;
+use crate::rules::lower::flatten;
 
 impl Database {
     /// The answers to a goal with one more column, `proofs`, and what it took to find them.

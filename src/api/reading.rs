@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::souffle::Wanted;
 use super::sources::Item;
 use super::{Database, Sources};
-use crate::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::source::Source;
 use crate::grammar;
 use crate::program::{Definitions, Program};
-use crate::source::Source;
 use crate::store::{self, Opened, Snapshot};
-use crate::syntax;
-use crate::tabular::{Input, TableFile};
+use crate::syntax::prolog;
+use crate::syntax::tables::{Input, TableFile};
 
 /// Sources whose programs have been read. Tables and databases may be large, so they are only
 /// listed: including keeps them as they are, and loading streams them.
@@ -123,6 +123,6 @@ impl Reader<'_> {
             self.souffle.push(source.clone());
             return Ok(());
         }
-        syntax::read_program(source, dictionary, self.program, self.warnings)
+        prolog::read_program(source, dictionary, self.program, self.warnings)
     }
 }

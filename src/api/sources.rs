@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::error::Result;
-use crate::tabular::{Encoding, Input, TableOptions};
+use crate::base::error::Result;
+use crate::syntax::tables::{Encoding, Input, TableOptions};
 
 /// Files and texts to be read together. Nothing is read until a [`Database`](super::Database) is
 /// given them.

@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::{Database, Goal};
-use crate::error::{Diagnostic, Result};
-use crate::general::{General, trace};
-use crate::lower::lower;
+use crate::base::error::{Diagnostic, Result};
+use crate::engine::general::{General, trace};
+use crate::rules::lower::lower;
 
 impl Database {
     /// Answers a goal by plain Earley deduction, and shows each clause as a line: first those of

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use super::souffle::in_souffle;
 use super::{Database, Row, Update};
-use crate::error::{Diagnostic, Result};
-use crate::lower;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::source::Source;
+use crate::base::term::{Dictionary, Rows};
 use crate::maintain::Outcome;
 use crate::program::{Clause, Definitions, Format, Keep, MAX_ARITY, Predicate, Program};
-use crate::souffle::{self, Schema};
-use crate::source::Source;
+use crate::rules::lower;
 use crate::store;
-use crate::syntax::{self, Edit, Extent};
-use crate::term::{Dictionary, Rows};
+use crate::syntax::prolog::{self, Edit, Extent};
+use crate::syntax::souffle::{self, Schema};
 
 /// The rows that are held in memory at once on their way into a file.
 const BATCH: usize = 1 << 16;
@@ -227,7 +227,7 @@ impl<'a> Transaction<'a> {
             let edits = in_souffle(this.schema.as_deref(), &lines, read)?;
             this.read_prolog |= edits.is_none();
             for edit in
-                edits.map_or_else(|| syntax::read_edits(&lines, dictionary, this.warnings), Ok)?
+                edits.map_or_else(|| prolog::read_edits(&lines, dictionary, this.warnings), Ok)?
             {
                 match edit {
                     Edit::Add(clause) => this.additions.add(clause),
@@ -281,7 +281,7 @@ impl<'a> Transaction<'a> {
         } else {
             self.read_prolog = true;
             let source = Source::new("clause", with_full_stop(text));
-            syntax::read_program(&source, dictionary, &mut program, self.warnings)?;
+            prolog::read_program(&source, dictionary, &mut program, self.warnings)?;
         }
         match program.queries.first() {
             Some(query) => {
@@ -340,7 +340,7 @@ impl<'a> Transaction<'a> {
             |program| program.remove(clause, is_same),
         )?;
         if !found {
-            let text = syntax::clause_text(dictionary, clause);
+            let text = prolog::clause_text(dictionary, clause);
             let warning =
                 Diagnostic::new(format!("no such clause: {text}")).at(clause.span.clone());
             self.warnings.push(

@@ -4,12 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Answers, Database};
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::source::Source;
+use crate::base::term::variable_name;
 use crate::maintain::{Method, Outcome};
-use crate::souffle::Schema;
-use crate::source::Source;
-use crate::syntax::{self};
-use crate::term::variable_name;
+use crate::syntax::prolog;
+use crate::syntax::souffle::Schema;
 
 /// What an update did to the materialized predicates. It displays as the lines `- fact.` and
 /// `+ fact.`, which are an update in turn.
@@ -69,7 +69,7 @@ impl Database {
                     .as_ref()
                     .and_then(|schema| schema.predicate(text.as_ref(), dictionary));
                 let predicate =
-                    declared.map_or_else(|| syntax::read_indicator(&source, dictionary), Ok)?;
+                    declared.map_or_else(|| prolog::read_indicator(&source, dictionary), Ok)?;
                 if !transaction.set_materialized(predicate, listed)? && !listed {
                     let message = format!("`{}` is not materialized", text.as_ref());
                     return Err(Diagnostic::new(message).into());
@@ -128,7 +128,7 @@ impl fmt::Display for Update {
             for (sign, facts) in [("- ", &change.removed), ("+ ", &change.added)] {
                 let (name, writer) = (
                     facts.dictionary.symbol(&change.name),
-                    syntax::Writer::new(&facts.dictionary, &[]),
+                    prolog::Writer::new(&facts.dictionary, &[]),
                 );
                 for fact in facts.rows.iter() {
                     line.replace_range(.., sign);

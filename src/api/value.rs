@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::error::{Diagnostic, Result};
-use crate::source::Source;
-use crate::syntax;
-use crate::term::{self, Const, Dictionary, variable_name};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::source::Source;
+use crate::base::term::{self, Const, Dictionary, variable_name};
+use crate::syntax::prolog;
 
 /// A term. It displays as it would be written in a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,7 +57,7 @@ impl<'a> Value<'a> {
             Value::Compound(c) if std::ptr::eq(c.dictionary, into) && into.is_ground(c.id) => {
                 Ok(c.id)
             }
-            Value::Compound(c) => syntax::read_constant(&Source::new("value", c.to_string()), into),
+            Value::Compound(c) => prolog::read_constant(&Source::new("value", c.to_string()), into),
             Value::Variable(_) => Err(Diagnostic::new("expected a value, not a variable").into()),
         }
     }
@@ -82,8 +82,8 @@ impl fmt::Display for Value<'_> {
         match *self {
             Value::Int(n) => return n.fmt(f),
             Value::Compound(compound) => return compound.fmt(f),
-            Value::Float(x) => syntax::write_float(&mut text, x),
-            Value::Symbol(symbol) => syntax::write_symbol(&mut text, symbol),
+            Value::Float(x) => prolog::write_float(&mut text, x),
+            Value::Symbol(symbol) => prolog::write_symbol(&mut text, symbol),
             Value::Variable(number) => text.extend(["_", &variable_name(number)]),
         }
         f.pad(&text)
@@ -92,7 +92,7 @@ impl fmt::Display for Value<'_> {
 
 impl fmt::Display for Compound<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&syntax::constant_text(self.dictionary, self.id))
+        f.pad(&prolog::constant_text(self.dictionary, self.id))
     }
 }
 

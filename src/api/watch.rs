@@ -7,8 +7,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Options;
-use crate::control::Control;
-use crate::error::{Diagnostic, Result, Stop};
+use crate::base::control::Control;
+use crate::base::error::{Diagnostic, Result, Stop};
 
 /// How often the limits are looked at. Memory is filled at a few megabytes a millisecond.
 const TICK: Duration = Duration::from_millis(2);

@@ -6,7 +6,7 @@
 //! different trees are still shared.
 
 use super::production::{Element, Grammar, Nonterminal, Production};
-use crate::term::{Term, Var};
+use crate::base::term::{Term, Var};
 
 pub(super) struct Arguments {
     /// For each nonterminal, whether each argument is tested.

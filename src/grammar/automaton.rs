@@ -13,8 +13,8 @@ use super::lookahead::Lookahead;
 use super::production::Nonterminal;
 use super::skeleton::{Skeleton, Symbol};
 use super::trie::{Direction, Dot, Trie};
-use crate::control::Control;
-use crate::error::Result;
+use crate::base::control::Control;
+use crate::base::error::Result;
 
 /// Terminals, numbered from [`Skeleton::end`].
 pub(super) type Terminals = FixedBitSet;

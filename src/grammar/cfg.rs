@@ -12,11 +12,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::{Diagnostic, Error, MOST_FAULTS, Result};
+use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
+use crate::base::source::Source;
+use crate::base::term::{Dictionary, Term};
 use crate::program::{Atom, GrammarRule, MAX_LITERALS, Phrase, Program};
-use crate::source::Source;
-use crate::syntax::translate_grammar_rule;
-use crate::term::{Dictionary, Term};
+use crate::syntax::prolog::translate_grammar_rule;
 
 /// Adds a grammar's rules to a program. Those of the `%start` symbol go first, since the first
 /// rule's head is the start symbol wherever the rules end up.

@@ -10,8 +10,8 @@ use super::production::{Element, Grammar, Nonterminal, ProductionId};
 use super::recognizer::Word;
 use super::skeleton::{Skeleton, Symbol};
 use super::trie::{Direction, Dot, Trie};
-use crate::control::Control;
-use crate::error::Result;
+use crate::base::control::Control;
+use crate::base::error::Result;
 use crate::proof::{Forest, Growth, NodeId};
 
 /// A nonterminal over the words from one position of its sentence to another.

@@ -9,10 +9,10 @@ use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
 use super::refine::Parses;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Term, Var};
 use crate::proof::{Forest, NodeId};
-use crate::syntax::{Writer, constant_text, write_symbol};
-use crate::term::{Term, Var};
+use crate::syntax::prolog::{Writer, constant_text, write_symbol};
 
 /// The side from which a constituent is seen.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

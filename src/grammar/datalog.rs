@@ -11,10 +11,10 @@ use super::listing::{Helpers, write_clause};
 use super::recognizer::Word;
 use super::rulebook::{Rulebook, Start, each_leaf};
 use super::sentence::read_words;
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Atom, Clause, Goal, GrammarRule, Phrase, Query};
-use crate::syntax::{query_text, reserved};
-use crate::term::{Const, Dictionary, Term, Var};
+use crate::syntax::prolog::{query_text, reserved};
 
 /// The predicate that connects two positions by a word.
 const CONNECT: &str = "D";

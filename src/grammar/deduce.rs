@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-use crate::error::Result;
-use crate::lower::lower;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Dictionary, Rows, Value};
+use crate::engine::{Context, Solver};
 use crate::program::{Definitions, Predicate, Query};
-use crate::rule::PredId;
-use crate::settings::Settings;
-use crate::solve::{Context, Solver};
-use crate::stats::Stats;
-use crate::term::{Const, Dictionary, Rows, Value};
+use crate::rules::PredId;
+use crate::rules::lower::lower;
 
 /// What every run of one parser shares.
 #[derive(Clone)]

@@ -4,9 +4,9 @@ use std::fmt;
 
 use super::parser::Parser;
 use super::recognizer::Word;
-use crate::error::Result;
-use crate::syntax::constant_text;
-use crate::term::Value;
+use crate::base::error::Result;
+use crate::base::term::Value;
+use crate::syntax::prolog::constant_text;
 
 /// Why a sentence has no parse. Positions count its words from 1.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -22,11 +22,11 @@ use super::parser::Parser;
 use super::production::{Element, Nonterminal, ProductionId};
 use super::recognizer::Word;
 use super::terms::Canonical;
-use crate::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Rows, Term, variable_name};
 use crate::program::{Atom, Clause, Goal, Overlay, Predicate, Program, Query};
 use crate::proof::NodeId;
-use crate::stats::Stats;
-use crate::term::{Const, Rows, Term, variable_name};
 
 /// Whether arguments stop growing round a cycle cannot be decided, so a forest with a cycle is
 /// allowed this many clauses,

@@ -7,10 +7,10 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
 
 use super::rulebook::{Rulebook, each_leaf};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Dictionary;
 use crate::program::{Atom, Clause, Definition, Definitions, GrammarRule, Keep, Phrase, Predicate};
-use crate::syntax::{Writer, clause_text, write_declaration, write_symbol};
-use crate::term::Dictionary;
+use crate::syntax::prolog::{Writer, clause_text, write_declaration, write_symbol};
 
 pub(super) fn write_clause(out: &mut String, clause: &Clause, dictionary: &Dictionary) {
     out.extend([&clause_text(dictionary, clause), "\n"]);

@@ -10,9 +10,9 @@ use super::parser::{Parser, once};
 use super::recognizer::Word;
 use super::refine::{Parses, refine};
 use super::tree::{Tree, nth_tree};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Rows;
 use crate::proof::{Count, NodeId};
-use crate::term::Rows;
 
 /// A sentence with its chart. Whatever else is asked for is worked out then.
 pub(crate) struct Parse<'a> {

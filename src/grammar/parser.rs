@@ -15,11 +15,11 @@ use super::rulebook::{Rulebook, Start};
 use super::sentence::read_words;
 use super::simplify::simplify;
 use super::skeleton::Skeleton;
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::settings::Settings;
+use crate::base::stats::Stats;
+use crate::engine::Context;
 use crate::program::Program;
-use crate::settings::Settings;
-use crate::solve::Context;
-use crate::stats::Stats;
 
 pub(crate) struct Parser {
     pub(super) rulebook: Arc<Rulebook>,

@@ -7,10 +7,10 @@ use ahash::{AHashMap, AHashSet};
 
 use super::rulebook::{Start, each_leaf, indicator};
 use super::terms::{Bindings, Numbering, each_goal_term, each_phrase_term, each_phrase_var};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Goal, GrammarRule, Phrase, Predicate};
-use crate::syntax::Writer;
-use crate::term::{Const, Dictionary, Term, Var};
+use crate::syntax::prolog::Writer;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Nonterminal(pub u32);

@@ -12,12 +12,12 @@ use super::lookahead::Lookahead;
 use super::production::Nonterminal;
 use super::skeleton::{Skeleton, Symbol};
 use super::trie::{Direction, Trie};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Dictionary, Rows};
 use crate::program::{Predicate, Program};
-use crate::source::Source;
-use crate::stats::Stats;
-use crate::syntax::read_program;
-use crate::term::{Const, Dictionary, Rows};
+use crate::syntax::prolog::read_program;
 
 /// How the chart is filled. Both strategies find the same parses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -13,9 +13,9 @@ use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
 use super::terms::{Bindings, Canonical};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Dictionary, Term};
 use crate::proof::{Forest, NodeId};
-use crate::term::{Dictionary, Term};
 
 /// The most turns round the cycles over one span that may each find new variants.
 const MOST_TURNS: usize = 1_000;
@@ -261,7 +261,7 @@ fn most_general(all: Vec<Canonical>, dictionary: &Dictionary) -> Result<Vec<Cano
         }
         kept.push(entry.clone());
     }
-    let writer = crate::syntax::Writer::new(dictionary, &[]);
+    let writer = crate::syntax::prolog::Writer::new(dictionary, &[]);
     kept.sort_by_cached_key(|entry| {
         let mut text = String::new();
         entry.terms.iter().for_each(|t| writer.term(&mut text, t));

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use ahash::{AHashMap, AHashSet};
 
-use crate::error::{Diagnostic, Result};
-use crate::lower::validate;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::source::Source;
+use crate::base::suggest::slips;
+use crate::base::term::{Dictionary, Term, Var, variable_name};
 use crate::program::{
     Atom, Definition, Definitions, Goal, GrammarRule, Keep, Phrase, Predicate, Query,
 };
-use crate::source::Source;
-use crate::suggest::slips;
-use crate::syntax::read_query;
-use crate::term::{Dictionary, Term, Var, variable_name};
+use crate::rules::lower::validate;
+use crate::syntax::prolog::read_query;
 
 /// A view of a program that threads can share. A nonterminal is named by a [`Predicate`] whose
 /// arity leaves out the two arguments that a translation adds.

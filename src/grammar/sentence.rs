@@ -1,8 +1,8 @@
 //! Text to words.
 
 use super::recognizer::Word;
-use crate::syntax::constant_text;
-use crate::term::{Const, Dictionary, Value};
+use crate::base::term::{Const, Dictionary, Value};
+use crate::syntax::prolog::constant_text;
 
 /// Splits a sentence at white space. `_` is an unknown word. A word that is written as a number
 /// prints is that number, unless the grammar has it as a symbol.

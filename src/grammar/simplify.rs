@@ -10,9 +10,9 @@ use ahash::{AHashMap, AHashSet};
 use super::production::{Element, Grammar, Nonterminal, Production};
 use super::rulebook::Rulebook;
 use super::terms::Bindings;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Const, Dictionary, Term};
 use crate::program::{Atom, Definitions, Goal, Predicate};
-use crate::term::{Const, Dictionary, Term};
 
 /// Rewrites the productions, without changing their parses.
 pub(super) fn simplify(

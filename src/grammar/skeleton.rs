@@ -5,7 +5,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::production::{Element, Grammar, Nonterminal, ProductionId};
-use crate::term::{Const, Term};
+use crate::base::term::{Const, Term};
 
 /// A nonterminal, under its own number, or a terminal, under a higher one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

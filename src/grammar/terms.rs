@@ -2,9 +2,9 @@
 
 use ahash::AHashMap;
 
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::term::{Const, Dictionary, Term, Value, Var};
 use crate::program::{Atom, Goal, MAX_NESTING, Phrase};
-use crate::term::{Const, Dictionary, Term, Value, Var};
 
 /// Terms whose variables are numbered from 0 in the order of first occurrence, so that two lists
 /// which differ only in their variables' names are equal.

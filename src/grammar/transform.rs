@@ -12,12 +12,12 @@ use super::production::{Element, Grammar, Nonterminal, Production};
 use super::rulebook::{Rulebook, Start};
 use super::skeleton::Skeleton;
 use super::terms::Bindings;
-use crate::control::Control;
-use crate::error::{Diagnostic, Result};
+use crate::base::control::Control;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::term::{Dictionary, Term, Var};
+use crate::engine::Context;
 use crate::program::{Atom, GrammarRule, Phrase, Predicate};
-use crate::solve::Context;
-use crate::syntax::translate_grammar_rule;
-use crate::term::{Dictionary, Term, Var};
+use crate::syntax::prolog::translate_grammar_rule;
 
 /// How far to transform a grammar.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

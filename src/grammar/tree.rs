@@ -6,8 +6,8 @@ use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
 use super::refine::Parses;
+use crate::base::term::Value;
 use crate::proof::NodeId;
-use crate::term::Value;
 
 /// One parse of a sentence. It displays in brackets, as `(s (np we) (vp (v fish)))`.
 #[derive(Clone, Debug, PartialEq, Eq)]

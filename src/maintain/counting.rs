@@ -8,11 +8,11 @@ use super::delta::{Change, DeltaRules, Phase, State};
 use super::rows::RowSet;
 use super::scope::Scope;
 use super::{Delta, Maintenance, Revision};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Rows, Term};
 use crate::program::{Keep, Predicate};
-use crate::rule::{Kind, Literal, Lookup, Modes, PredId, Rule};
+use crate::rules::{Kind, Literal, Lookup, Modes, PredId, Rule};
 use crate::store::Transaction;
-use crate::term::{Rows, Term};
 
 /// Whether the stratum has counters. That depends on its rules alone, and it is recomputed whenever
 /// they change. Instances with variables in them could not be counted.

@@ -18,13 +18,13 @@ use ahash::AHashMap;
 use super::rows::{before, resident};
 use super::scope::{Scope, causes};
 use super::{Delta, Maintenance};
-use crate::error::Result;
-use crate::lower::assign_strata;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::term::{Rows, Term, variable_name};
+use crate::engine::Solver;
 use crate::program::{Clause, FactTable};
-use crate::rule::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
-use crate::settings::Settings;
-use crate::solve::Solver;
-use crate::term::{Rows, Term, variable_name};
+use crate::rules::lower::assign_strata;
+use crate::rules::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum State {

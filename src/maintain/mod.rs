@@ -24,13 +24,13 @@ use ahash::AHashMap;
 
 pub(crate) use shortcut::Shortcut;
 
-use crate::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::settings::Settings;
+use crate::base::term::Rows;
+use crate::engine::Context;
 use crate::program::{Format, Predicate};
-use crate::rule::PredId;
-use crate::settings::Settings;
-use crate::solve::Context;
+use crate::rules::PredId;
 use crate::store::{Changes, Delta, Transaction};
-use crate::term::Rows;
 use counting::Tally;
 use delta::{DeltaRules, Phase, State};
 use scope::Scope;

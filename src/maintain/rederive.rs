@@ -11,11 +11,11 @@ use super::delta::{Change, DeltaRules, Phase, State};
 use super::rows::{RowSet, resident, without};
 use super::scope::{FEW_ROWS, Scope};
 use super::{Delta, Maintenance, Revision};
-use crate::builtin::{Builtin, Comparison};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Rows;
+use crate::program::builtin::{Builtin, Comparison};
 use crate::program::{Extreme, Keep};
-use crate::rule::{Kind, Literal, Lookup, PredId, Rule};
-use crate::term::Rows;
+use crate::rules::{Kind, Literal, Lookup, PredId, Rule};
 
 /// Recomputing is cheaper once more than one in this many of the stored facts are doomed: it makes
 /// a fact in a small part of the time that it takes to look one up.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::{Const, Rows, Sink};
 use crate::program::{FactTable, Format, ResidentFacts};
 use crate::store::Delta;
-use crate::term::{Const, Rows, Sink};
 
 /// What turns a table into these rows, which are distinct.
 pub(super) fn difference(old: &dyn FactTable, new: Rows) -> Result<Delta> {

@@ -7,11 +7,11 @@ use ahash::{AHashMap, AHashSet};
 use super::delta::Change;
 use super::rows::resident;
 use super::{Delta, Maintenance};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Rows;
 use crate::program::{FactTable, Keep};
-use crate::rule::{Kind, Pred, PredId};
+use crate::rules::{Kind, Pred, PredId};
 use crate::store::Snapshot;
-use crate::term::Rows;
 
 /// Changes of up to this many rows are always followed one by one.
 pub(super) const FEW_ROWS: u64 = 256;

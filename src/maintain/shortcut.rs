@@ -2,10 +2,10 @@
 
 use std::cell::Cell;
 
-use crate::error::Result;
-use crate::lower::lower;
+use crate::base::error::Result;
+use crate::base::term::Dictionary;
 use crate::program::{Definition, Definitions, Layers, Predicate, Query};
-use crate::term::Dictionary;
+use crate::rules::lower::lower;
 
 /// Some layers, in which a materialized predicate is just its stored answers. Those are passed over
 /// if another layer has clauses for anything that they were derived from.

@@ -6,13 +6,13 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::*;
-use crate::lower::lower;
+use crate::base::settings::Engine;
+use crate::base::source::Source;
+use crate::engine::Solver;
 use crate::program::{Definitions, Layers, Program, Query};
-use crate::settings::Engine;
-use crate::solve::Solver;
-use crate::source::Source;
+use crate::rules::lower::lower;
 use crate::store::WriteOptions;
-use crate::syntax::{constant_text, read_clause, read_program};
+use crate::syntax::prolog::{constant_text, read_clause, read_program};
 
 type Set = BTreeSet<Vec<String>>;
 

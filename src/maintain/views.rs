@@ -7,11 +7,11 @@ use ahash::AHashMap;
 
 use super::rows::resident;
 use super::{Changes, Delta};
-use crate::error::Result;
-use crate::lower::{assign_strata, lower};
+use crate::base::error::Result;
+use crate::base::term::{Dictionary, Rows, Term};
 use crate::program::{Clause, Definition, Definitions, Predicate, Query};
-use crate::rule::{Pred, PredId, Rule, RuleSet};
-use crate::term::{Dictionary, Rows, Term};
+use crate::rules::lower::{assign_strata, lower};
+use crate::rules::{Pred, PredId, Rule, RuleSet};
 
 /// Besides the stored predicates there are *virtual* ones: all the others that they call. Those
 /// are derived on demand, in the old state of the program or in the new.

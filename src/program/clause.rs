@@ -3,8 +3,11 @@
 use std::sync::Arc;
 
 use super::{Format, GrammarRule};
-use crate::source::Span;
-use crate::term::{Const, Dictionary, Rows, Term, Var, variable_name};
+use crate::base::source::Span;
+use crate::base::term::{Const, Dictionary, Rows, Term, Var, variable_name};
+
+/// The name of the goal `'$unless'(Atom)`, which holds if the atom has not been derived so far.
+pub(crate) const UNLESS: &str = "$unless";
 
 /// A name and an arity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Clause, FactTable, GrammarRule, Predicate};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Anything that defines predicates: a program in memory, a database, or one laid over another.
 /// It is asked only for what a goal can reach.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ahash::AHashMap;
 
 use super::{Atom, Clause, Entry, Format, Keep, Predicate, Program};
-use crate::term::{Const, Rows, Term, Var};
+use crate::base::term::{Const, Rows, Term, Var};
 
 impl Program {
     /// Adds all that another program says.

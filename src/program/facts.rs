@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::term::{Const, Dictionary, Rows, Sink, Term, Value};
+use crate::base::error::Result;
+use crate::base::term::{Const, Dictionary, Rows, Sink, Term, Value};
 
 /// One position of a format vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

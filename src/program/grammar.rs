@@ -1,8 +1,8 @@
 //! Grammar rules as written, before they are translated to clauses.
 
 use super::{Atom, Goal};
-use crate::source::Span;
-use crate::term::Term;
+use crate::base::source::Span;
+use crate::base::term::Term;
 
 /// `head, pushback --> body.`
 #[derive(Clone, Debug)]

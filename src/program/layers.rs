@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Definition, Definitions, GrammarRule, Keep, Predicate};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// A predicate has the clauses of all the layers. The last to say which facts it keeps decides.
 pub(crate) struct Layers<'a>(pub Vec<&'a dyn Definitions>);

@@ -1,5 +1,6 @@
 //! Programs as their authors wrote them: what every reader produces and a database stores.
 
+pub(crate) mod builtin;
 mod clause;
 mod definition;
 mod edit;
@@ -13,15 +14,15 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query};
+pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query, UNLESS};
 pub(crate) use definition::{Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
 pub(crate) use grammar::{GrammarRule, Phrase};
 pub(crate) use layers::Layers;
 pub(crate) use limits::{MAX_ARITY, MAX_LITERALS, MAX_NESTING};
 
-use crate::error::Result;
-use crate::term::{Const, Rows};
+use crate::base::error::Result;
+use crate::base::term::{Const, Rows};
 
 /// A program held in memory.
 #[derive(Clone, Default)]

@@ -11,13 +11,13 @@ use ahash::AHashMap;
 use super::forest::{Forest, NodeId};
 use super::record::{Inference, rewrite};
 use super::terms::{Tuple, instantiate, matches, normalize, substitute, variable};
-use crate::error::Result;
-use crate::general::most_general;
-use crate::rule::{PredId, RuleSet};
-use crate::settings::Settings;
-use crate::solve::Context;
-use crate::stats::Stats;
-use crate::term::{Const, Dictionary, Rows};
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Dictionary, Rows};
+use crate::engine::Context;
+use crate::engine::general::most_general;
+use crate::rules::{PredId, RuleSet};
 
 /// An atom with its variables numbered in order. The root, above all the answers, is `None`.
 pub(super) type Node = Option<(PredId, Tuple)>;

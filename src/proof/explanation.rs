@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// A proof of each answer to a goal, or an account of why it has none.
 ///

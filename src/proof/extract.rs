@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-use crate::error::Result;
-use crate::lower::complete;
-use crate::rule::{Answer, Literal, Pred, PredId, RuleSet};
-use crate::settings::Settings;
-use crate::solve::{Context, Solver};
-use crate::term::{Term, Var};
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::term::{Term, Var};
+use crate::engine::{Context, Solver};
+use crate::rules::lower::complete;
+use crate::rules::{Answer, Literal, Pred, PredId, RuleSet};
 
 pub(super) struct Extract<'a> {
     source: &'a RuleSet,

@@ -9,13 +9,13 @@ use super::explanation::{Explanation, ProofStep, Reason};
 use super::extract::{Extract, variables_of};
 use super::terms::{Tuple, instantiate, normalize, variable};
 use super::wording::Wording;
-use crate::builtin::Builtin;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::term::{Const, Dictionary, Term, Value, Var};
+use crate::engine::Context;
 use crate::program::MAX_NESTING;
-use crate::rule::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
-use crate::settings::Settings;
-use crate::solve::Context;
-use crate::term::{Const, Dictionary, Term, Value, Var};
+use crate::program::builtin::Builtin;
+use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 
 /// Of the ways in which a prefix holds, the least among this many is shown.
 const WITNESSES: u64 = 1000;

@@ -11,8 +11,8 @@ use ahash::AHashMap;
 use num_bigint::BigUint;
 
 use super::Count;
-use crate::control::Control;
-use crate::error::Result;
+use crate::base::control::Control;
+use crate::base::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(u32);

@@ -6,8 +6,8 @@
 use std::cmp::Ordering;
 
 use super::forest::{Forest, NodeId};
-use crate::control::Control;
-use crate::error::Result;
+use crate::base::control::Control;
+use crate::base::error::Result;
 
 impl<N, L> Forest<N, L> {
     /// The alternative that each node takes in its lowest tree. An alternative is one level above

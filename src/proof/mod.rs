@@ -23,13 +23,13 @@ pub use count::Count;
 pub use explanation::{Explanation, ProofStep, Reason};
 pub(crate) use forest::{Forest, Growth, NodeId};
 
-use crate::deduction::runs_on_steps;
-use crate::error::Result;
-use crate::rule::{Rule, RuleSet};
-use crate::settings::Settings;
-use crate::solve::Context;
-use crate::stats::Stats;
-use crate::term::Rows;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::stats::Stats;
+use crate::base::term::Rows;
+use crate::engine::Context;
+use crate::engine::deduction::runs_on_steps;
+use crate::rules::{Rule, RuleSet};
 use derivations::{Derivations, Search};
 
 /// How many clauses a search that may never end derives in looking for a lower proof.
@@ -46,7 +46,7 @@ pub(crate) struct Counted {
     pub stats: Stats,
 }
 
-/// Counts the proofs of a goal that was [flattened](crate::lower::flatten).
+/// Counts the proofs of a goal that was [flattened](crate::rules::lower::flatten).
 pub(crate) fn count(rules: &RuleSet, context: &Context, settings: &Settings) -> Result<Counted> {
     let derivations = Derivations::find(rules, context, settings, Search::Exhaustive)?;
     Ok(Counted {
@@ -56,7 +56,7 @@ pub(crate) fn count(rules: &RuleSet, context: &Context, settings: &Settings) -> 
     })
 }
 
-/// Proves each answer of a goal that was [flattened](crate::lower::flatten), or says why it fails.
+/// Proves each answer of a goal that was [flattened](crate::rules::lower::flatten), or says why it fails.
 pub(crate) fn explain(
     rules: &RuleSet,
     context: &Context,

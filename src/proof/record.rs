@@ -10,9 +10,9 @@ use std::sync::Arc;
 use ahash::AHashMap;
 
 use super::extract::{Extract, variables_of};
+use crate::base::term::{Term, Var};
 use crate::program::Keep;
-use crate::rule::{Kind, Literal, Pred, PredId, Rule, RuleSet};
-use crate::term::{Term, Var};
+use crate::rules::{Kind, Literal, Pred, PredId, Rule, RuleSet};
 
 /// One way to conclude an atom of `pred`: by a rule, or by its facts of one format.
 pub(super) struct Inference {

@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use crate::stack::deeper;
-use crate::term::{Const, Dictionary, Term, Value};
+use crate::base::stack::deeper;
+use crate::base::term::{Const, Dictionary, Term, Value};
 
 /// A few terms: the arguments of an atom, or the values of a rule's variables.
 pub(super) type Tuple = SmallVec<[Const; 4]>;

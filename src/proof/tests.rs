@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::*;
-use crate::lower::flatten;
-use crate::settings::Engine;
-use crate::solve::properties::{Case, Features, Naive, Tuple, generate, instances, read, seeds};
+use crate::base::settings::Engine;
+use crate::engine::properties::{Case, Features, Naive, Tuple, generate, instances, read, seeds};
+use crate::rules::lower::flatten;
 
 const ENGINES: [Engine; 3] = [Engine::General, Engine::Interp, Engine::Auto];
 

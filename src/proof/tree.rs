@@ -7,10 +7,10 @@ use super::explanation::{Explanation, ProofStep, Reason};
 use super::forest::NodeId;
 use super::record::{has_proofs, selects};
 use super::wording::Wording;
-use crate::error::Result;
-use crate::rule::{Kind, Pred, Rule, RuleSet};
-use crate::solve::Context;
-use crate::stack::deeper;
+use crate::base::error::Result;
+use crate::base::stack::deeper;
+use crate::engine::Context;
+use crate::rules::{Kind, Pred, Rule, RuleSet};
 
 pub(super) fn prove(
     source: &RuleSet,

@@ -6,11 +6,11 @@ use ahash::AHashMap;
 
 use super::explanation::ProofStep;
 use super::terms::{substitute, variable};
+use crate::base::stack::deeper;
+use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Atom, Clause, Goal};
-use crate::rule::{Literal, Pred, Rule};
-use crate::stack::deeper;
-use crate::syntax::{Writer, clause_text};
-use crate::term::{Const, Dictionary, Term, Var};
+use crate::rules::{Literal, Pred, Rule};
+use crate::syntax::prolog::{Writer, clause_text};
 
 pub(super) struct Wording<'a> {
     dictionary: &'a Dictionary,

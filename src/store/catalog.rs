@@ -2,9 +2,9 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
+use crate::base::sqlite::{Fault, Outcome};
+use crate::base::term::Dictionary;
 use crate::program::{Extreme, Format, Keep, MAX_ARITY, Predicate, Slot};
-use crate::sqlite::{Fault, Outcome};
-use crate::term::Dictionary;
 
 /// Where the tuples of a shape are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -4,9 +4,9 @@ use ahash::{AHashMap, AHashSet};
 
 use super::constants::Cell;
 use super::snapshot::Snapshot;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Rows;
 use crate::program::Predicate;
-use crate::term::Rows;
 
 /// The most facts that are followed one by one.
 const MOST_FOLLOWED: usize = 1 << 20;

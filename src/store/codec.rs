@@ -4,7 +4,7 @@
 use bincode::config::{self, Config};
 use bincode::{Decode, Encode};
 
-use crate::sqlite::{Fault, Outcome};
+use crate::base::sqlite::{Fault, Outcome};
 
 const MAX_BYTES: usize = 8 << 20;
 /// No byte decodes to more than 32, so all that can be written can be read, while a damaged

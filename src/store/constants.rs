@@ -9,8 +9,8 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::codec;
-use crate::sqlite::{Fault, Outcome};
-use crate::term::{Const, Dictionary, Rows, Value};
+use crate::base::sqlite::{Fault, Outcome};
+use crate::base::term::{Const, Dictionary, Rows, Value};
 
 pub(super) type Cell = i64;
 

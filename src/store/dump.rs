@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Snapshot;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Dictionary;
 use crate::program::{Definitions, FactTable, Keep, Predicate};
-use crate::syntax::{self, Writer};
-use crate::term::Dictionary;
+use crate::syntax::prolog::{self, Writer};
 
 impl Snapshot {
     /// Hands over the program line by line, without line ends. It goes by predicate, with facts in
@@ -14,7 +14,7 @@ impl Snapshot {
     pub fn dump(&self, emit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
         let dictionary = self.dictionary();
         for (name, text) in self.notes()? {
-            emit(&syntax::note_text(&name, &text))?;
+            emit(&prolog::note_text(&name, &text))?;
         }
         let grammar = self.grammar()?;
         for predicate in self.predicates()? {
@@ -22,7 +22,7 @@ impl Snapshot {
             let bare = definition.rules.is_empty() && definition.facts.is_empty();
             if bare || definition.keep != Keep::All {
                 let mut line = String::new();
-                syntax::write_declaration(&mut line, dictionary, predicate, &definition.keep);
+                prolog::write_declaration(&mut line, dictionary, predicate, &definition.keep);
                 emit(&line)?;
             }
             for table in &definition.facts {
@@ -33,14 +33,14 @@ impl Snapshot {
                 .iter()
                 .filter(|rule| rule.grammar.is_none())
             {
-                emit(&syntax::clause_text(dictionary, rule))?;
+                emit(&prolog::clause_text(dictionary, rule))?;
             }
         }
         for rule in grammar {
-            emit(&syntax::clause_text(dictionary, &rule))?;
+            emit(&prolog::clause_text(dictionary, &rule))?;
         }
         for predicate in self.materialized()? {
-            emit(&syntax::materialize_text(dictionary, predicate))?;
+            emit(&prolog::materialize_text(dictionary, predicate))?;
         }
         Ok(())
     }

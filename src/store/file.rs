@@ -9,9 +9,9 @@ use std::time::Duration;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use crate::control::Control;
-use crate::error::{Error, Result};
-use crate::sqlite::{Fault, Link, Outcome};
+use crate::base::control::Control;
+use crate::base::error::{Error, Result};
+use crate::base::sqlite::{Fault, Link, Outcome};
 
 /// "ELOG" in ASCII.
 const APPLICATION_ID: i32 = 0x454C_4F47;

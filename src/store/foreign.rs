@@ -6,11 +6,11 @@ use std::sync::Arc;
 use rusqlite::types::{Value as SqlValue, ValueRef};
 use rusqlite::{Connection, Statement};
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sqlite::{Fault, Link, Outcome};
+use crate::base::term::{Const, Dictionary, Rows, Sink, Value};
+use crate::engine::Context;
 use crate::program::{Definition, Definitions, FactTable, Format, Predicate};
-use crate::solve::Context;
-use crate::sqlite::{Fault, Link, Outcome};
-use crate::term::{Const, Dictionary, Rows, Sink, Value};
 
 /// The rows in a batch.
 const BATCH: usize = 1 << 13;

@@ -35,8 +35,8 @@ pub(crate) use snapshot::Snapshot;
 pub(crate) use structure::same_rule;
 pub(crate) use transaction::Transaction;
 
-use crate::error::Result;
-use crate::solve::Context;
+use crate::base::error::Result;
+use crate::engine::Context;
 
 /// An SQLite file that is being read.
 pub(crate) enum Opened {

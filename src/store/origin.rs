@@ -1,6 +1,6 @@
 //! Enough of a rule's source for messages to point into it after the file has gone.
 
-use crate::source::{Source, Span};
+use crate::base::source::{Source, Span};
 
 /// Of the lines that hold a rule, at most this many bytes are kept on each side of it. Otherwise a
 /// program on one line would be stored once for each of its rules.

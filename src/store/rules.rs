@@ -10,10 +10,10 @@ use super::constants::{Absent, Cell};
 use super::origin::{Origin, Place};
 use super::snapshot::Snapshot;
 use super::structure::{Node, Particulars, Pieces, assemble};
+use crate::base::source::Source;
+use crate::base::sqlite::{Fault, Outcome};
 use crate::program::{Clause, Predicate};
-use crate::source::Source;
-use crate::sqlite::{Fault, Outcome};
-use crate::syntax;
+use crate::syntax::prolog;
 
 const SELECT: &str = "SELECT rules.id, name, arity, structure, tuple, details, file, line, excerpt,
                       grammar FROM shapes JOIN rules ON shape = shapes.id";
@@ -67,7 +67,7 @@ impl<'a> Rules<'a> {
             Some::<String>(text) => {
                 let (file, line) = origin.map_or(("grammar".into(), 1), |at| (at.file, at.line));
                 let source = Source::excerpt(file, text, line as usize);
-                let clause = syntax::read_clause(&source, dictionary, &mut Vec::new());
+                let clause = prolog::read_clause(&source, dictionary, &mut Vec::new());
                 clause.ok().filter(|clause| clause.grammar.is_some())
             }
             None => {
@@ -115,7 +115,7 @@ impl<'a> Rules<'a> {
             origin.map(|origin| origin.line),
             origin.map(|origin| &origin.excerpt),
             codec::encode((variables, places))?,
-            (clause.grammar.as_ref()).map(|_| syntax::clause_text(dictionary, clause)),
+            (clause.grammar.as_ref()).map(|_| prolog::clause_text(dictionary, clause)),
         ])?;
         self.catalog().resize(shape, added as i64)?;
         Ok(added > 0)

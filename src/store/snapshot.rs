@@ -13,11 +13,11 @@ use super::file::{self, Found};
 use super::rules::Rules;
 use super::table::StoredTable;
 use super::tuples::Tuples;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sqlite::{Link, Outcome};
+use crate::base::term::{Dictionary, Rows};
+use crate::engine::Context;
 use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Predicate};
-use crate::solve::Context;
-use crate::sqlite::{Link, Outcome};
-use crate::term::{Dictionary, Rows};
 
 /// A database as it was when it was opened, whatever other connections do later. The moment lasts
 /// until the last clone, and the last table that came from one, is dropped.

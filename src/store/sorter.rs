@@ -8,8 +8,8 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use super::constants::Cell;
-use crate::error::{Error, Result};
-use crate::sqlite::sort_rows;
+use crate::base::error::{Error, Result};
+use crate::base::sqlite::sort_rows;
 
 /// The cells that are sorted in memory at once: 32 MB.
 const RUN: usize = 1 << 22;

@@ -6,9 +6,9 @@
 
 use ahash::AHashMap;
 
+use crate::base::source::Span;
+use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Atom, Clause, Fold, Format, Goal, MAX_NESTING, Slot};
-use crate::source::Span;
-use crate::term::{Const, Dictionary, Term, Var};
 
 /// A tag, a number and a name. The tags are part of the file format.
 pub(super) type Node = (u8, u32, String);

@@ -4,10 +4,10 @@ use super::catalog::ShapeId;
 use super::constants::{Absent, Cell};
 use super::snapshot::Snapshot;
 use super::tuples::Tuples;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sqlite::{Gathered, sort_rows};
+use crate::base::term::{Rows, Sink};
 use crate::program::{FactTable, Format};
-use crate::sqlite::{Gathered, sort_rows};
-use crate::term::{Rows, Sink};
 
 /// It reads within its snapshot, and so sees what a transaction has changed so far.
 pub(super) struct StoredTable {

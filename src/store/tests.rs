@@ -7,14 +7,14 @@ use tempfile::TempDir;
 
 use super::sorter::Sorter;
 use super::{Snapshot, Transaction, WriteOptions};
-use crate::lower::lower;
+use crate::base::settings::Settings;
+use crate::base::source::Source;
+use crate::base::term::{Const, Rows, Value};
+use crate::engine::properties::{Features, Naive, generate, instances, read, seeds};
+use crate::engine::{Context, Solver};
 use crate::program::{Definitions, FactTable, Format, Predicate};
-use crate::settings::Settings;
-use crate::solve::properties::{Features, Naive, generate, instances, read, seeds};
-use crate::solve::{Context, Solver};
-use crate::source::Source;
-use crate::syntax::read_clause;
-use crate::term::{Const, Rows, Value};
+use crate::rules::lower::lower;
+use crate::syntax::prolog::read_clause;
 
 struct Scratch {
     _folder: TempDir,

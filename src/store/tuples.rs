@@ -10,7 +10,7 @@ use rusqlite::{Connection, params_from_iter};
 
 use super::catalog::{Kind, ShapeId};
 use super::constants::Cell;
-use crate::sqlite::{Outcome, columns, insert_rows, list};
+use crate::base::sqlite::{Outcome, columns, insert_rows, list};
 
 /// The widest table whose indexes hold whole rows.
 const NARROW: usize = 4;

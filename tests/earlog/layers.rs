@@ -53,6 +53,9 @@ fn imports_point_one_way_and_the_core_does_no_io() {
             .next()
             .unwrap();
         let own = rank(top.to_str().unwrap().trim_end_matches(".rs"));
+        let edges = ["src/base/sqlite", "src/syntax/tables", "src/engine/sql"];
+        let does_io =
+            own >= rank("store") || edges.iter().any(|edge| file.starts_with(root.join(edge)));
         let text = fs::read_to_string(&file).unwrap();
         for line in text
             .lines()
@@ -67,10 +70,7 @@ fn imports_point_one_way_and_the_core_does_no_io() {
                 );
                 assert!(!printing.is_match(line), "{file:?}: {line}");
             }
-            assert!(
-                own >= rank("sqlite") || !io.is_match(line),
-                "{file:?}: {line}"
-            );
+            assert!(does_io || !io.is_match(line), "{file:?}: {line}");
         }
     }
 }

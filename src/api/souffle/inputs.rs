@@ -7,12 +7,14 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use crate::api::{Database, Sources};
-use crate::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::term::{Rows, Value};
+use crate::engine::Context;
 use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
-use crate::solve::Context;
-use crate::souffle::{CellKind, Schema, Transfer};
-use crate::tabular::{Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile};
-use crate::term::{Rows, Value};
+use crate::syntax::souffle::{CellKind, Schema, Transfer};
+use crate::syntax::tables::{
+    Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile,
+};
 
 pub(super) struct Inputs {
     files: Vec<File>,

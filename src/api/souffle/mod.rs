@@ -11,12 +11,12 @@ pub use outputs::{Destination, Output, Outputs};
 
 use super::reading::Reading;
 use super::{Database, Sources};
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::source::Source;
 use crate::program::{Definitions, Program, Query};
-use crate::souffle::{self, Action, Includes, Schema};
-use crate::source::Source;
-use crate::syntax;
-use crate::tabular::Input;
+use crate::syntax::prolog;
+use crate::syntax::souffle::{self, Action, Includes, Schema};
+use crate::syntax::tables::Input;
 use inputs::Inputs;
 
 /// The language of a program.
@@ -156,7 +156,7 @@ impl Database {
         };
         match in_souffle(self.schema()?.as_deref(), source, read)? {
             Some(query) => Ok(query),
-            None => syntax::read_prepared(source, dictionary, parameters),
+            None => prolog::read_prepared(source, dictionary, parameters),
         }
     }
 }

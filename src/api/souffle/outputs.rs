@@ -7,15 +7,15 @@ use std::sync::Arc;
 use ahash::AHashMap;
 
 use crate::api::Database;
-use crate::error::Result;
-use crate::lower::{lower, validate};
-use crate::settings::Settings;
-use crate::solve::Solver;
-use crate::souffle::{Action, Transfer};
-use crate::stats::Stats;
-use crate::syntax::check_length;
-use crate::tabular::sort_rows;
-use crate::term::{Dictionary, Rows};
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::stats::Stats;
+use crate::base::term::{Dictionary, Rows};
+use crate::engine::Solver;
+use crate::rules::lower::{lower, validate};
+use crate::syntax::prolog::check_length;
+use crate::syntax::souffle::{Action, Transfer};
+use crate::syntax::tables::sort_rows;
 
 const BUFFER: usize = 1 << 16;
 

@@ -5,12 +5,12 @@ mod random;
 use std::sync::Arc;
 
 use super::*;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::base::source::Source;
+use crate::engine::Context;
 use crate::program::Program;
-use crate::settings::Settings;
-use crate::solve::Context;
-use crate::source::Source;
-use crate::syntax::{constant_text, read_program};
+use crate::syntax::prolog::{constant_text, read_program};
 
 const STRATEGIES: [Strategy; 2] = [Strategy::Earley, Strategy::Lalr];
 

@@ -2,12 +2,12 @@
 //! predicate may have some, whether or not it is defined or listed as materialized.
 
 use super::{Loader, Transaction};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::term::Rows;
 use crate::program::{Format, Predicate};
 use crate::store::catalog::Kind;
 use crate::store::constants::Absent;
 use crate::store::tuples::Tuples;
-use crate::term::Rows;
 
 impl Transaction {
     /// Puts a predicate on the list of materialized ones or takes it off, and tells whether that

@@ -16,10 +16,10 @@ use super::changes::{Changes, Journal};
 use super::file::{self, WriteOptions};
 use super::snapshot::Snapshot;
 use super::tuples::Tuples;
-use crate::error::{Diagnostic, Result};
-use crate::lower;
+use crate::base::error::{Diagnostic, Result};
+use crate::engine::Context;
 use crate::program::{Clause, Definitions, Keep, Predicate, Program};
-use crate::solve::Context;
+use crate::rules::lower;
 
 /// The sole writer of a database. Make the changes, [`settle`](Transaction::settle), bring stored
 /// answers up to date, and [`commit`](Transaction::commit). If it is dropped instead, as it must be

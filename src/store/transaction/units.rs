@@ -1,14 +1,14 @@
 //! Adding and removing the tuples of facts and answers.
 
 use super::Transaction;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sqlite::sort_rows;
+use crate::base::term::{Dictionary, Rows};
 use crate::program::{Format, Keep, Predicate};
-use crate::sqlite::sort_rows;
 use crate::store::catalog::{Kind, ShapeId};
 use crate::store::constants::{Absent, Cell, Cells, Translator};
 use crate::store::sorter::Sorter;
 use crate::store::tuples::Tuples;
-use crate::term::{Dictionary, Rows};
 
 /// Building an index afresh costs about as much as adding this fraction of its rows one by one.
 const REBUILD_SHARE: i64 = 4;

@@ -1,0 +1,63 @@
+//! Counters of the work that answered a goal.
+
+use std::time::Duration;
+
+use crate::base::settings::Engine;
+
+/// What it took to answer a goal.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The engine that ran.
+    pub engine: Engine,
+    /// Why it ran, if it is not the one that was asked for.
+    pub reason: Option<String>,
+    /// Clauses derived: calls, waiting clauses and units.
+    pub derived: u64,
+    /// Distinct shapes among them.
+    pub shapes: u64,
+    /// Native kernels compiled.
+    pub kernels: u64,
+    /// Batches run by the reduction steps.
+    pub reductions: Batches,
+    /// Batches run by the instantiation steps.
+    pub instantiations: Batches,
+    /// Batches run by the subsumption steps.
+    pub subsumptions: Batches,
+    /// Time spent compiling kernels.
+    pub compile_time: Duration,
+    /// Time spent deducing, compilation aside.
+    pub run_time: Duration,
+}
+
+impl Stats {
+    /// Adds the counters of another run. A run that needed another engine names the engine.
+    pub(crate) fn absorb(&mut self, other: Stats) {
+        if other.reason.is_some() {
+            (self.engine, self.reason) = (other.engine, other.reason);
+        }
+        self.derived += other.derived;
+        self.shapes += other.shapes;
+        self.kernels += other.kernels;
+        for (total, more) in [
+            (&mut self.reductions, other.reductions),
+            (&mut self.instantiations, other.instantiations),
+            (&mut self.subsumptions, other.subsumptions),
+        ] {
+            total.native += more.native;
+            total.interpreted += more.interpreted;
+        }
+        self.compile_time += other.compile_time;
+        self.run_time += other.run_time;
+    }
+}
+
+/// How many batches of tuples went through each executor.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Batches {
+    /// Through native kernels.
+    pub native: u64,
+    /// Through the interpreter, or SQLite.
+    pub interpreted: u64,
+}

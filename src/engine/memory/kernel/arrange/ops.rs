@@ -1,0 +1,214 @@
+//! The instructions for each kind of op.
+
+use super::access::Access;
+use super::{Arranger, Place};
+use crate::engine::memory::kernel::{Folding, Instr, Reg};
+use crate::plan::step::{Column, Op, Operand, Probe, Site};
+use crate::program::Fold;
+use crate::program::builtin::{Builtin, Comparison};
+
+impl Arranger<'_> {
+    pub(super) fn op(&mut self, at: usize, op: &Op) {
+        match op {
+            Op::Join(probe) if self.range(at, probe) => {}
+            Op::Join(probe) if self.takes_rows(at, probe) => self.rows(probe),
+            Op::Join(probe) => self.join(at, probe),
+            Op::Absent { probe, given } => self.absent(at, probe, given),
+            Op::Builtin {
+                builtin,
+                args,
+                site,
+            } => self.builtin(builtin, args, site),
+            Op::Fold {
+                fold,
+                probe,
+                value,
+                result,
+                site,
+            } => {
+                let access = self.access(at, probe);
+                let found = self.fold(*fold, access, *value);
+                self.blame(site);
+                self.settle(result, found);
+            }
+        }
+    }
+
+    fn rows(&mut self, probe: &Probe) {
+        let known: Vec<_> = probe
+            .columns
+            .iter()
+            .map(|column| self.known(column))
+            .collect();
+        let into = self.group(probe, None, |column| known[column].is_some());
+        let columns = |kept: &dyn Fn(usize) -> bool| {
+            (0..known.len()).filter(|&column| kept(column)).collect()
+        };
+        let (keys, values) = (
+            columns(&|column| known[column].is_some()),
+            columns(&|column| into.key[column].is_some()),
+        );
+        let table = &mut self.tables[probe.table.0];
+        let runs = table.index_runs(keys, values);
+        let direct = table.runs[runs].is_direct();
+        self.done.runs.push((probe.table, runs));
+        let key = known
+            .iter()
+            .flatten()
+            .map(|&operand| self.value(operand))
+            .collect();
+        self.push(Instr::Rows {
+            runs: self.done.runs.len() - 1,
+            direct,
+            key,
+            into: into.key.iter().flatten().copied().collect(),
+        });
+        self.unpack(probe, None, &into);
+    }
+
+    fn join(&mut self, at: usize, probe: &Probe) {
+        let settled: Vec<bool> = probe
+            .columns
+            .iter()
+            .map(|column| self.known(column).is_some())
+            .collect();
+        let Access {
+            carried,
+            index,
+            view,
+            key,
+            ..
+        } = self.access(at, probe);
+        let mut group = self.group(probe, carried, |column| {
+            settled[column] && Some(column) != carried
+        });
+        let Some(view) = view else {
+            let set = group.set.unwrap_or_else(|| self.set());
+            self.push(Instr::Find { index, key, set });
+            group.key.fill(None);
+            return self.unpack(probe, carried, &group);
+        };
+        let set = self.set();
+        self.push(Instr::Find { index, key, set });
+        if group.set.is_some() || group.key.iter().any(Option::is_some) {
+            let number = self.register();
+            self.push(Instr::Members { set, value: number });
+            self.push(Instr::Group {
+                index: view,
+                number,
+                into: group.clone(),
+            });
+            self.unpack(probe, carried, &group);
+        }
+    }
+
+    fn absent(&mut self, at: usize, probe: &Probe, given: &[(Operand, Operand)]) {
+        let given: Vec<_> = given
+            .iter()
+            .map(|&(a, b)| (self.value(a), self.value(b)))
+            .collect();
+        let access = self.access(at, probe);
+        if access.view.is_some() && access.member.is_some() {
+            let count = self.fold(Fold::Count, access, None);
+            return self.push(Instr::Equal(count, 0));
+        }
+        let Access {
+            index, key, member, ..
+        } = access;
+        if let Some(Operand::Register(register)) = member
+            && let Place::Set(set) = self.places[register.0]
+            && given.is_empty()
+        {
+            let into = self.set();
+            self.places[register.0] = Place::Set(into);
+            return self.push(Instr::Subtract {
+                set,
+                index,
+                key,
+                into,
+            });
+        }
+        let member = member.map(|operand| self.value(operand));
+        self.push(Instr::Absent {
+            given,
+            index,
+            key,
+            member,
+        });
+    }
+
+    fn fold(&mut self, fold: Fold, access: Access, value: Option<usize>) -> Reg {
+        let Access {
+            carried,
+            index,
+            view,
+            key,
+            member,
+        } = access;
+        let member = member.map(|operand| self.value(operand));
+        let value = value.filter(|&column| Some(column) != carried);
+        let value = value
+            .map(|column| column - usize::from(carried.is_some_and(|carried| carried < column)));
+        let result = self.register();
+        self.push(Instr::Fold(Folding {
+            fold,
+            index,
+            key,
+            view,
+            member,
+            value,
+            result,
+        }));
+        result
+    }
+
+    fn builtin(&mut self, builtin: &Builtin, columns: &[Column], site: &Site) {
+        let inputs: Vec<_> = columns.iter().map(|column| self.known(column)).collect();
+        if let (Builtin::Order(Comparison::Equal), &[Some(a), Some(b)]) = (builtin, &inputs[..]) {
+            let (a, b) = (self.value(a), self.value(b));
+            return self.push(Instr::Equal(a, b));
+        }
+        if let (Builtin::Order(Comparison::NotEqual), &[Some(a), Some(b)]) = (builtin, &inputs[..])
+            && let Some(wanted) = self.wanted
+            && let Place::Set(set) = self.places[wanted.0]
+            && let [other] = Vec::from_iter(
+                [a, b]
+                    .into_iter()
+                    .filter(|&side| side != Operand::Register(wanted)),
+            )[..]
+        {
+            let (value, into) = (self.value(other), self.set());
+            self.places[wanted.0] = Place::Set(into);
+            return self.push(Instr::Without { set, value, into });
+        }
+        let arg = |input: &Option<Operand>| match *input {
+            Some(operand) => (self.value(operand), true),
+            None => (self.register(), false),
+        };
+        let args: Vec<(Reg, bool)> = inputs.iter().map(arg).collect();
+        let builtin = builtin.clone();
+        self.push(Instr::Builtin {
+            builtin,
+            args: args.clone(),
+        });
+        self.blame(site);
+        for (column, (value, _)) in columns.iter().zip(args).filter(|(_, (_, input))| !input) {
+            self.settle(column, value);
+        }
+    }
+
+    fn blame(&mut self, site: &Site) {
+        self.done
+            .sites
+            .push((self.done.kernel.code.len() - 1, site.clone()));
+    }
+
+    /// Binds or checks a value that was computed.
+    fn settle(&mut self, column: &Column, value: Reg) {
+        match *column {
+            Column::Bind(register) => self.places[register.0] = Place::Value(value),
+            Column::Check(operand) => self.check(operand, Place::Value(value)),
+            Column::Skip => {}
+        }
+    }
+}

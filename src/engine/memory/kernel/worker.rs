@@ -1,0 +1,326 @@
+//! One thread's state while it runs a kernel, and the operations that both executors call: those on
+//! whole sets, built-ins, folds, and handing a batch of candidates to the target.
+
+#![allow(unsafe_code)]
+
+use smallvec::SmallVec;
+
+use super::scratch::Scratch;
+use super::{Emit, Folding, Instr, Kernel, Ranging, Reg, SetReg};
+use crate::base::control::Control;
+use crate::base::term::{Const, Dictionary, Value};
+use crate::engine::memory::table::{Best, Groups, Ordered, Runs, Set};
+use crate::program::Fold;
+use crate::program::builtin::{Accumulator, Builtin, Fault, Number};
+
+/// How many candidates are gathered before they go to the target.
+pub(super) const GATHERED: usize = Groups::STRIDE;
+
+/// What a run reads. Nothing in it changes until the run ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub kernel: &'a Kernel,
+    pub constants: &'a [Const],
+    pub indexes: &'a [&'a Groups],
+    pub runs: &'a [&'a Runs],
+    pub ordered: &'a [&'a Ordered],
+    /// Present if the target keeps only the best value for each key.
+    pub best: Option<Best<'a>>,
+    pub dictionary: &'a Dictionary,
+    pub control: &'a Control,
+}
+
+/// Why a kernel ended early.
+#[derive(Debug)]
+pub(crate) enum Halt {
+    Stopped,
+    OverBudget,
+    /// At this instruction.
+    Fault(usize, Fault),
+}
+
+pub(super) type Flow<T = ()> = Result<T, Halt>;
+
+/// Buffers that are kept from one run to the next, so that a small batch allocates nothing.
+#[derive(Default)]
+pub(crate) struct Worker {
+    pub(super) registers: Vec<Const>,
+    /// The results of intersections and differences, by set register.
+    scratch: Vec<Scratch>,
+    /// The state of each instruction that loops.
+    loops: Vec<Loop>,
+    /// Gathered candidates: keys, and for each a value or the address of a set.
+    pub(super) keys: Vec<Const>,
+    pub(super) payloads: Vec<usize>,
+    pub(super) gathered: usize,
+    /// How many candidates have been handed over, in all runs.
+    drained: u64,
+    /// How many more candidates may be made.
+    pub budget: u64,
+}
+
+#[derive(Default)]
+struct Loop {
+    /// A set's members, or rows of a built-in's solutions.
+    values: Vec<Const>,
+    position: usize,
+    resume: Option<u64>,
+}
+
+/// A worker at work.
+pub(super) struct Run<'a> {
+    pub task: Task<'a>,
+    pub worker: &'a mut Worker,
+    pub target: &'a mut Groups,
+}
+
+impl Worker {
+    /// Sizes the buffers for a kernel. Native code relies on these sizes.
+    pub(super) fn start<'a>(&'a mut self, task: Task<'a>, target: &'a mut Groups) -> Run<'a> {
+        let kernel = task.kernel;
+        assert_eq!(task.constants.len(), kernel.constants);
+        self.registers.clear();
+        self.registers.extend_from_slice(task.constants);
+        self.registers.resize(kernel.registers, Const::NIL);
+        self.scratch
+            .resize_with(self.scratch.len().max(kernel.sets), Scratch::default);
+        self.loops
+            .resize_with(self.loops.len().max(kernel.code.len()), Loop::default);
+        self.keys
+            .resize(self.keys.len().max(GATHERED * kernel.key.len()), Const::NIL);
+        self.payloads.resize(GATHERED, 0);
+        self.gathered = 0;
+        Run {
+            task,
+            worker: self,
+            target,
+        }
+    }
+}
+
+impl<'a> Run<'a> {
+    #[inline]
+    pub fn poll(&self) -> Flow {
+        self.task.control.poll().map_err(|_| Halt::Stopped)
+    }
+
+    #[inline]
+    pub fn values(&self, registers: &[Reg]) -> SmallVec<[Const; 8]> {
+        registers
+            .iter()
+            .map(|&register| self.worker.registers[register])
+            .collect()
+    }
+
+    /// Lists a set for the loop at `pc`. The list stays in place until that loop starts again.
+    #[inline]
+    pub fn members(&mut self, pc: usize, set: &Set) -> Flow<&[Const]> {
+        self.poll()?;
+        let values = &mut self.worker.loops[pc].values;
+        values.clear();
+        set.each(|member| values.push(Const::from_bits(member)));
+        Ok(values)
+    }
+
+    /// The rows for a range to loop over, flat.
+    pub fn range(&self, ranging: &Ranging) -> &'a [Const] {
+        let (dictionary, registers) = (self.task.dictionary, &self.worker.registers);
+        let (mut low, mut high) = (i64::MIN, i64::MAX);
+        for (bound, args) in &ranging.bounds {
+            // Floats round, and other terms have an order of their own: they bound nothing.
+            let is_integer = |&arg: &Reg| matches!(dictionary.value(registers[arg]), Value::Int(_));
+            let value = || bound.value.evaluate(dictionary, &|at| registers[args[at]]);
+            match (args.iter().all(is_integer).then(value), bound.is_upper) {
+                (Some(Ok(Number::Int(n))), true) => high = high.min(n),
+                (Some(Ok(Number::Int(n))), false) => low = low.max(n),
+                _ => {}
+            }
+        }
+        self.task.ordered[ranging.ordered].rows(&self.values(&ranging.key), low..=high)
+    }
+
+    #[inline]
+    pub fn member(&self, pc: usize, position: usize) -> Const {
+        self.worker.loops[pc].values[position]
+    }
+
+    /// Keeps a computed set, unless it is empty. It stays in place until that register's next one, and
+    /// until the candidates that are gathered meanwhile have been handed over.
+    #[inline]
+    pub fn keep(&mut self, register: SetReg, set: Set) -> Option<*const Set> {
+        if set.is_empty() {
+            return None;
+        }
+        let Worker {
+            scratch,
+            drained,
+            gathered,
+            ..
+        } = self.worker;
+        let place = scratch[register].place(*drained + *gathered as u64);
+        // SAFETY: the place is a live cell, to which no candidate points. Nothing reads the register's
+        // last set again, nor any that was computed from it and has its address.
+        unsafe { *place = set };
+        Some(place)
+    }
+
+    /// Runs a built-in that [is computed](Builtin::is_computed), and says whether it holds.
+    #[inline]
+    pub fn compute(&mut self, pc: usize, builtin: &Builtin, args: &[(Reg, bool)]) -> Flow<bool> {
+        let (registers, (first, is_input)) = (&mut self.worker.registers, args[0]);
+        let computed = builtin.compute(self.task.dictionary, &|at| registers[args[at].0]);
+        let Some(value) = computed.map_err(|fault| Halt::Fault(pc, fault))? else {
+            return Ok(false);
+        };
+        if !is_input {
+            registers[first] = value;
+        }
+        Ok(registers[first] == value)
+    }
+
+    /// Puts the built-in's first or next solution in its output registers, if there is one.
+    pub fn solve(&mut self, pc: usize, first: bool) -> Flow<bool> {
+        let Instr::Builtin { builtin, args } = &self.task.kernel.code[pc] else {
+            return Ok(false);
+        };
+        if builtin.is_computed() {
+            return Ok(first && self.compute(pc, builtin, args)?);
+        }
+        let Worker {
+            loops,
+            registers,
+            budget,
+            ..
+        } = &mut *self.worker;
+        let state = &mut loops[pc];
+        if first {
+            (state.position, state.resume) = (state.values.len(), Some(0));
+        }
+        while state.position == state.values.len() {
+            let Some(from) = state.resume else {
+                return Ok(false);
+            };
+            self.task.control.poll().map_err(|_| Halt::Stopped)?;
+            if from > 0 {
+                // A long generator uses up the budget even if all its solutions are rejected.
+                let solutions = (state.values.len() / args.len()) as u64;
+                *budget = budget.checked_sub(solutions).ok_or(Halt::OverBudget)?;
+            }
+            let inputs = args
+                .iter()
+                .map(|&(register, input)| input.then(|| registers[register]));
+            let inputs: SmallVec<[Option<Const>; 8]> = inputs.collect();
+            state.values.clear();
+            state.position = 0;
+            let solved = builtin.solve(self.task.dictionary, &inputs, from, &mut state.values);
+            state.resume = solved.map_err(|fault| Halt::Fault(pc, fault))?;
+        }
+        for (&(register, _), &value) in args.iter().zip(&state.values[state.position..]) {
+            registers[register] = value;
+        }
+        state.position += args.len();
+        Ok(true)
+    }
+
+    /// Puts the fold's result in its register, if it has one.
+    pub fn fold(&mut self, pc: usize) -> Flow<bool> {
+        let Instr::Fold(folding) = &self.task.kernel.code[pc] else {
+            return Ok(false);
+        };
+        self.poll()?;
+        let result = self
+            .folded(folding)
+            .map_err(|fault| Halt::Fault(pc, fault))?;
+        Ok(result
+            .map(|value| self.worker.registers[folding.result] = value)
+            .is_some())
+    }
+
+    fn folded(&self, folding: &Folding) -> Result<Option<Const>, Fault> {
+        let Task {
+            dictionary,
+            indexes,
+            ..
+        } = self.task;
+        let index = indexes[folding.index];
+        let view = folding.view.map_or(index, |view| indexes[view]);
+        let member = folding
+            .member
+            .map(|register| self.worker.registers[register].bits());
+        let (mut count, mut accumulator, mut result) = (0, Accumulator::new(folding.fold), Ok(()));
+        let mut add_group = |group: usize| {
+            let set = &view.sets()[group];
+            let only = member.map(|member| {
+                if set.contains(member) {
+                    Set::of(member)
+                } else {
+                    Set::default()
+                }
+            });
+            let set = only.as_ref().unwrap_or(set);
+            if folding.fold == Fold::Count {
+                return count += set.len();
+            }
+            set.each(|member| {
+                let value = folding
+                    .value
+                    .map_or(Const::from_bits(member), |at| view.key(group)[at]);
+                if result.is_ok() {
+                    result = accumulator.add(dictionary, value);
+                }
+            });
+        };
+        match index.position(&self.values(&folding.key)) {
+            Some(found) if folding.view.is_some() => {
+                index.sets()[found].each(|group| add_group(group as usize))
+            }
+            Some(group) => add_group(group),
+            None => {}
+        }
+        match folding.fold {
+            Fold::Count => Ok(Some(dictionary.int(count as i64))),
+            _ => result.and_then(|()| accumulator.finish(dictionary)),
+        }
+    }
+
+    /// Hands the gathered candidates to the target.
+    ///
+    /// # Safety
+    /// If the kernel emits sets, the gathered payloads must be addresses of sets that are alive.
+    pub unsafe fn drain(&mut self) -> Flow {
+        let Worker {
+            keys,
+            payloads,
+            gathered,
+            drained,
+            scratch,
+            budget,
+            ..
+        } = &mut *self.worker;
+        let len = std::mem::take(gathered);
+        // SAFETY: the caller's promise.
+        let set_at =
+            |row: usize| unsafe { &*std::ptr::with_exposed_provenance::<Set>(payloads[row]) };
+        let target = &mut *self.target;
+        match (self.task.kernel.emit, self.task.best) {
+            (Emit::Nothing, _) => target.update(keys, len, |_, set| set.insert(0)),
+            (Emit::Value(_), None) => {
+                target.update(keys, len, |row, set| set.insert(payloads[row] as u32))
+            }
+            (Emit::Value(_), Some(best)) => target.update(keys, len, |row, set| {
+                _ = best.offer(set, payloads[row] as u32)
+            }),
+            (_, None) => target.update(keys, len, |row, set| set.union(set_at(row))),
+            (_, Some(best)) => target.update(keys, len, |row, set| {
+                set_at(row).each(|value| _ = best.offer(set, value))
+            }),
+        }
+        *drained += len as u64;
+        for place in scratch.iter_mut().flat_map(Scratch::spent) {
+            // SAFETY: only the candidates that have just gone pointed to it.
+            unsafe { *place = Set::default() };
+        }
+        *budget = budget.checked_sub(len as u64).ok_or(Halt::OverBudget)?;
+        self.poll()
+    }
+}

@@ -1,0 +1,317 @@
+//! A hash table from keys to sets, laid out so that native kernels can probe it.
+
+use smallvec::SmallVec;
+
+use super::Set;
+use super::simd::prefetch;
+use crate::base::term::{Const, Rows};
+
+/// Keys of one width, each with a set. Groups are numbered in the order in which they came.
+#[derive(Clone, Default)]
+pub(crate) struct Groups {
+    width: usize,
+    keys: Vec<Const>,
+    sets: Vec<Set>,
+    /// Linear probing from the top bits of the hash. Empty, or a power of two with an unused slot.
+    slots: Vec<Slot>,
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub(crate) struct Slot {
+    /// The group's number plus one; zero if the slot is unused.
+    group: u32,
+    hash: u32,
+}
+
+/// A [`Groups`] as native kernels see it. It is valid while the groups are not changed.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct RawGroups {
+    pub slots: *const Slot,
+    pub keys: *const Const,
+    pub sets: *const Set,
+    /// The number of slots, less one.
+    pub mask: u32,
+    /// How far a hash is shifted right to give its first slot.
+    pub shift: u32,
+}
+
+/// Tuples for a kernel to run over: keys, each with a set of the carried column if there is one.
+#[derive(Clone, Copy)]
+pub(crate) struct Batch<'a> {
+    pub len: usize,
+    pub width: usize,
+    pub keys: &'a [Const],
+    /// Empty for plain rows.
+    pub sets: &'a [Set],
+}
+
+impl<'a> Batch<'a> {
+    pub fn of(rows: &'a Rows) -> Batch<'a> {
+        Batch {
+            len: rows.len(),
+            width: rows.width(),
+            keys: rows.cells(),
+            sets: &[],
+        }
+    }
+
+    #[inline]
+    pub fn key(&self, group: usize) -> &'a [Const] {
+        &self.keys[group * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn slice(&self, groups: std::ops::Range<usize>) -> Batch<'a> {
+        Batch {
+            len: groups.len(),
+            width: self.width,
+            keys: &self.keys[groups.start * self.width..groups.end * self.width],
+            sets: self.sets.get(groups).unwrap_or(&[]),
+        }
+    }
+}
+
+impl Groups {
+    /// How many keys [`Groups::locate`] takes at once: enough to hide the latency of memory.
+    pub const STRIDE: usize = 128;
+    pub const MULTIPLIER: u32 = 0x9E37_79B1;
+    pub const ROTATION: u32 = 15;
+    pub const GROUP_OFFSET: usize = std::mem::offset_of!(Slot, group);
+    pub const HASH_OFFSET: usize = std::mem::offset_of!(Slot, hash);
+
+    pub fn new(width: usize) -> Groups {
+        Groups {
+            width,
+            ..Groups::default()
+        }
+    }
+
+    /// One-to-one on keys of up to one column, so those are never compared.
+    #[inline]
+    pub(super) fn hash(key: &[Const]) -> u32 {
+        key.iter().fold(0, |hash: u32, cell| {
+            (hash.rotate_left(Groups::ROTATION) ^ cell.bits()).wrapping_mul(Groups::MULTIPLIER)
+        })
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.sets.len()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.sets.is_empty()
+    }
+
+    #[inline]
+    pub fn key(&self, group: usize) -> &[Const] {
+        &self.keys[group * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn sets(&self) -> &[Set] {
+        &self.sets
+    }
+
+    #[inline]
+    pub fn sets_mut(&mut self) -> &mut [Set] {
+        &mut self.sets
+    }
+
+    #[inline]
+    pub fn batch(&self) -> Batch<'_> {
+        Batch {
+            len: self.len(),
+            width: self.width,
+            keys: &self.keys,
+            sets: &self.sets,
+        }
+    }
+
+    pub fn raw(&self) -> RawGroups {
+        const UNUSED: &[Slot] = &[Slot { group: 0, hash: 0 }; 2];
+        let slots = if self.slots.is_empty() {
+            UNUSED
+        } else {
+            &self.slots
+        };
+        RawGroups {
+            slots: slots.as_ptr(),
+            keys: self.keys.as_ptr(),
+            sets: self.sets.as_ptr(),
+            mask: (slots.len() - 1) as u32,
+            shift: 32 - slots.len().ilog2(),
+        }
+    }
+
+    #[inline]
+    fn home(&self, hash: u32) -> usize {
+        ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
+    }
+
+    /// The slot of the key, or the unused one where it would go.
+    #[inline(always)]
+    fn slot(&self, hash: u32, key: &[Const]) -> usize {
+        let mut at = self.home(hash);
+        loop {
+            let slot = self.slots[at];
+            let same = || {
+                key.len() < 2
+                    || self
+                        .key(slot.group as usize - 1)
+                        .iter()
+                        .zip(key)
+                        .all(|(a, b)| a == b)
+            };
+            if slot.group == 0 || (slot.hash == hash && same()) {
+                return at;
+            }
+            at = (at + 1) & (self.slots.len() - 1);
+        }
+    }
+
+    #[inline]
+    pub fn position(&self, key: &[Const]) -> Option<usize> {
+        if self.slots.is_empty() {
+            return None;
+        }
+        (self.slots[self.slot(Groups::hash(key), key)].group as usize).checked_sub(1)
+    }
+
+    #[inline]
+    pub fn find(&self, key: &[Const]) -> Option<&Set> {
+        self.position(key).map(|group| &self.sets[group])
+    }
+
+    /// The groups that these keys, of at least one column, most likely have. Their keys are prefetched.
+    pub(super) fn likely(&self, keys: &[Const]) -> SmallVec<[u32; Groups::STRIDE]> {
+        let mut found: SmallVec<_> = keys.chunks_exact(self.width).map(Groups::hash).collect();
+        found
+            .iter()
+            .for_each(|&hash| prefetch(&self.slots[self.home(hash)]));
+        found.retain(|found| {
+            *found = self.slots[self.slot(*found, &[])].group.wrapping_sub(1);
+            *found != u32::MAX
+        });
+        if self.width > 1 {
+            found
+                .iter()
+                .for_each(|&group| prefetch(self.key(group as usize).as_ptr()));
+        }
+        found
+    }
+
+    /// Brings the sets of these keys into the cache.
+    pub fn warm(&self, keys: &[Const]) {
+        let groups = self.likely(keys);
+        groups
+            .iter()
+            .for_each(|&group| prefetch(&self.sets[group as usize]));
+        groups
+            .iter()
+            .for_each(|&group| prefetch(self.sets[group as usize].address()));
+    }
+
+    /// Gives the group of each key, at most [`Groups::STRIDE`] of them, adding empty groups where
+    /// need be. Each pass prefetches for the next, so that the cache misses overlap.
+    #[inline]
+    pub fn locate(&mut self, keys: &[Const], groups: &mut [u32]) {
+        match self.width {
+            1 => self.locate_keys(1, keys, groups),
+            2 => self.locate_keys(2, keys, groups),
+            width => self.locate_keys(width, keys, groups),
+        }
+    }
+
+    #[inline(always)]
+    fn locate_keys(&mut self, width: usize, keys: &[Const], groups: &mut [u32]) {
+        self.reserve(groups.len());
+        let key = |row: usize| &keys[row * width..][..width];
+        for (row, hash) in groups.iter_mut().enumerate() {
+            *hash = Groups::hash(key(row));
+            prefetch(&self.slots[self.home(*hash)]);
+        }
+        for (row, group) in groups.iter_mut().enumerate() {
+            let (hash, at) = (*group, self.slot(*group, key(row)));
+            if self.slots[at].group == 0 {
+                self.keys.extend_from_slice(key(row));
+                self.sets.push(Set::default());
+                let group = self.sets.len() as u32;
+                self.slots[at] = Slot { group, hash };
+            }
+            *group = self.slots[at].group - 1;
+            prefetch(&self.sets[*group as usize]);
+        }
+    }
+
+    /// Calls `change` on the set of each of `len` keys, with the key's position among them.
+    #[inline]
+    pub fn update(&mut self, keys: &[Const], len: usize, mut change: impl FnMut(usize, &mut Set)) {
+        let mut groups = [0; Groups::STRIDE];
+        for start in (0..len).step_by(Groups::STRIDE) {
+            let groups = &mut groups[..Groups::STRIDE.min(len - start)];
+            self.locate(&keys[start * self.width..], groups);
+            for &group in &*groups {
+                prefetch(self.sets[group as usize].address());
+            }
+            for (row, &group) in groups.iter().enumerate() {
+                change(start + row, &mut self.sets[group as usize]);
+            }
+        }
+    }
+
+    /// The keys beside the sets, to change the one while reading the other.
+    pub fn split(&mut self) -> (&[Const], &mut [Set]) {
+        (&self.keys, &mut self.sets)
+    }
+
+    /// Makes room for this many more keys.
+    #[inline]
+    pub fn reserve(&mut self, more: usize) {
+        if (self.len() + more) * 8 > self.slots.len() * 5 {
+            self.rehash(((self.len() + more) * 8).div_ceil(5).next_power_of_two());
+        }
+    }
+
+    #[cold]
+    fn rehash(&mut self, size: usize) {
+        let old = std::mem::replace(&mut self.slots, vec![Slot::default(); size]);
+        for slot in old.into_iter().filter(|slot| slot.group != 0) {
+            let mut at = self.home(slot.hash);
+            while self.slots[at].group != 0 {
+                at = (at + 1) & (size - 1);
+            }
+            self.slots[at] = slot;
+        }
+    }
+
+    /// Drops the groups whose sets are empty. The others can then be read in order, but not found.
+    pub fn compact(&mut self) {
+        let mut kept = 0;
+        for group in 0..self.len() {
+            if !self.sets[group].is_empty() {
+                if kept < group {
+                    self.sets.swap(kept, group);
+                    let key = group * self.width..(group + 1) * self.width;
+                    self.keys.copy_within(key, kept * self.width);
+                }
+                kept += 1;
+            }
+        }
+        self.sets.truncate(kept);
+        self.keys.truncate(kept * self.width);
+    }
+
+    /// Takes time in proportion to the contents, and keeps the memory only if there is little.
+    pub fn clear(&mut self) {
+        if self.slots.len() > 4096.min(64 * (self.len() + 1)) {
+            *self = Groups::new(self.width);
+        }
+        self.keys.clear();
+        self.sets.clear();
+        self.slots.fill(Slot::default());
+    }
+}

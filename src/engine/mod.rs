@@ -1,0 +1,12 @@
+//! The engines, which run rules and give their units.
+
+pub(crate) mod deduction;
+pub(crate) mod general;
+mod memory;
+mod model;
+#[cfg(test)]
+pub(crate) mod properties;
+mod solver;
+mod sql;
+
+pub(crate) use solver::{Context, Solver};

@@ -1,0 +1,35 @@
+//! What every engine offers: a run, and then the unit clauses that it derived.
+
+use crate::base::error::Result;
+use crate::base::stats::Stats;
+use crate::base::term::{Const, Sink};
+use crate::rules::PredId;
+
+/// An engine prepared for one rule set.
+pub(crate) trait Model: Send {
+    /// Deduces until the goals are answered, in place of any earlier run. A sole goal with no
+    /// variables stops at its first proof, and one with a limit once it has that many answers.
+    /// After an error it may only be asked for its counters and its plan.
+    fn run(&mut self, parameters: &[Const]) -> Result<()>;
+
+    /// Whether a built-in that can raise an error may have seen values that the rules keep from it.
+    fn has_speculated(&self) -> bool {
+        false
+    }
+
+    /// The number of the predicate's units, if all are ground and so none subsumes another.
+    fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>>;
+
+    /// Hands over the predicate's distinct units, a cell for each argument. Variables are
+    /// [`Value::Var`](crate::base::term::Value::Var), numbered within the row. Besides all that the goals
+    /// needed, there may be other true units, and units that others subsume.
+    fn units(&mut self, pred: PredId, sink: Sink) -> Result<()>;
+
+    fn stats(&self) -> Stats;
+
+    /// The shapes and steps of the last run, for a reader; with `native`, each kernel's Cranelift
+    /// IR too. `None` from an engine that has no steps.
+    fn plan(&self, _native: bool) -> Option<String> {
+        None
+    }
+}

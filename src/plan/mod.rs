@@ -1,0 +1,3 @@
+//! From rules to steps.
+
+pub(crate) mod step;

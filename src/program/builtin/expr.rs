@@ -1,0 +1,127 @@
+//! Arithmetic expressions, in a literal or in a term.
+
+use std::f64::consts;
+
+use ahash::AHashMap;
+
+use super::{Cause, Fault, Function, Number};
+use crate::base::stack::deeper;
+use crate::base::term::{Const, Dictionary, Value};
+
+/// An expression over a literal's arguments. Its constants are arguments too, so that rules which
+/// differ only in them have one shape.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Expr {
+    Arg(usize),
+    /// A function of one or two operands.
+    Apply(Function, Vec<Expr>),
+}
+
+impl Expr {
+    #[inline]
+    pub fn evaluate(
+        &self,
+        dictionary: &Dictionary,
+        arg: &impl Fn(usize) -> Const,
+    ) -> Result<Number, Fault> {
+        match self {
+            Expr::Arg(at) => Number::of(dictionary, arg(*at)),
+            Expr::Apply(function, operands) => evaluate_all(*function, operands, dictionary, arg),
+        }
+    }
+
+    /// Whether every step is cut to 32 bits and none divides. Only the translation of a typed
+    /// program writes that, and on its 32-bit numbers it always has a value.
+    pub(super) fn is_total_on_words(&self) -> bool {
+        use Function::*;
+        let Expr::Apply(Int32, cut) = self else {
+            return false;
+        };
+        matches!(&cut[..], [Expr::Apply(Add | Subtract | Multiply | Negate | Min | Max | BitAnd | BitOr | BitXor, operands)]
+            if operands.iter().all(|operand| matches!(operand, Expr::Arg(_)) || operand.is_total_on_words()))
+    }
+
+    pub fn show(&self, args: &[String]) -> String {
+        match self {
+            Expr::Arg(at) => args[*at].clone(),
+            Expr::Apply(function, operands) => {
+                let show = |operand: &Expr| match operand {
+                    Expr::Apply(inner, _) if inner.is_infix() && function.is_infix() => {
+                        format!("({})", operand.show(args))
+                    }
+                    _ => operand.show(args),
+                };
+                function.show(&operands.iter().map(show).collect::<Vec<_>>())
+            }
+        }
+    }
+}
+
+/// The recursion of [`Expr::evaluate`], kept apart so that a leaf costs no call.
+fn evaluate_all(
+    function: Function,
+    operands: &[Expr],
+    dictionary: &Dictionary,
+    arg: &impl Fn(usize) -> Const,
+) -> Result<Number, Fault> {
+    apply(function, operands, |operand| {
+        operand.evaluate(dictionary, arg)
+    })
+}
+
+#[inline]
+fn apply<T>(
+    function: Function,
+    operands: &[T],
+    mut value: impl FnMut(&T) -> Result<Number, Fault>,
+) -> Result<Number, Fault> {
+    match operands {
+        [x, y] => function.apply(&[value(x)?, value(y)?]),
+        _ => function.apply(&[value(&operands[0])?]),
+    }
+}
+
+impl Number {
+    /// The value of a ground term. As in Prolog, `X = 1 + 2, Y is X` evaluates `X`.
+    #[inline]
+    pub fn of(dictionary: &Dictionary, id: Const) -> Result<Number, Fault> {
+        match dictionary.value(id) {
+            Value::Int(n) => Ok(Number::Int(n)),
+            Value::Float(x) => Ok(Number::Float(x)),
+            _ => of_term(dictionary, id, &mut AHashMap::new()),
+        }
+    }
+}
+
+/// Interned terms share their parts, so `known` keeps the work linear in their stored size.
+fn of_term(
+    dictionary: &Dictionary,
+    id: Const,
+    known: &mut AHashMap<Const, Number>,
+) -> Result<Number, Fault> {
+    let fault = || Fault::on(Cause::Expected("a number"), dictionary, id, "arithmetic");
+    match dictionary.value(id) {
+        Value::Int(_) | Value::Float(_) => Number::of(dictionary, id),
+        Value::Symbol(name) => constant(name).ok_or_else(fault),
+        Value::Var(_) => Err(Fault::unbound()),
+        Value::Compound(..) if known.contains_key(&id) => Ok(known[&id]),
+        Value::Compound(name, args) => {
+            let function = Function::named(dictionary.text(name), args.len()).ok_or_else(fault)?;
+            let value = deeper(|| apply(function, args, |&arg| of_term(dictionary, arg, known)))?;
+            known.insert(id, value);
+            Ok(value)
+        }
+    }
+}
+
+fn constant(name: &str) -> Option<Number> {
+    Some(match name {
+        "pi" => Number::Float(consts::PI),
+        "e" => Number::Float(consts::E),
+        "inf" => Number::Float(f64::INFINITY),
+        "epsilon" => Number::Float(f64::EPSILON),
+        "max_integer" => Number::Int(i64::MAX),
+        "min_integer" => Number::Int(i64::MIN),
+        _ => return None,
+    })
+}

@@ -1,0 +1,119 @@
+//! Aggregates, whose results do not depend on the order in which values arrive.
+
+use num_bigint::{BigInt, Sign};
+
+use super::{Cause, Fault, Number};
+use crate::base::term::{Const, Dictionary};
+use crate::program::Fold;
+
+/// The fold of the values of one group so far.
+#[derive(Clone, Debug)]
+pub(crate) struct Accumulator {
+    fold: Fold,
+    /// The count, or the sum of the integers.
+    whole: i128,
+    floats: Option<Box<ExactSum>>,
+    extreme: Option<Const>,
+}
+
+impl Accumulator {
+    pub fn new(fold: Fold) -> Accumulator {
+        Accumulator {
+            fold,
+            whole: 0,
+            floats: None,
+            extreme: None,
+        }
+    }
+
+    /// Takes in one value. A count ignores which.
+    #[inline]
+    pub fn add(&mut self, dictionary: &Dictionary, value: Const) -> Result<(), Fault> {
+        match self.fold {
+            Fold::Count => self.whole += 1,
+            Fold::Sum => match Number::of(dictionary, value)? {
+                Number::Int(n) => self.whole += i128::from(n),
+                Number::Float(x) => self.floats.get_or_insert_with(ExactSum::zero).add(x),
+            },
+            Fold::Min | Fold::Max => {
+                let beats =
+                    |best| dictionary.compare(value, best).is_lt() == (self.fold == Fold::Min);
+                if self.extreme.is_none_or(beats) {
+                    self.extreme = Some(value);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The result, or `None` for the least or greatest of nothing.
+    pub fn finish(&self, dictionary: &Dictionary) -> Result<Option<Const>, Fault> {
+        let total = match (self.fold, &self.floats) {
+            (Fold::Min | Fold::Max, _) => return Ok(self.extreme),
+            (_, Some(floats)) => Number::Float(floats.plus(self.whole)?),
+            (_, None) => Number::Int(self.whole.try_into().map_err(|_| {
+                Fault::new(Cause::IntegerOverflow, format!("a sum of {}", self.whole))
+            })?),
+        };
+        Ok(Some(total.intern(dictionary)))
+    }
+}
+
+/// A sum of floats with no rounding. Every finite float is a whole number of *quanta*, the least
+/// positive float, so the sum is a long integer. Bin `i` counts units of `2^(32 i)` quanta, with
+/// room to put off every carry until the end.
+#[derive(Clone, Debug)]
+struct ExactSum {
+    bins: [i128; 64],
+    /// The sum of the infinities.
+    beyond: f64,
+}
+
+/// One is two to this power of quanta.
+const SCALE: i32 = 1074;
+const FRACTION_BITS: u64 = 52;
+
+impl ExactSum {
+    fn zero() -> Box<ExactSum> {
+        Box::new(ExactSum {
+            bins: [0; 64],
+            beyond: 0.0,
+        })
+    }
+
+    fn add(&mut self, x: f64) {
+        if !x.is_finite() {
+            self.beyond += x;
+            return;
+        }
+        let bits = x.abs().to_bits();
+        let shift = (bits >> FRACTION_BITS).saturating_sub(1);
+        let units = i128::from(bits - (shift << FRACTION_BITS)) << (shift % 32);
+        self.bins[shift as usize / 32] += if x < 0.0 { -units } else { units };
+    }
+
+    /// The float nearest to this sum and an integer together.
+    fn plus(&self, whole: i128) -> Result<f64, Fault> {
+        if self.beyond.is_nan() {
+            return Err(Fault::new(Cause::Undefined, "a sum of infinities"));
+        } else if self.beyond != 0.0 {
+            return Ok(self.beyond);
+        }
+        let bins = self.bins.iter().enumerate().filter(|(_, bin)| **bin != 0);
+        let quanta = bins.fold(BigInt::from(whole) << SCALE, |sum, (at, &bin)| {
+            sum + (BigInt::from(bin) << (32 * at))
+        });
+        // Keep 64 bits, the last of which says whether any was lost: the cast then rounds rightly.
+        let dropped = quanta.bits().saturating_sub(64);
+        let lost = quanta.trailing_zeros().is_some_and(|zeros| zeros < dropped);
+        let kept = (quanta.magnitude() >> dropped).iter_u64_digits().next();
+        let rounded = (kept.unwrap_or(0) | u64::from(lost)) as f64;
+        // In two steps, since the whole power of two may be no float.
+        let power = dropped as i32 - SCALE;
+        match rounded * 2f64.powi(power / 2) * 2f64.powi(power - power / 2) {
+            f64::INFINITY => Err(Fault::new(Cause::FloatOverflow, "a sum")),
+            size if quanta.sign() == Sign::Minus => Ok(-size),
+            size => Ok(size),
+        }
+    }
+}

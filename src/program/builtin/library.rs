@@ -1,0 +1,223 @@
+//! The named relations of Prolog's library: their names and modes, and those not on texts.
+
+use super::{Function, Number, Resume, Solutions, text};
+use crate::base::term::{Const, Dictionary, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Library {
+    Type(Type),
+    Concat,
+    TextLength,
+    SubText,
+    TextNumber,
+    Upcase,
+    Downcase,
+    Chars,
+    Codes,
+    CharCode,
+    /// `atom_string`.
+    Text,
+    /// A symbol or a number, and the symbol with its text. Unlike `Text`, it gives both from that.
+    Spelling,
+    /// `atomic_list_concat/2`.
+    Join,
+    /// `atomic_list_concat/3`, which also splits.
+    JoinWith,
+    Succ,
+    Plus,
+    Length,
+    Member,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Type {
+    Integer,
+    Float,
+    Number,
+    Atom,
+    Atomic,
+    Compound,
+    List,
+}
+
+use Library::*;
+
+/// Each relation's names and arity. Strings are symbols, so their relations are the same ones.
+#[rustfmt::skip]
+const NAMES: &[(&str, usize, Library)] = &[
+    ("integer", 1, Type(Type::Integer)), ("float", 1, Type(Type::Float)),
+    ("number", 1, Type(Type::Number)), ("atom", 1, Type(Type::Atom)),
+    ("atomic", 1, Type(Type::Atomic)), ("compound", 1, Type(Type::Compound)),
+    ("is_list", 1, Type(Type::List)),
+    ("atom_concat", 3, Concat), ("string_concat", 3, Concat),
+    ("atom_length", 2, TextLength), ("string_length", 2, TextLength),
+    ("sub_atom", 5, SubText), ("sub_string", 5, SubText), ("atom_number", 2, TextNumber),
+    ("upcase_atom", 2, Upcase), ("string_upper", 2, Upcase),
+    ("downcase_atom", 2, Downcase), ("string_lower", 2, Downcase),
+    ("atom_chars", 2, Chars), ("string_chars", 2, Chars),
+    ("atom_codes", 2, Codes), ("string_codes", 2, Codes), ("char_code", 2, CharCode),
+    ("atom_string", 2, Text),
+    ("atomic_list_concat", 2, Join), ("atomic_list_concat", 3, JoinWith),
+    ("succ", 2, Succ), ("plus", 3, Plus), ("length", 2, Length),
+    ("member", 2, Member),
+];
+
+impl Library {
+    pub(super) fn named(name: &str, arity: usize) -> Option<Library> {
+        let entry = NAMES
+            .iter()
+            .find(|entry| entry.0 == name && entry.1 == arity);
+        entry.map(|entry| entry.2)
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        let entry = NAMES.iter().find(|entry| entry.2 == self);
+        entry.map_or("spelling", |entry| entry.0)
+    }
+
+    pub(super) fn can_run(self, ground: &[bool]) -> bool {
+        match self {
+            Type(_) | TextLength | SubText | Upcase | Downcase | Join | Length => ground[0],
+            TextNumber | Chars | Codes | CharCode | Text | Spelling | Succ => {
+                ground[0] || ground[1]
+            }
+            Concat => ground[2] || ground[0] && ground[1],
+            JoinWith => ground[1] && (ground[0] || ground[2]),
+            Plus => count(ground) >= 2,
+            Member => ground[1],
+        }
+    }
+
+    pub(super) fn is_deterministic(self, ground: &[bool]) -> bool {
+        match self {
+            Concat => count(ground) >= 2,
+            SubText => count(&[ground[1], ground[2] || ground[4], ground[3]]) >= 2,
+            Member | Spelling => ground[0],
+            _ => true,
+        }
+    }
+
+    /// The arguments that take a number for its text when bound, but get a symbol when free.
+    pub fn two_way_texts(self) -> &'static [usize] {
+        match self {
+            Concat => &[0, 1, 2],
+            SubText => &[4],
+            TextNumber | Chars | Codes | Text => &[0],
+            _ => &[],
+        }
+    }
+
+    pub(super) fn can_raise(self) -> bool {
+        !matches!(self, Type(_) | Member)
+    }
+
+    pub(super) fn solve(self, mut call: Solutions) -> Resume {
+        let dictionary = call.dictionary;
+        match self {
+            Type(kind) => call.test(kind.holds(dictionary, call.input(0)?)),
+            Concat => text::concat(call),
+            TextLength => text::map(self, call, |text| {
+                dictionary.int(text.chars().count() as i64)
+            }),
+            SubText => text::sub_text(call),
+            TextNumber => text::number(call),
+            Upcase => text::map(self, call, |text| dictionary.symbol(&text.to_uppercase())),
+            Downcase => text::map(self, call, |text| dictionary.symbol(&text.to_lowercase())),
+            Chars | Codes => text::characters(self, call),
+            CharCode => text::char_code(call),
+            Text | Spelling => text::spelling(self, call),
+            Join | JoinWith => text::join(call),
+            Succ => succ(call),
+            Plus => plus(call),
+            Length => {
+                let whole = call.input(0)?;
+                let items = items(dictionary, whole);
+                let items = items.ok_or_else(|| call.wrong("length", "a list", whole))?;
+                call.one([whole, dictionary.int(items.len() as i64)])
+            }
+            Member => member(call),
+        }
+    }
+}
+
+fn count(ground: &[bool]) -> usize {
+    ground.iter().filter(|&&bound| bound).count()
+}
+
+impl Type {
+    fn holds(self, dictionary: &Dictionary, id: Const) -> bool {
+        match (self, dictionary.value(id)) {
+            (Type::List, _) => items(dictionary, id).is_some(),
+            (Type::Atom, Value::Symbol(_)) => id != Const::NIL,
+            (Type::Integer | Type::Number, Value::Int(_))
+            | (Type::Float | Type::Number, Value::Float(_))
+            | (Type::Atomic, Value::Int(_) | Value::Float(_) | Value::Symbol(_))
+            | (Type::Compound, Value::Compound(..)) => true,
+            _ => false,
+        }
+    }
+}
+
+/// The items of a proper list.
+pub(super) fn items(dictionary: &Dictionary, mut list: Const) -> Option<Vec<Const>> {
+    let mut items = Vec::new();
+    while let Value::Compound(Const::CONS, &[item, rest]) = dictionary.value(list) {
+        items.push(item);
+        list = rest;
+    }
+    (list == Const::NIL).then_some(items)
+}
+
+pub(super) fn list(dictionary: &Dictionary, items: impl Iterator<Item = Const>) -> Const {
+    let items: Vec<_> = items.collect();
+    let cell = |rest, item| dictionary.compound(Const::CONS, &[item, rest]);
+    items.into_iter().rfold(Const::NIL, cell)
+}
+
+fn member(mut call: Solutions) -> Resume {
+    let whole = call.input(1)?;
+    let mut items = items(call.dictionary, whole).unwrap_or_default();
+    if let Some(item) = call.args[0] {
+        return call.test(items.contains(&item));
+    }
+    items.sort_unstable();
+    items.dedup();
+    let rows = (0..).zip(items).map(|(at, item)| (at, [item, whole]));
+    call.each(rows.skip(call.from as usize))
+}
+
+/// On the natural numbers only.
+fn succ(mut call: Solutions) -> Resume {
+    let before = match call.args[0] {
+        Some(before) => call.integer("succ", before)?,
+        None => call.integer("succ", call.input(1)?)?.saturating_sub(1),
+    };
+    if before < 0 {
+        return Ok(None);
+    }
+    let after = Function::Succ.apply(&[Number::Int(before)])?;
+    call.one([call.dictionary.int(before), after.intern(call.dictionary)])
+}
+
+/// On integers only, where each argument follows exactly from the other two.
+fn plus(mut call: Solutions) -> Resume {
+    let value = |at| call.integer("plus", call.input(at)?).map(Number::Int);
+    let row = match call.args {
+        [Some(_), Some(_), _] => [
+            value(0)?,
+            value(1)?,
+            Function::Add.apply(&[value(0)?, value(1)?])?,
+        ],
+        [Some(_), ..] => [
+            value(0)?,
+            Function::Subtract.apply(&[value(2)?, value(0)?])?,
+            value(2)?,
+        ],
+        _ => [
+            Function::Subtract.apply(&[value(2)?, value(1)?])?,
+            value(1)?,
+            value(2)?,
+        ],
+    };
+    call.one(row.map(|number| number.intern(call.dictionary)))
+}

@@ -1,0 +1,172 @@
+//! From a program as written to the flat rules that the engines run.
+//!
+//! Lowering starts at the queries and asks for a definition only when a goal names it. Each body
+//! becomes flat rules (`body`, `nested`, `expression`), whose inputs are checked (`inputs`). The
+//! predicates are then put in strata (`strata`), and the rules that would depend on the order of
+//! evaluation are mended (`best`, `refine`). Every pass is linear in the program, and none recurses
+//! along its calls. See [`crate::rules`] for what the result guarantees.
+
+mod best;
+mod body;
+mod expression;
+mod inputs;
+mod names;
+mod nested;
+mod refine;
+mod show;
+mod strata;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use ahash::{AHashMap, AHashSet};
+
+pub(crate) use names::{Callee, built_in};
+pub(crate) use strata::assign as assign_strata;
+
+use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
+use crate::base::term::{Dictionary, Term};
+use crate::program::{Atom, Clause, Definitions, Predicate, Query};
+use crate::rules::{Answer, Pred, PredId, RuleSet};
+use body::Body;
+
+/// The rules that these queries can reach. Fails with every error that they hold.
+pub(crate) fn lower(
+    definitions: &dyn Definitions,
+    queries: &[Query],
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<RuleSet> {
+    flatten(definitions, queries, dictionary, warnings).map(mend)
+}
+
+/// The first half of [`lower`]: rules that still follow the program, literal for literal. They can
+/// be rewritten, and run once they have been through [`complete`].
+pub(crate) fn flatten(
+    definitions: &dyn Definitions,
+    queries: &[Query],
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<RuleSet> {
+    let mut lowering = Lowering::new(definitions, dictionary, warnings);
+    queries.iter().try_for_each(|query| lowering.query(query))?;
+    lowering.finish()
+}
+
+/// The second half of [`lower`], for rules that were rewritten. Predicates keep their numbers.
+pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
+    strata::assign(&mut rules);
+    mend(rules)
+}
+
+fn mend(mut rules: RuleSet) -> RuleSet {
+    if best::separate_readers(&mut rules) | refine::refine(&mut rules) {
+        strata::assign(&mut rules);
+    }
+    rules
+}
+
+/// Finds the errors and warnings of a whole program, whatever is asked of it.
+pub(crate) fn validate(
+    definitions: &dyn Definitions,
+    dictionary: &Dictionary,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<()> {
+    let mut lowering = Lowering::new(definitions, dictionary, warnings);
+    for predicate in definitions.predicates()? {
+        lowering.resolve(predicate)?;
+    }
+    lowering.finish().map(drop)
+}
+
+struct Lowering<'a> {
+    definitions: &'a dyn Definitions,
+    dictionary: &'a Dictionary,
+    rules: RuleSet,
+    /// For each predicate, how many leading arguments a call could bind.
+    given: Vec<usize>,
+    callees: AHashMap<Predicate, Callee>,
+    /// The clauses of each predicate that was reached but is not yet lowered.
+    pending: Vec<(PredId, Vec<Arc<Clause>>)>,
+    /// The undefined predicates that were reported.
+    reported: AHashSet<Predicate>,
+    errors: Vec<Diagnostic>,
+    warnings: &'a mut Vec<Diagnostic>,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(
+        definitions: &'a dyn Definitions,
+        dictionary: &'a Dictionary,
+        warnings: &'a mut Vec<Diagnostic>,
+    ) -> Lowering<'a> {
+        Lowering {
+            definitions,
+            dictionary,
+            rules: RuleSet::default(),
+            given: Vec::new(),
+            callees: AHashMap::new(),
+            pending: Vec::new(),
+            reported: AHashSet::new(),
+            errors: Vec::new(),
+            warnings,
+        }
+    }
+
+    /// Lowers `ans(Parameters, Variables) :- Goal`.
+    fn query(&mut self, query: &Query) -> Result<()> {
+        let variables = query.answer_variables();
+        let args = query.parameters.iter().chain(&variables);
+        let clause = Clause {
+            head: Atom::new(
+                self.dictionary.symbol("ans"),
+                args.copied().map(Term::Var).collect(),
+            ),
+            body: query.goal.clone(),
+            variables: query.variables.clone(),
+            span: query.span.clone(),
+            grammar: None,
+        };
+        let pred = self.add(Pred::new("ans".into(), clause.head.args.len(), None));
+        self.given[pred.index()] = query.parameters.len();
+        let names = variables
+            .iter()
+            .map(|var| query.variables[var.index()].clone());
+        self.rules.goals.push(Answer {
+            pred,
+            parameters: query.parameters.len(),
+            variables: names.collect(),
+        });
+        Body::lower(self, pred, &Arc::new(clause))
+    }
+
+    fn add(&mut self, pred: Pred) -> PredId {
+        self.given.push(pred.arity);
+        self.rules.push(pred)
+    }
+
+    fn finish(mut self) -> Result<RuleSet> {
+        while let Some((pred, clauses)) = self.pending.pop() {
+            for clause in &clauses {
+                Body::lower(&mut self, pred, clause)?;
+            }
+        }
+        strata::assign(&mut self.rules);
+        let mut errors = self.errors;
+        errors.extend(inputs::unbound(&self.rules, &self.given).take(MOST_FAULTS));
+        errors.extend(strata::cycles(&self.rules, self.dictionary).take(MOST_FAULTS));
+        if errors.is_empty() {
+            return Ok(self.rules);
+        }
+        errors.truncate(MOST_FAULTS);
+        errors.sort_by_cached_key(|error| {
+            let place = error.span.as_ref();
+            let place = place.map(|span| (span.file().to_owned(), span.line(), span.column()));
+            (place, error.message.clone())
+        });
+        // The branches of a disjunction share the literals around it, and so their errors.
+        errors.dedup_by_key(|error| error.to_string());
+        Err(Error::Invalid(errors))
+    }
+}

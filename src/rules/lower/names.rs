@@ -1,0 +1,110 @@
+//! What the name in a goal refers to.
+
+use super::Lowering;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::suggest::slips;
+use crate::base::term::Dictionary;
+use crate::program::builtin::{Builtin, Comparison};
+use crate::program::{Atom, Keep, Predicate, UNLESS};
+use crate::rules::{Pred, PredId};
+use crate::syntax::prolog::refusal;
+
+/// Each suggestion looks at every name, so only the first few faults get one.
+const MOST_SUGGESTIONS: usize = 20;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Callee {
+    Defined(PredId),
+    /// A predicate with no definition, and the empty one that stands in for it.
+    Undefined(PredId),
+    Builtin(Builtin),
+    Is,
+    Compare(Comparison),
+    Unless,
+}
+
+/// What a goal means where the program does not define its predicate.
+pub(crate) fn built_in(predicate: Predicate, dictionary: &Dictionary) -> Option<Callee> {
+    let name = dictionary.text(predicate.name);
+    let comparison = Comparison::ALL.into_iter().find(|c| c.of_numbers() == name);
+    match (name, predicate.arity, comparison) {
+        (UNLESS, 1, _) => Some(Callee::Unless),
+        ("is", 2, _) => Some(Callee::Is),
+        (_, 2, Some(comparison)) => Some(Callee::Compare(comparison)),
+        (_, arity, _) => Builtin::named(name, arity).map(Callee::Builtin),
+    }
+}
+
+impl Lowering<'_> {
+    /// The first mention of a predicate fetches its definition, which wins over a built-in's.
+    pub(super) fn resolve(&mut self, predicate: Predicate) -> Result<Callee> {
+        if let Some(callee) = self.callees.get(&predicate) {
+            return Ok(callee.clone());
+        }
+        let name = self.dictionary.text(predicate.name);
+        let pred = || Pred::new(name.into(), predicate.arity, Some(predicate));
+        let callee = match self.definitions.definition(predicate)? {
+            Some(definition) => {
+                let id = self.add(Pred {
+                    facts: definition.facts,
+                    ground_only: definition.keep != Keep::All,
+                    keep: definition.keep,
+                    ..pred()
+                });
+                self.pending.push((id, definition.rules));
+                Callee::Defined(id)
+            }
+            None => built_in(predicate, self.dictionary)
+                .unwrap_or_else(|| Callee::Undefined(self.add(pred()))),
+        };
+        self.callees.insert(predicate, callee.clone());
+        Ok(callee)
+    }
+
+    /// Reports a call of an undefined predicate, once: an error in a query, a warning in a rule.
+    pub(super) fn undefined(&mut self, atom: &Atom, in_query: bool) -> Result<()> {
+        let predicate = atom.predicate();
+        if !self.reported.insert(predicate) {
+            return Ok(());
+        }
+        if let Some(refused) = refusal(self.dictionary.text(atom.name), predicate.arity) {
+            self.errors.push(refused.at(atom.span.clone()));
+            return Ok(());
+        }
+        let name = predicate.indicator(self.dictionary);
+        let help = match self.nearest(predicate)? {
+            Some(nearest) => format!("did you mean `{}`?", nearest.indicator(self.dictionary)),
+            None => format!("give it facts or rules, or declare it with `:- dynamic {name}.`"),
+        };
+        let (list, message) = if in_query {
+            (&mut self.errors, format!("unknown predicate `{name}`"))
+        } else {
+            (
+                &mut *self.warnings,
+                format!("`{name}` has no clauses, so it never holds"),
+            )
+        };
+        list.push(Diagnostic::new(message).at(atom.span.clone()).help(help));
+        Ok(())
+    }
+
+    /// The defined predicate with the most similar name, if a slip could explain the difference.
+    fn nearest(&self, wanted: Predicate) -> Result<Option<Predicate>> {
+        if self.reported.len() > MOST_SUGGESTIONS {
+            return Ok(None);
+        }
+        let name = |predicate: Predicate| self.dictionary.text(predicate.name);
+        let scored = self
+            .definitions
+            .predicates()?
+            .into_iter()
+            .filter_map(|known| {
+                let slips = slips(name(wanted), name(known))?;
+                Some((
+                    (slips, known.arity.abs_diff(wanted.arity), name(known)),
+                    known,
+                ))
+            });
+        Ok(scored.min().map(|(_, known)| known))
+    }
+}

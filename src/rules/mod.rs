@@ -1,0 +1,319 @@
+//! The lowered program that every engine runs: flat rules over numbered predicates, in strata.
+//!
+//! Disjunction is gone, and a negation or an aggregate looks at one predicate. Lowering guarantees:
+//!
+//! - Only predicates that a goal can reach are present.
+//! - The predicate under a [`Kind::Not`] or [`Kind::Fold`] lies in a lower stratum. Its answers to
+//!   that literal's calls are ground, or else it is marked [`Pred::ground_only`].
+//! - A [`Kind::Fold`] is the whole body of an auxiliary predicate, so each group is folded once.
+//! - A predicate that keeps all its facts is read from another stratum only if no value that was
+//!   later beaten can have gone into them.
+
+mod divide;
+pub(crate) mod faults;
+mod growth;
+pub(crate) mod lower;
+mod modes;
+pub(crate) mod rewrite;
+
+use std::ops::Index;
+use std::sync::Arc;
+
+use ahash::AHashSet;
+
+pub(crate) use modes::Modes;
+
+use crate::base::source::Span;
+use crate::base::term::{Term, Var};
+use crate::program::builtin::{Builtin, Comparison};
+use crate::program::{Clause, FactTable, Fold, Keep, Predicate};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct PredId(pub u32);
+
+impl PredId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A set of predicates that call each other. A rule calls only its own stratum and lower ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Stratum(pub u32);
+
+#[derive(Clone, Default)]
+pub(crate) struct RuleSet {
+    pub preds: Vec<Pred>,
+    /// One for each query, in order.
+    pub goals: Vec<Answer>,
+}
+
+/// The predicate `ans` of one query. Its arguments are the parameters, then the variables.
+#[derive(Clone, Debug)]
+pub(crate) struct Answer {
+    pub pred: PredId,
+    pub parameters: usize,
+    pub variables: Vec<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Pred {
+    /// As plans and traces print it.
+    pub name: String,
+    pub arity: usize,
+    /// The program's predicate that this is, or whose rule it was made for. A goal has none.
+    pub owner: Option<Predicate>,
+    /// Whether lowering made it up.
+    pub auxiliary: bool,
+    pub rules: Vec<Rule>,
+    pub facts: Vec<Arc<dyn FactTable>>,
+    pub keep: Keep,
+    /// Whether a unit with a variable is an error, as it is under an aggregate or a [`Keep`].
+    pub ground_only: bool,
+    pub stratum: Stratum,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rule {
+    pub head: Vec<Term>,
+    /// In the order written, which decides what a literal that can raise an error may see.
+    pub body: Vec<Literal>,
+    /// Variables are numbered below this. Those of `origin` keep their numbers, and so their names.
+    pub variables: u32,
+    pub origin: Arc<Clause>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Literal {
+    pub kind: Kind,
+    pub args: Vec<Term>,
+    pub span: Option<Span>,
+    /// Which of the [parts](crate::program::Goal::parts) of its origin's body it stands for.
+    pub part: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Call(PredId),
+    /// No unit matches. Runs once all its arguments are ground.
+    Not(Lookup),
+    /// No unit matches *so far*: it waits only until the predicate's own rules have caught up, and
+    /// may lie in a cycle. It prunes a search, and is sound only where a `Not` decides later.
+    Unless(Lookup),
+    /// Folds column `value` (none for a count) of the matching units. The last argument is the
+    /// result; it runs once the others are ground.
+    Fold {
+        fold: Fold,
+        over: Lookup,
+        value: Option<usize>,
+    },
+    Builtin(Builtin),
+}
+
+/// The units of `pred` whose `columns` (ascending) equal a literal's arguments, one for one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Lookup {
+    pub pred: PredId,
+    pub columns: Vec<usize>,
+}
+
+impl Pred {
+    /// The literals of all its rules.
+    pub fn literals(&self) -> impl Iterator<Item = &Literal> {
+        self.rules.iter().flat_map(|rule| &rule.body)
+    }
+
+    /// Whether it was made for an aggregate. Its arguments are then the group and the result.
+    pub fn folds(&self) -> bool {
+        let first = self.rules.first().and_then(|rule| rule.body.first());
+        first.is_some_and(|first| matches!(first.kind, Kind::Fold { .. }))
+    }
+
+    /// A predicate with no clauses yet.
+    pub fn new(name: String, arity: usize, owner: Option<Predicate>) -> Pred {
+        Pred {
+            name,
+            arity,
+            owner,
+            auxiliary: false,
+            rules: Vec::new(),
+            facts: Vec::new(),
+            keep: Keep::All,
+            ground_only: false,
+            stratum: Stratum::default(),
+        }
+    }
+}
+
+impl Rule {
+    /// For each variable, whether a call with these arguments ground makes it so.
+    pub fn ground_in(&self, pattern: &[bool]) -> Vec<bool> {
+        let mut ground = vec![false; self.variables as usize];
+        for (arg, _) in self.head.iter().zip(pattern).filter(|(_, bound)| **bound) {
+            arg.each_var(&mut |var| ground[var.index()] = true);
+        }
+        ground
+    }
+
+    /// `head(A, B, ...) :- callee(A, B, ...)`.
+    pub fn forward(callee: PredId, arity: usize, origin: &Arc<Clause>) -> Rule {
+        Rule {
+            head: Term::variables(0..arity),
+            body: vec![Literal::call(callee, Term::variables(0..arity))],
+            variables: arity as u32,
+            origin: Arc::clone(origin),
+        }
+    }
+
+    /// A variable that the rule did not have.
+    pub fn fresh(&mut self) -> Term {
+        self.variables += 1;
+        Term::Var(Var(self.variables - 1))
+    }
+
+    /// Whether it can give values that no clause holds, so that a recursion through it may not end.
+    pub fn creates_values(&self) -> bool {
+        let computes = |literal: &Literal| matches!(&literal.kind, Kind::Builtin(builtin) if builtin.creates_values());
+        self.args().any(Term::is_compound) || self.body.iter().any(computes)
+    }
+
+    /// The arguments of the head, then those of each literal.
+    pub fn args(&self) -> impl Iterator<Item = &Term> {
+        self.head
+            .iter()
+            .chain(self.body.iter().flat_map(|literal| &literal.args))
+    }
+
+    /// Where one of its literals was written, or else the rule.
+    pub fn place(&self, literal: &Literal) -> Option<Span> {
+        literal.span.clone().or_else(|| self.origin.span.clone())
+    }
+}
+
+impl Literal {
+    pub fn new(kind: Kind, args: Vec<Term>, span: Option<Span>) -> Literal {
+        Literal {
+            kind,
+            args,
+            span,
+            part: None,
+        }
+    }
+
+    /// A call that was written nowhere.
+    pub fn call(pred: PredId, args: Vec<Term>) -> Literal {
+        Literal::new(Kind::Call(pred), args, None)
+    }
+
+    /// The arguments that it may need bound: all but the result of an `is`, a range or a fold.
+    pub fn inputs(&self) -> &[Term] {
+        match &self.kind {
+            Kind::Builtin(Builtin::Is(_)) => &self.args[1..],
+            Kind::Builtin(Builtin::Between) => &self.args[..2],
+            Kind::Fold { over, .. } => &self.args[..over.columns.len()],
+            _ => &self.args,
+        }
+    }
+}
+
+impl Kind {
+    /// Whether the literal can act on a set of values at once, as a difference.
+    pub fn subtracts(&self) -> bool {
+        matches!(
+            self,
+            Kind::Not(_) | Kind::Builtin(Builtin::Order(Comparison::NotEqual))
+        )
+    }
+
+    /// Whether the literal itself, and not a rule that it calls, can end in an error.
+    pub fn can_raise(&self) -> bool {
+        match self {
+            Kind::Builtin(builtin) => builtin.can_raise(),
+            Kind::Fold { fold, .. } => *fold == Fold::Sum,
+            _ => false,
+        }
+    }
+
+    /// The predicate that the literal calls.
+    pub fn pred(&self) -> Option<PredId> {
+        match self {
+            Kind::Call(pred) => Some(*pred),
+            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => Some(over.pred),
+            Kind::Builtin(_) => None,
+        }
+    }
+
+    pub fn pred_mut(&mut self) -> Option<&mut PredId> {
+        match self {
+            Kind::Call(pred) => Some(pred),
+            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => Some(&mut over.pred),
+            Kind::Builtin(_) => None,
+        }
+    }
+}
+
+impl RuleSet {
+    pub fn push(&mut self, pred: Pred) -> PredId {
+        self.preds.push(pred);
+        PredId(self.preds.len() as u32 - 1)
+    }
+
+    /// A predicate to push next, made up for a rule of `parent`.
+    pub fn auxiliary(&self, parent: PredId, role: &str, arity: usize) -> Pred {
+        let name = format!("{}${role}{}", self[parent].name, self.preds.len());
+        Pred {
+            auxiliary: true,
+            ..Pred::new(name, arity, self[parent].owner)
+        }
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = PredId> + use<> {
+        (0..self.preds.len() as u32).map(PredId)
+    }
+
+    /// The predicates that one predicate's rules call, with repeats.
+    pub fn callees(&self, id: PredId) -> impl Iterator<Item = PredId> {
+        self[id]
+            .literals()
+            .filter_map(|literal| literal.kind.pred())
+    }
+
+    /// A predicate, and all that it depends on.
+    pub fn below(&self, id: PredId) -> impl Iterator<Item = PredId> {
+        let (mut seen, mut open) = (AHashSet::from([id]), vec![id]);
+        std::iter::from_fn(move || {
+            let next = open.pop()?;
+            open.extend(self.callees(next).filter(|&callee| seen.insert(callee)));
+            Some(next)
+        })
+    }
+
+    pub fn is_recursive(&self, id: PredId) -> bool {
+        self.callees(id)
+            .any(|callee| self[callee].stratum == self[id].stratum)
+    }
+
+    /// For each predicate, whether it is or can reach one that passes the test.
+    pub fn reaching(&self, mut test: impl FnMut(PredId) -> bool) -> Vec<bool> {
+        let mut callers = vec![Vec::new(); self.preds.len()];
+        for id in self.ids() {
+            self.callees(id)
+                .for_each(|callee| callers[callee.index()].push(id));
+        }
+        let mut reaches = vec![false; self.preds.len()];
+        let mut found: Vec<_> = self.ids().filter(|&id| test(id)).collect();
+        while let Some(id) = found.pop() {
+            reaches[id.index()] = true;
+            found.append(&mut callers[id.index()]);
+        }
+        reaches
+    }
+}
+
+impl Index<PredId> for RuleSet {
+    type Output = Pred;
+
+    fn index(&self, id: PredId) -> &Pred {
+        &self.preds[id.index()]
+    }
+}

@@ -1,0 +1,175 @@
+//! Directives, read and written.
+
+use std::fmt::Write;
+
+use super::Read;
+use super::literal::write_symbol;
+use super::operator::is_operator;
+use super::tree::Subtree;
+use crate::base::term::Dictionary;
+use crate::program::{Extreme, Keep, MAX_ARITY, Predicate, Program};
+
+/// Carries out what follows `:-`.
+pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
+    let (name, args) = directive.parts();
+    let mut items = args.iter().flat_map(|&arg| items(arg));
+    match (name, &args[..]) {
+        ("dynamic", [_, ..]) => items.try_for_each(|item| {
+            program.entry(indicator(item)?);
+            Ok(())
+        }),
+        ("discontiguous", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
+        ("table", [_, ..]) => items.try_for_each(|item| table(item, program)),
+        ("choice", &[predicate, keys]) => choice(predicate, keys, program),
+        ("materialize", [_, ..]) => items.try_for_each(|item| {
+            program.materialized.push(indicator(item)?);
+            Ok(())
+        }),
+        ("note", &[name, text]) => {
+            program.notes.insert(symbol(name)?, symbol(text)?);
+            Ok(())
+        }
+        // Prolog programs ask for tabling in this way, and here everything is tabled.
+        ("use_module", [library]) if library.parts().0 == "library" => Ok(()),
+        _ => Err(directive.fault(
+            format!("the directive `{name}` is not supported"),
+            "the directives are `table`, `dynamic` and `discontiguous`; a query starts with `?-`",
+        )),
+    }
+}
+
+/// The members of `a, b` or `[a, b]`, without options such as `as incremental`.
+fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
+    let members = list.elements().unwrap_or_else(|| list.operands(","));
+    members.into_iter().flat_map(|member| match member.parts() {
+        ("as", args) if args.len() == 2 && !args[0].parts().1.is_empty() => args[0].operands(","),
+        _ => vec![member],
+    })
+}
+
+fn symbol(tree: Subtree) -> Read<String> {
+    match tree.parts() {
+        (text, args) if args.is_empty() && tree.name().is_some() => Ok(text.into()),
+        _ => Err(tree.fault("expected a symbol", "put the text in quotes")),
+    }
+}
+
+/// `name/arity`, or `name//arity` for a nonterminal.
+pub(super) fn indicator(tree: Subtree) -> Read<Predicate> {
+    if let (slash @ ("/" | "//"), args) = tree.parts()
+        && let [name, arity] = args[..]
+        && let Some(id) = name.name().filter(|_| name.parts().1.is_empty())
+        && let Some(arity @ 0..=MAX_ARITY) = arity.integer().and_then(|n| n.try_into().ok())
+    {
+        return Ok(Predicate::new(id, arity + if slash == "/" { 0 } else { 2 }));
+    }
+    let help = format!("write it as in `edge/2`, with an arity of at most {MAX_ARITY}");
+    Err(tree.fault("expected a predicate's name and arity", help))
+}
+
+fn table(tree: Subtree, program: &mut Program) -> Read<()> {
+    let (text, modes) = tree.parts();
+    let has_arity = matches!(text, "/" | "//") && modes.iter().any(|arg| arg.integer().is_some());
+    let Some(name) = tree.name().filter(|_| !has_arity) else {
+        return indicator(tree).map(drop);
+    };
+    let mut best = None;
+    for (column, mode) in modes.iter().enumerate() {
+        let extreme = match mode.parts() {
+            _ if mode.is_variable() => continue,
+            ("index" | "+", args) if args.is_empty() => continue,
+            ("min", args) if args.is_empty() => Extreme::Min,
+            ("max", args) if args.is_empty() => Extreme::Max,
+            _ => return Err(mode.fault("unknown table mode", "use `_`, `min` or `max`")),
+        };
+        if best.replace(Keep::Best { column, extreme }).is_some() {
+            let message = "a table can keep the best value of only one argument";
+            return Err(mode.fault(message, "join the values in one compound term"));
+        }
+    }
+    let predicate = Predicate::new(name, modes.len());
+    best.map_or(Ok(()), |best| set_keep(tree, predicate, best, program))
+}
+
+/// `choice(p/3, [[1], [2, 3]])`: each list numbers arguments in which no two facts may agree.
+fn choice(tree: Subtree, keys: Subtree, program: &mut Program) -> Read<()> {
+    let predicate = indicator(tree)?;
+    let column = |number: Subtree| {
+        let column = usize::try_from(number.integer()?).ok()?.checked_sub(1)?;
+        (column < predicate.arity).then_some(column)
+    };
+    let key = |key: Subtree| key.elements()?.into_iter().map(column).collect();
+    match keys
+        .elements()
+        .and_then(|keys| keys.into_iter().map(key).collect())
+    {
+        Some(keys) => set_keep(tree, predicate, Keep::Choice(keys), program),
+        None => Err(keys.fault(
+            "expected lists of argument numbers",
+            "write it as in `choice(parent/2, [[2]])`",
+        )),
+    }
+}
+
+fn set_keep(tree: Subtree, predicate: Predicate, keep: Keep, program: &mut Program) -> Read<()> {
+    let known = &mut program.entry(predicate).keep;
+    if *known != Keep::All && *known != keep {
+        let message = "an earlier directive keeps other facts of this predicate";
+        return Err(tree.fault(message, "remove one of the two"));
+    }
+    *known = keep;
+    Ok(())
+}
+
+/// Appends the directive that declares a predicate and which of its facts are kept.
+pub(crate) fn write_declaration(
+    out: &mut String,
+    dictionary: &Dictionary,
+    predicate: Predicate,
+    keep: &Keep,
+) {
+    let indicator = indicator_text(dictionary, predicate);
+    _ = match keep {
+        Keep::All => write!(out, ":- dynamic {indicator}."),
+        Keep::Best { column, extreme } => {
+            let mut modes = vec!["_"; predicate.arity];
+            modes[*column] = match extreme {
+                Extreme::Min => "min",
+                Extreme::Max => "max",
+            };
+            out.push_str(":- table ");
+            write_symbol(out, dictionary.text(predicate.name));
+            write!(out, "({}).", modes.join(", "))
+        }
+        Keep::Choice(keys) => {
+            let numbers = |key: &Vec<usize>| key.iter().map(|column| column + 1).collect();
+            let keys: Vec<Vec<usize>> = keys.iter().map(numbers).collect();
+            write!(out, ":- choice({indicator}, {keys:?}).")
+        }
+    };
+}
+
+/// The directive that has a database store a predicate's answers.
+pub(crate) fn materialize_text(dictionary: &Dictionary, predicate: Predicate) -> String {
+    format!(":- materialize({}).", indicator_text(dictionary, predicate))
+}
+
+/// The directive that sets one of a program's notes.
+pub(crate) fn note_text(name: &str, text: &str) -> String {
+    let mut out = String::from(":- note(");
+    write_symbol(&mut out, name);
+    out.push_str(", ");
+    write_symbol(&mut out, text);
+    out + ")."
+}
+
+fn indicator_text(dictionary: &Dictionary, predicate: Predicate) -> String {
+    let text = dictionary.text(predicate.name);
+    let mut name = String::new();
+    write_symbol(&mut name, text);
+    if is_operator(text) || name.ends_with(super::literal::is_sign) {
+        format!("({name})/{}", predicate.arity)
+    } else {
+        format!("{name}/{}", predicate.arity)
+    }
+}

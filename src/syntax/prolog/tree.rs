@@ -1,0 +1,177 @@
+//! One statement as a tree, with the place of each part.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Read;
+use crate::base::error::Diagnostic;
+use crate::base::source::{Source, Span};
+use crate::base::term::{Const, Dictionary, Term, Value, Var};
+use crate::program::MAX_NESTING;
+
+/// The nodes lie in postfix order, so every subtree is a slice that ends in its root.
+pub(super) struct Tree<'a> {
+    pub source: &'a Arc<Source>,
+    pub dictionary: &'a Dictionary,
+    pub nodes: Vec<Node>,
+    pub variables: Vec<Variable<'a>>,
+}
+
+pub(super) struct Node {
+    pub label: Label,
+    /// The number of nodes in the subtree.
+    pub size: usize,
+    pub bytes: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Label {
+    Var(Var),
+    Const(Const),
+    /// A name, and how many of the subtrees before it are its arguments.
+    Apply(Const, usize),
+}
+
+pub(super) struct Variable<'a> {
+    pub name: &'a str,
+    pub first: Range<usize>,
+    pub repeated: bool,
+}
+
+impl<'a> Tree<'a> {
+    pub fn root(&'a self) -> Subtree<'a> {
+        Subtree {
+            tree: self,
+            root: self.nodes.len() - 1,
+        }
+    }
+
+    pub fn variable_names(&self) -> Vec<String> {
+        self.variables.iter().map(|v| v.name.to_owned()).collect()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Subtree<'a> {
+    tree: &'a Tree<'a>,
+    root: usize,
+}
+
+impl<'a> Subtree<'a> {
+    fn node(self) -> &'a Node {
+        &self.tree.nodes[self.root]
+    }
+
+    pub fn span(self) -> Span {
+        self.tree.source.span(self.node().bytes.clone())
+    }
+
+    pub fn fault(self, message: impl Into<String>, help: impl Into<String>) -> Box<Diagnostic> {
+        Box::new(Diagnostic::new(message).at(self.span()).help(help))
+    }
+
+    pub fn is_variable(self) -> bool {
+        matches!(self.node().label, Label::Var(_))
+    }
+
+    pub fn is_double_quoted(self) -> bool {
+        self.node().size == 1 && self.span().text().starts_with('"')
+    }
+
+    pub fn integer(self) -> Option<i64> {
+        match self.node().label {
+            Label::Const(id) => match self.tree.dictionary.value(id) {
+                Value::Int(n) => Some(n),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The name of a symbol or of a compound term.
+    pub fn name(self) -> Option<Const> {
+        match self.node().label {
+            Label::Apply(name, _) => Some(name),
+            Label::Const(id) => {
+                matches!(self.tree.dictionary.value(id), Value::Symbol(_)).then_some(id)
+            }
+            Label::Var(_) => None,
+        }
+    }
+
+    /// The text of the name and the arguments, to match on. Other terms have an empty name.
+    pub fn parts(self) -> (&'a str, Vec<Subtree<'a>>) {
+        let mut args = Vec::new();
+        if let Label::Apply(_, arity) = self.node().label {
+            let mut end = self.root;
+            for _ in 0..arity {
+                let root = end - 1;
+                args.push(Subtree { root, ..self });
+                end -= self.tree.nodes[root].size;
+            }
+            args.reverse();
+        }
+        let name = self.name().map(|name| self.tree.dictionary.text(name));
+        (name.unwrap_or(""), args)
+    }
+
+    /// The operands of a chain of one operator, however it is bracketed.
+    pub fn operands(self, operator: &str) -> Vec<Subtree<'a>> {
+        let (mut operands, mut pending) = (Vec::new(), vec![self]);
+        while let Some(next) = pending.pop() {
+            match next.parts() {
+                (name, args) if name == operator && args.len() == 2 => {
+                    pending.extend([args[1], args[0]]);
+                }
+                _ => operands.push(next),
+            }
+        }
+        operands
+    }
+
+    /// The elements of a list that ends in `[]`.
+    pub fn elements(mut self) -> Option<Vec<Subtree<'a>>> {
+        let mut elements = Vec::new();
+        loop {
+            let (name, args) = self.parts();
+            match (name, &args[..]) {
+                ("[]", []) => return Some(elements),
+                ("[|]", &[head, tail]) => {
+                    elements.push(head);
+                    self = tail;
+                }
+                _ => return None,
+            }
+        }
+    }
+
+    pub fn term(self) -> Read<Term> {
+        // Each term with its depth, which is 0 for a ground one.
+        let mut stack: Vec<(Term, usize)> = Vec::new();
+        for node in &self.tree.nodes[self.root + 1 - self.node().size..=self.root] {
+            let entry = match node.label {
+                Label::Var(var) => (Term::Var(var), 1),
+                Label::Const(id) => (Term::Const(id), 0),
+                Label::Apply(name, arity) => {
+                    let first = stack.len() - arity;
+                    let deepest = stack[first..].iter().fold(0, |d, arg| d.max(arg.1));
+                    if deepest > MAX_NESTING {
+                        return Err(self.fault(
+                            format!("a variable lies more than {MAX_NESTING} levels deep here"),
+                            "build the term in parts; each element of a list is a level",
+                        ));
+                    }
+                    let args = stack.drain(first..).map(|(arg, _)| arg).collect();
+                    let term = Term::compound(self.tree.dictionary, name, args);
+                    (term, deepest + usize::from(deepest > 0))
+                }
+            };
+            stack.push(entry);
+        }
+        Ok(stack.swap_remove(0).0)
+    }
+}
+
+pub(super) fn terms(subtrees: &[Subtree]) -> Read<Vec<Term>> {
+    subtrees.iter().map(|subtree| subtree.term()).collect()
+}

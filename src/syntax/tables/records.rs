@@ -1,0 +1,206 @@
+//! Text cut into records, and records into cells.
+//!
+//! Unlike a general CSV reader, this one must know which cells were quoted, since only the others
+//! are trimmed, and must refuse a quote that is never closed instead of swallowing the file.
+
+use std::borrow::Cow;
+use std::ops::{ControlFlow, Range};
+
+use super::decode::{Block, Blocks};
+use crate::base::control::Control;
+use crate::base::error::Result;
+
+/// How cells are set apart.
+#[derive(Clone, Debug)]
+pub(crate) struct Punctuation {
+    /// Not empty.
+    pub delimiter: String,
+    /// Whether a cell may stand in double quotes, as in RFC 4180.
+    pub quotes: bool,
+    /// Whether spaces around a cell without quotes are dropped.
+    pub trim: bool,
+}
+
+impl Punctuation {
+    /// Every byte between two delimiters belongs to the cell.
+    pub fn plain(delimiter: &str) -> Punctuation {
+        Punctuation {
+            delimiter: delimiter.into(),
+            quotes: false,
+            trim: false,
+        }
+    }
+
+    /// Visits the records of a whole file until `visit` has seen enough.
+    pub(super) fn each_record(
+        &self,
+        blocks: &mut Blocks,
+        control: &Control,
+        mut visit: impl FnMut(&[Cell]) -> ControlFlow<()>,
+    ) -> Result<()> {
+        while let Some(block) = blocks.next()? {
+            control.poll()?;
+            let mut records = Records::new(block, self);
+            let mut cells = Vec::new();
+            while records.next(&mut cells)? {
+                if visit(&cells).is_break() {
+                    return Ok(());
+                }
+                cells.clear();
+            }
+            let rest = records.rest().len();
+            blocks.put_back(rest);
+        }
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Cell<'a> {
+    pub text: Cow<'a, str>,
+    /// Where it stands in its block, with any quotes and spaces.
+    pub bytes: Range<usize>,
+    pub quoted: bool,
+    pub trimmed: bool,
+}
+
+/// The records of one block. Empty rows are skipped.
+pub(super) struct Records<'a> {
+    block: Block<'a>,
+    punctuation: &'a Punctuation,
+    at: usize,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(block: Block<'a>, punctuation: &'a Punctuation) -> Records<'a> {
+        Records {
+            block,
+            punctuation,
+            at: 0,
+        }
+    }
+
+    /// What was not read: at the end, the start of a record that goes on in the next block.
+    pub fn rest(&self) -> &'a str {
+        &self.block.text[self.at..]
+    }
+
+    /// Appends the next record's cells, if the block holds one.
+    pub fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<bool> {
+        let first = cells.len();
+        while !self.rest().is_empty() {
+            let start = self.at;
+            loop {
+                let Some(cell) = self.cell()? else {
+                    self.at = start;
+                    cells.truncate(first);
+                    return Ok(false);
+                };
+                self.at = cell.bytes.end;
+                cells.push(cell);
+                if !self.at_delimiter(self.at) {
+                    break;
+                }
+                self.at += self.punctuation.delimiter.len();
+            }
+            self.at = (self.at + 1).min(self.block.text.len());
+            let empty = match &cells[first..] {
+                [only] => only.text.is_empty() && !only.quoted,
+                all => all.iter().all(|cell| cell.text.is_empty()),
+            };
+            if !empty {
+                return Ok(true);
+            }
+            cells.truncate(first);
+        }
+        Ok(false)
+    }
+
+    #[inline]
+    fn at_delimiter(&self, at: usize) -> bool {
+        let rest = &self.block.text.as_bytes()[at..];
+        match self.punctuation.delimiter.as_bytes() {
+            [byte] => rest.first() == Some(byte),
+            bytes => rest.starts_with(bytes),
+        }
+    }
+
+    /// The first delimiter or line end from `at` on.
+    #[inline]
+    fn cell_end(&self, mut at: usize) -> usize {
+        let bytes = self.block.text.as_bytes();
+        let first = self.punctuation.delimiter.as_bytes()[0];
+        while let Some(&byte) = bytes.get(at)
+            && byte != b'\n'
+            && (byte != first || !self.at_delimiter(at))
+        {
+            at += 1;
+        }
+        at
+    }
+
+    /// The cell that starts here, unless it goes on in the next block.
+    #[inline]
+    fn cell(&self) -> Result<Option<Cell<'a>>> {
+        let end = self.cell_end(self.at);
+        let mut text = &self.block.text[self.at..end];
+        if !self.at_delimiter(end) {
+            text = text.trim_end_matches('\r');
+        }
+        let padded = text.len();
+        if self.punctuation.trim {
+            text = text.trim_start();
+        }
+        let quote = self.at + padded - text.len();
+        if self.punctuation.trim {
+            text = text.trim_end();
+        }
+        let bare = Cell {
+            text: text.into(),
+            bytes: self.at..end,
+            quoted: false,
+            trimmed: text.len() < padded,
+        };
+        if self.punctuation.quotes && text.starts_with('"') {
+            return self.quoted_cell(quote, bare);
+        }
+        Ok(Some(bare))
+    }
+
+    /// The cell that opens at `quote`, or `bare` if that quote turns out to be part of the text.
+    fn quoted_cell(&self, quote: usize, bare: Cell<'a>) -> Result<Option<Cell<'a>>> {
+        let text = self.block.text;
+        let mut close = quote + 1;
+        let closed = loop {
+            match memchr::memchr(b'"', &text.as_bytes()[close..]) {
+                Some(ahead) if text[close + ahead + 1..].starts_with('"') => close += ahead + 2,
+                Some(ahead) => break Some(close + ahead),
+                None if self.block.is_last => break None,
+                None => return Ok(None),
+            }
+        };
+        if let Some(close) = closed {
+            let (inside, end) = (&text[quote + 1..close], self.cell_end(close + 1));
+            if text[close + 1..end].trim().is_empty() {
+                return Ok(Some(Cell {
+                    text: match inside.contains('"') {
+                        true => inside.replace("\"\"", "\"").into(),
+                        false => inside.into(),
+                    },
+                    bytes: self.at..end,
+                    quoted: true,
+                    trimmed: false,
+                }));
+            }
+        }
+        // Most writers of tab-separated text never quote, and `"5" disk` is plain enough.
+        if self.punctuation.delimiter == "\t" || closed.is_some_and(|at| at < bare.bytes.end) {
+            return Ok(Some(bare));
+        }
+        Err(self.block.fault(
+            quote..bare.bytes.end,
+            "this quoted cell is not closed".into(),
+            "end it with `\"`, and double each `\"` inside it",
+        ))
+    }
+}
