@@ -78,7 +78,7 @@ impl Transfer {
                     return Err(unsupported(&format!("`IO={other}`"), key.place)
                         .help("use delimited text, with `IO=file`"));
                 }
-                ("compress", "false", _) => {}
+                ("compress", "false", _) | ("compress", _, Action::Input) => {}
                 ("compress", ..) => {
                     return Err(unsupported("`compress`", key.place).help("run gzip on the file"));
                 }

@@ -2,7 +2,8 @@
 //!
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
 //! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and a legacy code
-//! page. A byte that does not fit is an error, never a replacement character.
+//! page. A byte that does not fit is an error, never a replacement character. A file that starts as
+//! gzip does is unpacked on the way.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use ahash::AHashSet;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::read::MultiGzDecoder;
 
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
@@ -20,11 +22,15 @@ use crate::base::source::Source;
 /// How many bytes are looked at to tell what a file is.
 const HEAD: u64 = 1024;
 
+const GZIP: &[u8] = b"\x1F\x8B";
+/// About how many times longer a text is than its compressed form.
+const GZIP_RATIO: u64 = 4;
+
 /// Files that are taken for tables, by their first bytes.
 const NOT_TEXT: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a workbook or a zip archive"),
     (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
-    (b"\x1F\x8B", "compressed with gzip"),
+    (GZIP, "compressed with gzip twice"),
     (b"\x28\xB5\x2F\xFD", "compressed with zstd"),
     (b"SQLite format 3\0", "a SQLite database"),
     (b"\xFF\xFE\0\0", "in UTF-32"),
@@ -53,7 +59,10 @@ impl FromStr for Encoding {
 #[derive(Clone, Debug)]
 pub(crate) struct Input {
     path: PathBuf,
-    /// All the bytes of a pipe, or the first ones of a regular file.
+    /// All the bytes of a pipe or of a short file, as they came.
+    bytes: Option<Arc<[u8]>>,
+    is_compressed: bool,
+    /// The first bytes, unpacked.
     head: Arc<[u8]>,
     size: u64,
 }
@@ -73,10 +82,34 @@ impl Input {
             file.take(most).read_to_end(&mut head).map(|_| about.len())
         };
         let size = read().map_err(|source| failure(path, source))?;
-        Ok(Input {
+        let head: Arc<[u8]> = head.into();
+        let mut input = Input {
             path: path.into(),
             size: size.max(head.len() as u64),
-            head: head.into(),
+            bytes: (size <= head.len() as u64).then(|| head.clone()),
+            is_compressed: head.starts_with(GZIP),
+            head,
+        };
+        if input.is_compressed {
+            let mut head = Vec::new();
+            let read = input.reader()?.take(HEAD).read_to_end(&mut head);
+            input.size = match read.map_err(|source| failure(path, source))? as u64 {
+                HEAD => HEAD.max(input.size.saturating_mul(GZIP_RATIO)),
+                all => all,
+            };
+            input.head = head.into();
+        }
+        Ok(input)
+    }
+
+    fn reader(&self) -> Result<Box<dyn Read + '_>> {
+        let raw: Box<dyn Read> = match &self.bytes {
+            Some(bytes) => Box::new(&bytes[..]),
+            None => Box::new(File::open(&self.path).map_err(|source| failure(&self.path, source))?),
+        };
+        Ok(match self.is_compressed {
+            true => Box::new(MultiGzDecoder::new(raw)),
+            false => raw,
         })
     }
 
@@ -88,6 +121,7 @@ impl Input {
         self.path.display().to_string()
     }
 
+    /// The number of bytes. For a long compressed file it is a guess.
     pub fn size(&self) -> u64 {
         self.size
     }
@@ -116,11 +150,7 @@ impl Input {
             Some((marked, length)) => (Some(marked), length),
             None => (encoding.map(|e| e.0).or_else(|| utf_16(&self.head)), 0),
         };
-        let mut reader: Box<dyn Read> = if self.head.len() as u64 == self.size {
-            Box::new(&self.head[..])
-        } else {
-            Box::new(File::open(&self.path).map_err(|source| failure(&self.path, source))?)
-        };
+        let mut reader = self.reader()?;
         let skipped = reader.read_exact(&mut [0; 3][..mark]);
         skipped.map_err(|source| failure(&self.path, source))?;
         Ok(Blocks {
