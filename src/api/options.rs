@@ -60,7 +60,8 @@ impl Options {
         self
     }
 
-    /// Times every step, for [`Prepared::plan`](super::Prepared::plan).
+    /// Times every step, for [`Prepared::plan`](super::Prepared::plan) and
+    /// [`Database::take_profile`](super::Database::take_profile).
     pub fn profile(mut self, profile: bool) -> Options {
         self.settings.profile = profile;
         self

@@ -21,6 +21,13 @@ impl Database {
         self.work(|_| self.prepare(goal)?.count(()))
     }
 
+    /// Where the time and the memory of the runs since the last call went, for people to read: each
+    /// rule, and then each predicate, dearest first. Runs count, whether they finish or are stopped,
+    /// if [`Options::profile`](super::Options::profile) is set.
+    pub fn take_profile(&self) -> String {
+        std::mem::take(&mut *self.context.profile.lock()).to_string()
+    }
+
     /// Readies a goal to be run many times, with the same indexes and compiled kernels.
     ///
     /// ```

@@ -38,7 +38,7 @@ impl Database {
             let (dictionary, control) = (&self.context.dictionary, &self.context.control);
             let rules = Arc::new(lower(&self.definitions(), &[query], dictionary, warnings)?);
             trace(
-                &mut General::new(&rules, dictionary, control, &self.options.settings),
+                &mut General::new(&rules, dictionary, control, None, &self.options.settings),
                 &mut line,
             )
         })

@@ -38,42 +38,66 @@ pub(crate) struct Settings {
     pub threads: Option<usize>,
     /// Stop once the goal has this many answers.
     pub limit: Option<u64>,
-    /// Make every call free where that is safe, as whole models want.
+    /// Derive every predicate whole, stratum by stratum, as whole models want.
     pub free_calls: bool,
-    /// Time every step, for a plan.
+    /// Derive and keep every unit that a goal needs, for a reader of more than its answers.
+    pub keeps_units: bool,
+    /// Time every step, for a plan or a profile.
     pub profile: bool,
-    pub optimisations: Optimisations,
+    pub switches: Switches,
+    /// Makes the planner's estimates wrong at random and its budgets tiny, from this seed. Tests use
+    /// it to show that no answer depends on the plan.
+    pub sabotage: Option<u64>,
 }
 
-/// Switches for the optimisations, so that tests can compare answers with and without each.
+/// An optimisation that can be switched off, so that tests can compare answers with and without it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Optimisations {
-    /// Make a call more general than its literal when the calls would be many.
-    pub widen: bool,
-    /// Widen calls, and select built-ins early, even if they can raise an error. A run that does meet
-    /// one is repeated without this.
-    pub speculate: bool,
-    /// Run on through literals that need not wait, with no table in between.
-    pub fuse: bool,
+pub(crate) enum Switch {
+    Group,
+    Classes,
+    Frontier,
+    Unfold,
+    Linear,
+    Turn,
+    Project,
+    /// Let the free call of a derived predicate take turns with its bound ones.
+    Widen,
+    /// Resolve last calls in place.
+    LastCalls,
+    /// Search for the order of a join, in place of taking the written one.
+    Search,
+    /// Store parts of a join where that pays, and drop waiting tables where it does not.
+    Caches,
+    /// Answer an aggregate over a range by a seek.
+    Seeks,
     /// Move the values of a carried column as sets.
-    pub sets: bool,
-    /// Select the cheapest literal that can run, not the leftmost.
-    pub reorder: bool,
-    /// Resolve last calls in place, after making transitive rules linear and projecting
-    /// recursions. The units of the predicates so treated are then not all derived: only the goal's
-    /// answers may be read.
-    pub last_calls: bool,
+    Sets,
+    Ranges,
+    Witnesses,
+    Parking,
 }
 
-impl Default for Optimisations {
-    fn default() -> Optimisations {
-        Optimisations {
-            widen: true,
-            speculate: true,
-            fuse: true,
-            sets: true,
-            reorder: true,
-            last_calls: true,
-        }
+/// A bit for each [`Switch`] that is off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Switches(pub u16);
+
+impl Switches {
+    pub fn turn_off(&mut self, switch: Switch) {
+        self.0 |= 1 << switch as u16;
+    }
+
+    pub fn is_on(self, switch: Switch) -> bool {
+        self.0 >> switch as u16 & 1 == 0
+    }
+}
+
+impl Settings {
+    pub fn is_on(&self, switch: Switch) -> bool {
+        use Switch::*;
+        let skips_units = matches!(
+            switch,
+            Classes | Frontier | Unfold | Linear | Turn | Project | LastCalls | Seeks
+        );
+        self.switches.is_on(switch) && !(skips_units && self.keeps_units)
     }
 }

@@ -256,6 +256,9 @@ pub struct OutputArgs {
     /// Print counters and times on standard error
     #[arg(long, help_heading = "Output")]
     pub stats: bool,
+    /// Print the time of each rule and the size of each relation on standard error
+    #[arg(long, help_heading = "Output")]
+    pub profile: bool,
 }
 
 impl OutputArgs {
@@ -274,7 +277,12 @@ impl OutputArgs {
     /// Adds the limit and the order to a database's options.
     pub fn apply(&self, database: &mut Database) {
         let options = database.options().clone();
-        database.set_options(options.limit(self.limit).sorted(!self.unsorted));
+        database.set_options(
+            options
+                .limit(self.limit)
+                .sorted(!self.unsorted)
+                .profile(self.profile),
+        );
     }
 }
 

@@ -34,6 +34,12 @@ impl Run {
     pub fn execute(self) -> Outcome {
         let mut database = self.ask.open()?;
         self.output.apply(&mut database);
+        let outcome = self.run(&database);
+        profile(&database, &self.output);
+        outcome
+    }
+
+    fn run(&self, database: &Database) -> Outcome {
         let unasked = self.ask.query.is_empty() && database.goals().is_empty();
         if (unasked || self.output_dir.is_some())
             && let Some(outputs) = database.outputs()?
@@ -46,14 +52,21 @@ impl Run {
                 return Ok(());
             }
         }
-        let goals = self.ask.goals(&database)?;
+        let goals = self.ask.goals(database)?;
         for goal in &goals {
             if goals.len() > 1 {
                 echo(goal, &self.output)?;
             }
-            answer(&database, goal, &self.output)?;
+            answer(database, goal, &self.output)?;
         }
         Ok(())
+    }
+}
+
+/// Prints the profile of what has run, if it is wanted, however that ended.
+pub fn profile(database: &Database, output: &OutputArgs) {
+    if output.profile {
+        terminal::say(database.take_profile().trim_end());
     }
 }
 

@@ -85,7 +85,9 @@ impl Query {
     pub fn execute(self) -> Outcome {
         let mut database = self.work.open(&Sources::new().file(self.database))?;
         self.output.apply(&mut database);
-        run::answer(&database, &Goal::new(self.goal), &self.output)
+        let outcome = run::answer(&database, &Goal::new(self.goal), &self.output);
+        run::profile(&database, &self.output);
+        outcome
     }
 }
 

@@ -1,6 +1,7 @@
 //! The engines, which run rules and give their units.
 
-pub(crate) mod deduction;
+mod chart;
+mod deduction;
 pub(crate) mod general;
 mod memory;
 mod model;

@@ -1,19 +1,24 @@
 //! What every engine offers: a run, and then the unit clauses that it derived.
 
 use crate::base::error::Result;
+use crate::base::profile::Profile;
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Sink};
 use crate::rules::PredId;
+
+/// Is called now and then during a long run that has noted faults, and may end it.
+pub(crate) type Watch<'a> = &'a mut dyn FnMut() -> Result<()>;
 
 /// An engine prepared for one rule set.
 pub(crate) trait Model: Send {
     /// Deduces until the goals are answered, in place of any earlier run. A sole goal with no
     /// variables stops at its first proof, and one with a limit once it has that many answers.
-    /// After an error it may only be asked for its counters and its plan.
-    fn run(&mut self, parameters: &[Const]) -> Result<()>;
+    /// The faults of built-ins are only noted. After an error it may only be asked for its counters,
+    /// its plan and its profile.
+    fn run(&mut self, parameters: &[Const], watch: Watch) -> Result<()>;
 
-    /// Whether a built-in that can raise an error may have seen values that the rules keep from it.
-    fn has_speculated(&self) -> bool {
+    /// Whether a new engine would serve the next run better.
+    fn is_spent(&self) -> bool {
         false
     }
 
@@ -26,6 +31,8 @@ pub(crate) trait Model: Send {
     fn units(&mut self, pred: PredId, sink: Sink) -> Result<()>;
 
     fn stats(&self) -> Stats;
+
+    fn profile(&self) -> Profile;
 
     /// The shapes and steps of the last run, for a reader; with `native`, each kernel's Cranelift
     /// IR too. `None` from an engine that has no steps.

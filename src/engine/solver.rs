@@ -1,20 +1,31 @@
-//! The one way in to the engines: picks one for a rule set, and turns its units into answers.
+//! The one way in to the engines: picks one for a rule set, decides whether its faults are errors,
+//! and turns its units into answers.
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
+use super::chart::Chart;
+use super::deduction::Deduction;
+use super::general::{General, most_general};
+use super::memory::MemoryChart;
+use super::memory::kernel::Kernels;
+use super::model::Model;
+use super::sql::SqlChart;
 use crate::base::control::Control;
 use crate::base::error::{Error, Result};
+use crate::base::profile::Profile;
 use crate::base::settings::{Engine, Settings};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows, Sink};
-use crate::engine::deduction::{Deduction, runs_on_steps};
-use crate::engine::general::{General, most_general};
-use crate::engine::memory::MemoryChart;
-use crate::engine::memory::kernel::Kernels;
-use crate::engine::model::Model;
-use crate::engine::sql::SqlChart;
-use crate::plan::step::Chart;
-use crate::rules::{PredId, RuleSet};
+use crate::plan::eligible::runs_on_steps;
+use crate::rules::rewrite::split_equations;
+use crate::rules::{Blame, Notes, PredId, RuleSet};
+
+/// A run that may be endless has its faults looked into after this many clauses and notes, and then
+/// whenever it has [`PATIENCE`] times as many.
+const FIRST_INQUIRY: u64 = 1 << 16;
+const PATIENCE: u64 = 4;
 
 /// What the queries of one database share. Clones share it too, across threads if need be.
 #[derive(Clone, Default)]
@@ -22,6 +33,8 @@ pub(crate) struct Context {
     pub dictionary: Arc<Dictionary>,
     pub control: Arc<Control>,
     pub kernels: Arc<Kernels>,
+    /// That of the runs which were timed, since it was last taken.
+    pub profile: Arc<Mutex<Profile>>,
 }
 
 /// Goals that are ready to run, any number of times.
@@ -30,18 +43,24 @@ pub(crate) struct Solver {
     context: Context,
     settings: Settings,
     model: Box<dyn Model>,
+    notes: Arc<Notes>,
     /// A run that failed may have left its chart half changed, and SQLite undoes a whole transaction
-    /// when it is interrupted. So the next run starts with a new engine.
-    has_failed: bool,
+    /// when it is interrupted. So the next run starts with a new engine. It does after a fault too,
+    /// which would not be met again in what is complete.
+    is_spent: bool,
 }
 
 impl Solver {
     pub fn new(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
-        let model = engine(&rules, context, settings)?;
+        let (rules, notes) = (
+            split_equations(&rules).map_or(rules, Arc::new),
+            Arc::default(),
+        );
         Ok(Solver {
-            model,
-            has_failed: false,
+            model: engine(&rules, context, &notes, settings)?,
+            is_spent: false,
             rules,
+            notes,
             context: context.clone(),
             settings: settings.clone(),
         })
@@ -53,17 +72,50 @@ impl Solver {
 
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        if self.has_failed {
-            self.model = engine(&self.rules, &self.context, &self.settings)?;
+        if self.is_spent {
+            self.notes = Arc::default();
+            self.model = engine(&self.rules, &self.context, &self.notes, &self.settings)?;
         }
-        let outcome = self.model.run(parameters);
-        self.has_failed = outcome.is_err();
-        // The error may be one of values that the goal did not ask about.
-        if matches!(outcome, Err(Error::Evaluation(_))) && self.model.has_speculated() {
-            self.settings.optimisations.speculate = false;
-            return self.run(parameters);
+        let outcome = self.run_and_blame(parameters);
+        self.is_spent = outcome.is_err() || self.notes.len() > 0 || self.model.is_spent();
+        if self.settings.profile {
+            self.context.profile.lock().absorb(self.model.profile());
         }
         outcome
+    }
+
+    fn run_and_blame(&mut self, parameters: &[Const]) -> Result<()> {
+        let inquiry = Inquiry {
+            rules: &self.rules,
+            context: &self.context,
+            notes: &self.notes,
+            settings: &self.settings,
+            parameters,
+        };
+        let (control, mut next) = (&self.context.control, FIRST_INQUIRY);
+        let progress = || control.progress() + self.notes.len();
+        self.model.run(parameters, &mut || match progress() {
+            so_far if so_far >= next && self.notes.len() > 0 => {
+                let outcome = inquiry.blame(false, Some(so_far / PATIENCE));
+                next = PATIENCE * progress();
+                outcome
+            }
+            _ => Ok(()),
+        })?;
+        if self.notes.len() == 0 {
+            return Ok(());
+        }
+        let mut has_enough = false;
+        if let Some((goal, wanted)) = self.rules.enough(self.settings.limit) {
+            let mut units = 0;
+            self.model
+                .units(goal, &mut |rows| Ok(units += rows.len() as u64))?;
+            has_enough = units >= wanted;
+        }
+        inquiry.blame(
+            has_enough,
+            has_enough.then(|| PATIENCE * progress().max(FIRST_INQUIRY)),
+        )
     }
 
     /// The number of a goal's answers.
@@ -125,20 +177,84 @@ impl Solver {
     }
 }
 
-fn engine(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Box<dyn Model>> {
+/// The question whether the faults of a run count.
+struct Inquiry<'a> {
+    rules: &'a RuleSet,
+    context: &'a Context,
+    notes: &'a Arc<Notes>,
+    settings: &'a Settings,
+    parameters: &'a [Const],
+}
+
+impl Inquiry<'_> {
+    /// Fails with a fault that counts, unless finding one takes more clauses than are allowed. The
+    /// search may itself meet faults, which hid others, and is then made again.
+    fn blame(&self, has_enough: bool, allowance: Option<u64>) -> Result<()> {
+        let Context {
+            control,
+            dictionary,
+            ..
+        } = self.context;
+        let mut context = self.context.clone();
+        allowance.inspect(|&clauses| context.control = Arc::new(control.allow(clauses)));
+        let settings = Settings {
+            limit: Some(1),
+            free_calls: false,
+            keeps_units: false,
+            profile: false,
+            ..self.settings.clone()
+        };
+        let mut known = 0;
+        while known < self.notes.len() {
+            known = self.notes.len();
+            let blame = Blame::new(self.rules, self.notes, has_enough, dictionary);
+            let mut model = engine(
+                &Arc::new(blame.rules.clone()),
+                &context,
+                self.notes,
+                &settings,
+            )?;
+            match model.run(self.parameters, &mut || Ok(())) {
+                Err(Error::Stopped { .. }) if control.poll().is_ok() => return Ok(()),
+                outcome => outcome?,
+            }
+            model.units(blame.rules.goals[0].pred, &mut |answers| {
+                let first = answers.iter().min_by(|a, b| dictionary.compare_rows(a, b));
+                first.map_or(Ok(()), |answer| Err(blame.error(answer, dictionary)))
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn engine(
+    rules: &Arc<RuleSet>,
+    context: &Context,
+    notes: &Arc<Notes>,
+    settings: &Settings,
+) -> Result<Box<dyn Model>> {
     let Context {
         dictionary,
         control,
         kernels,
+        ..
     } = context;
-    if settings.engine == Engine::General || !runs_on_steps(rules, dictionary, settings) {
-        return Ok(Box::new(General::new(rules, dictionary, control, settings)));
+    if settings.engine == Engine::General || !runs_on_steps(rules, settings) {
+        return Ok(Box::new(General::new(
+            rules,
+            dictionary,
+            control,
+            Some(notes),
+            settings,
+        )));
     }
     let chart: Box<dyn Chart> = match settings.engine {
-        Engine::Sql => Box::new(SqlChart::new(dictionary, control)?),
-        _ => Box::new(MemoryChart::new(dictionary, control, kernels, settings)),
+        Engine::Sql => Box::new(SqlChart::new(dictionary, control, notes)?),
+        _ => Box::new(MemoryChart::new(
+            dictionary, control, kernels, notes, settings,
+        )),
     };
     Ok(Box::new(Deduction::new(
-        rules, chart, dictionary, control, settings,
+        rules, chart, dictionary, control, notes, settings,
     )))
 }

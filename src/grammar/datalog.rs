@@ -170,6 +170,7 @@ impl<'a> Translation<'a> {
             variables: self.variables,
             span: self.rule.span.clone(),
             grammar: None,
+            orders: Vec::new(),
         }
     }
 

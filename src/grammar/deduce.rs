@@ -35,7 +35,7 @@ impl Engine {
     pub fn keeping_units(&self) -> Engine {
         let mut engine = self.clone();
         engine.settings.limit = None;
-        engine.settings.optimisations.last_calls = false;
+        engine.settings.keeps_units = true;
         engine
     }
 

@@ -19,7 +19,7 @@ use super::rows::{before, resident};
 use super::scope::{Scope, causes};
 use super::{Delta, Maintenance};
 use crate::base::error::Result;
-use crate::base::settings::Settings;
+use crate::base::settings::{Settings, Switch};
 use crate::base::term::{Rows, Term, variable_name};
 use crate::engine::Solver;
 use crate::program::{Clause, FactTable};
@@ -323,7 +323,7 @@ impl<'a> DeltaRules<'a> {
         };
         if self.phase == Phase::Revise {
             // A widened call of a predicate's old or new state would read all of it.
-            settings.optimisations.widen = false;
+            settings.switches.turn_off(Switch::Widen);
             settings.free_calls = false;
         }
         let mut solver = Solver::new(Arc::new(self.finish()), context, &settings)?;

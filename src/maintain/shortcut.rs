@@ -1,6 +1,7 @@
 //! Lets a goal read stored answers in place of deriving them.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 
 use crate::base::error::Result;
 use crate::base::term::Dictionary;
@@ -46,6 +47,10 @@ impl Definitions for Shortcut<'_> {
 
     fn predicates(&self) -> Result<Vec<Predicate>> {
         self.layers.predicates()
+    }
+
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        self.layers.notes()
     }
 }
 

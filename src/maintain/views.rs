@@ -142,6 +142,10 @@ impl Definitions for Tabled<'_> {
     fn predicates(&self) -> Result<Vec<Predicate>> {
         self.definitions.predicates()
     }
+
+    fn notes(&self) -> Result<BTreeMap<String, String>> {
+        self.definitions.notes()
+    }
 }
 
 fn separate_facts(rules: &mut RuleSet, pred: PredId, origin: Arc<Clause>) {

@@ -167,6 +167,8 @@ pub(crate) struct Clause {
     pub span: Option<Span>,
     /// The grammar rule that this clause translates.
     pub grammar: Option<Arc<GrammarRule>>,
+    /// Orders that its author suggests for the body's calls, which are numbered from 0.
+    pub orders: Vec<Vec<usize>>,
 }
 
 impl Clause {
@@ -178,6 +180,7 @@ impl Clause {
             variables: (0..variables as u32).map(variable_name).collect(),
             span: None,
             grammar: None,
+            orders: Vec::new(),
         }
     }
 

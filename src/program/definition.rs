@@ -31,6 +31,29 @@ pub(crate) trait Definitions {
     }
 }
 
+/// What a front end with declarations said of a predicate. It lies in a note, so databases keep it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Declared {
+    /// Its compound terms are records: always ground, in rules that end with no pattern to guide them.
+    pub has_records: bool,
+    /// Its author does not want it derived whole.
+    pub is_inline: bool,
+}
+
+impl Declared {
+    pub const INLINE: &str = " inline";
+
+    /// The helpers of a relation `R` are called `R$role`, and are declared with it.
+    pub fn find(notes: &BTreeMap<String, String>, name: &str) -> Declared {
+        let (relation, role) = name.split_once('$').unwrap_or((name, ""));
+        let note = notes.get(&format!("souffle relation {relation}"));
+        Declared {
+            has_records: note.is_some(),
+            is_inline: role.is_empty() && note.is_some_and(|text| text.ends_with(Declared::INLINE)),
+        }
+    }
+}
+
 /// One set of definitions laid over another: a predicate of the upper hides that of the lower.
 pub(crate) struct Overlay<'a> {
     upper: &'a dyn Definitions,

@@ -57,7 +57,7 @@ impl Derivations {
         let (mut extract, inferences) = rewrite(source);
         let limit = settings.limit.map_or(usize::MAX, |limit| limit as usize);
         let mut settings = settings.clone();
-        settings.optimisations.last_calls = false;
+        settings.keeps_units = true;
         if search == Search::Exhaustive {
             extract.exhaust();
             settings.limit = None;

@@ -28,7 +28,7 @@ use crate::base::settings::Settings;
 use crate::base::stats::Stats;
 use crate::base::term::Rows;
 use crate::engine::Context;
-use crate::engine::deduction::runs_on_steps;
+use crate::plan::eligible::runs_on_steps;
 use crate::rules::{Rule, RuleSet};
 use derivations::{Derivations, Search};
 
@@ -75,7 +75,13 @@ pub(crate) fn explain(
     let may_not_end = (rules.preds.iter().flat_map(|pred| &pred.rules)).any(Rule::creates_values);
     let derivations = if !stops_early || !may_not_end {
         find(context, Search::Exhaustive)?
-    } else if runs_on_steps(rules, &context.dictionary, settings) {
+    } else if runs_on_steps(
+        rules,
+        &Settings {
+            keeps_units: true,
+            ..settings.clone()
+        },
+    ) {
         exhaust_within(PATIENCE).or_else(|_| find(context, Search::Sufficient))?
     } else {
         let before = context.control.progress();

@@ -11,6 +11,12 @@ use crate::base::term::Dictionary;
 const MOST_NAMED: usize = 5;
 
 impl RuleSet {
+    /// The program's predicate that this one is or serves, as `name/arity`.
+    pub fn owner_name(&self, pred: PredId, dictionary: &Dictionary) -> String {
+        let owner = self[pred].owner;
+        owner.map_or("the goal".into(), |owner| owner.indicator(dictionary))
+    }
+
     /// The program's predicates with the most clauses, given counts for the lowered ones.
     pub fn growth(
         &self,
@@ -19,9 +25,7 @@ impl RuleSet {
     ) -> Vec<(String, u64)> {
         let mut totals = AHashMap::new();
         for (pred, count) in counts.into_iter().filter(|&(_, count)| count > 0) {
-            let name = self[pred]
-                .owner
-                .map_or("the goal".into(), |owner| owner.indicator(dictionary));
+            let name = self.owner_name(pred, dictionary);
             *totals.entry(name).or_insert(0) += count;
         }
         let mut totals: Vec<_> = totals.into_iter().collect();

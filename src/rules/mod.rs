@@ -9,7 +9,9 @@
 //! - A predicate that keeps all its facts is read from another stratum only if no value that was
 //!   later beaten can have gone into them.
 
+mod blame;
 mod divide;
+mod dominance;
 pub(crate) mod faults;
 mod growth;
 pub(crate) mod lower;
@@ -21,12 +23,14 @@ use std::sync::Arc;
 
 use ahash::AHashSet;
 
+pub(crate) use blame::{Blame, Notes};
+pub(crate) use dominance::Dominance;
 pub(crate) use modes::Modes;
 
 use crate::base::source::Span;
 use crate::base::term::{Term, Var};
 use crate::program::builtin::{Builtin, Comparison};
-use crate::program::{Clause, FactTable, Fold, Keep, Predicate};
+use crate::program::{Clause, Declared, FactTable, Fold, Keep, Predicate};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct PredId(pub u32);
@@ -71,6 +75,33 @@ pub(crate) struct Pred {
     /// Whether a unit with a variable is an error, as it is under an aggregate or a [`Keep`].
     pub ground_only: bool,
     pub stratum: Stratum,
+    pub declared: Declared,
+    pub special: Special,
+}
+
+/// What a rewrite has found out about a predicate, for the steps to make use of.
+#[derive(Clone, Default)]
+pub(crate) enum Special {
+    #[default]
+    None,
+    /// Its rules give pairs that are equivalent. Its units pair each value with every root that its
+    /// class has had in a union-find.
+    Classes,
+    /// Its last column is [`Dominance::ADMITTED`] for a tuple that none dominated when it came. One
+    /// that is dominated later is there again as [`Dominance::BEATEN`].
+    Frontier(Arc<Dominance>),
+    Turned(Turned),
+}
+
+/// A recursion over a sum that has a twin with the same units, written from the other end.
+#[derive(Clone, Copy)]
+pub(crate) struct Turned {
+    pub twin: PredId,
+    /// The column that the recursion passes on, and the one that the twin does.
+    pub passed: usize,
+    pub changed: usize,
+    /// The predicate and column of the summands. Only sums of integers are associative.
+    pub summands: Option<(PredId, usize)>,
 }
 
 #[derive(Clone, Debug)]
@@ -117,7 +148,20 @@ pub(crate) struct Lookup {
     pub columns: Vec<usize>,
 }
 
+impl Answer {
+    /// The call that starts a run.
+    pub fn pattern(&self) -> Vec<bool> {
+        let arity = self.parameters + self.variables.len();
+        (0..arity).map(|at| at < self.parameters).collect()
+    }
+}
+
 impl Pred {
+    /// Whether every unit that its rules derive is one of its own.
+    pub fn keeps_all(&self) -> bool {
+        self.keep == Keep::All && matches!(self.special, Special::None)
+    }
+
     /// The literals of all its rules.
     pub fn literals(&self) -> impl Iterator<Item = &Literal> {
         self.rules.iter().flat_map(|rule| &rule.body)
@@ -127,6 +171,21 @@ impl Pred {
     pub fn folds(&self) -> bool {
         let first = self.rules.first().and_then(|rule| rule.body.first());
         first.is_some_and(|first| matches!(first.kind, Kind::Fold { .. }))
+    }
+
+    /// The predicate that it merely repeats, as `ans(X, Y) :- path(X, Y)` does.
+    pub fn repeats(&self) -> Option<PredId> {
+        let [rule] = &self.rules[..] else { return None };
+        let [literal] = &rule.body[..] else {
+            return None;
+        };
+        let distinct: AHashSet<_> = rule.head.iter().filter_map(Term::as_var).collect();
+        match literal.kind {
+            Kind::Call(pred) if literal.args == rule.head && distinct.len() == self.arity => {
+                Some(pred)
+            }
+            _ => None,
+        }
     }
 
     /// A predicate with no clauses yet.
@@ -141,6 +200,8 @@ impl Pred {
             keep: Keep::All,
             ground_only: false,
             stratum: Stratum::default(),
+            declared: Declared::default(),
+            special: Special::None,
         }
     }
 }
@@ -163,6 +224,12 @@ impl Rule {
             variables: arity as u32,
             origin: Arc::clone(origin),
         }
+    }
+
+    /// The literals that are calls.
+    pub fn calls(&self) -> impl Iterator<Item = &Literal> {
+        let body = self.body.iter();
+        body.filter(|literal| matches!(literal.kind, Kind::Call(_)))
     }
 
     /// A variable that the rule did not have.
@@ -205,6 +272,16 @@ impl Literal {
         Literal::new(Kind::Call(pred), args, None)
     }
 
+    /// Its argument for each column of the predicate that it calls or looks up, where it has one.
+    pub fn spread(&self, arity: usize) -> Vec<Option<&Term>> {
+        let Some(over) = self.kind.lookup() else {
+            return self.args.iter().map(Some).collect();
+        };
+        let mut args = vec![None; arity];
+        (over.columns.iter().zip(&self.args)).for_each(|(&at, arg)| args[at] = Some(arg));
+        args
+    }
+
     /// The arguments that it may need bound: all but the result of an `is`, a range or a fold.
     pub fn inputs(&self) -> &[Term] {
         match &self.kind {
@@ -231,6 +308,13 @@ impl Kind {
             Kind::Builtin(builtin) => builtin.can_raise(),
             Kind::Fold { fold, .. } => *fold == Fold::Sum,
             _ => false,
+        }
+    }
+
+    pub fn lookup(&self) -> Option<&Lookup> {
+        match self {
+            Kind::Not(over) | Kind::Unless(over) | Kind::Fold { over, .. } => Some(over),
+            Kind::Call(_) | Kind::Builtin(_) => None,
         }
     }
 
@@ -263,6 +347,10 @@ impl RuleSet {
         let name = format!("{}${role}{}", self[parent].name, self.preds.len());
         Pred {
             auxiliary: true,
+            declared: Declared {
+                is_inline: false,
+                ..self[parent].declared
+            },
             ..Pred::new(name, arity, self[parent].owner)
         }
     }
@@ -280,12 +368,41 @@ impl RuleSet {
 
     /// A predicate, and all that it depends on.
     pub fn below(&self, id: PredId) -> impl Iterator<Item = PredId> {
-        let (mut seen, mut open) = (AHashSet::from([id]), vec![id]);
+        self.reached([id])
+    }
+
+    /// These predicates, and all that they depend on.
+    pub fn reached<I>(&self, roots: I) -> impl Iterator<Item = PredId> + use<'_, I>
+    where
+        I: IntoIterator<Item = PredId>,
+    {
+        let mut seen = AHashSet::new();
+        let mut open: Vec<_> = roots.into_iter().filter(|&id| seen.insert(id)).collect();
         std::iter::from_fn(move || {
             let next = open.pop()?;
             open.extend(self.callees(next).filter(|&callee| seen.insert(callee)));
             Some(next)
         })
+    }
+
+    /// The goal that may stop a run, and after how many answers.
+    pub fn enough(&self, limit: Option<u64>) -> Option<(PredId, u64)> {
+        match &self.goals[..] {
+            [goal] if goal.variables.is_empty() => Some((goal.pred, 1)),
+            [goal] => limit.map(|limit| (goal.pred, limit)),
+            _ => None,
+        }
+    }
+
+    /// A predicate and, if it makes a choice, all of its stratum that do.
+    pub fn choosing_with(&self, id: PredId) -> Vec<PredId> {
+        let chooses = |other: &PredId| {
+            matches!(self[*other].keep, Keep::Choice(_)) && self[*other].stratum == self[id].stratum
+        };
+        match chooses(&id) && self.is_recursive(id) {
+            true => self.ids().filter(chooses).collect(),
+            false => vec![id],
+        }
     }
 
     pub fn is_recursive(&self, id: PredId) -> bool {

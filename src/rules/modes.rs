@@ -79,7 +79,7 @@ impl Modes {
     }
 
     /// Whether a call of the predicate can end in an error.
-    pub fn raises(&self, pred: PredId) -> bool {
+    fn raises(&self, pred: PredId) -> bool {
         self.raises[pred.index()]
     }
 
@@ -109,6 +109,15 @@ impl Modes {
             }
         }
         ready
+    }
+
+    /// Removes the literals that cannot run, and marks what the others make ground.
+    pub fn keep_runnable(&mut self, rules: &RuleSet, body: &mut Vec<Literal>, ground: &mut [bool]) {
+        let mut answer =
+            |modes: &mut Modes, pred, pattern: Pattern| modes.answer(rules, pred, &pattern);
+        let mut stuck = (0..body.len()).collect();
+        self.saturate(rules, body, &mut stuck, ground, &mut answer);
+        stuck.into_iter().rev().for_each(|at| _ = body.remove(at));
     }
 
     pub(super) fn can_raise(&self, literal: &Literal) -> bool {

@@ -250,5 +250,6 @@ pub(super) fn assemble(
         variables,
         span: spans.next()?,
         grammar: None,
+        orders: Vec::new(),
     })
 }

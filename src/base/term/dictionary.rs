@@ -88,6 +88,14 @@ impl Dictionary {
         }
     }
 
+    #[inline]
+    pub fn integer(&self, id: Const) -> Option<i64> {
+        match self.value(id) {
+            Value::Int(n) => Some(n),
+            _ => None,
+        }
+    }
+
     /// The text of a symbol; empty for any other constant.
     pub fn text(&self, id: Const) -> &str {
         match self.value(id) {

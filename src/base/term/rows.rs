@@ -22,6 +22,13 @@ impl Rows {
         }
     }
 
+    pub fn with_capacity(width: usize, rows: usize) -> Rows {
+        Rows {
+            cells: Vec::with_capacity(width * rows),
+            ..Rows::new(width)
+        }
+    }
+
     /// `cells` holds whole rows, and `width` is not zero.
     pub fn from_cells(width: usize, cells: Vec<Const>) -> Rows {
         debug_assert!(cells.len().is_multiple_of(width));

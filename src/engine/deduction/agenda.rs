@@ -1,201 +1,178 @@
 //! Which table is checked next.
 //!
-//! A *staged* agenda finishes lower strata first, so that they can be joined like facts. A *fair*
-//! one takes the oldest work first across all strata, so that answers come while a search still
-//! runs: it serves goals that may stop early. There, strata decide only when a held clause goes on.
+//! A *staged* agenda finishes lower strata first, so that they can be joined like facts. A *fair* one
+//! takes the oldest work first across all strata, so that answers come while a search still runs: it
+//! serves goals that may stop early.
 //!
-//! An endless search could keep a held clause waiting for ever, by making new calls faster than the
-//! old ones finish. So the work that is awaited is *rushed*: it takes several turns for each turn of
-//! the rest, and more the longer it lasts. It never takes them all, as it may be endless itself.
+//! A held table goes on once nothing that it awaits has work left. For units that compete, that is
+//! the end of a *round*: all that follows from the earlier winners has been derived, by whatever plan.
+//! An endless search could keep a held table waiting for ever. So a fair agenda takes turns between
+//! one job of any kind and ever more jobs of only the work that is awaited.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 
 use ahash::AHashSet;
 
-use crate::plan::step::{StepId, TableId};
-use crate::rules::{PredId, RuleSet};
+use crate::plan::step::TableId;
+use crate::rules::{PredId, RuleSet, Stratum};
 
-/// How many turns longer each rush is than the one before.
+/// How many jobs longer each turn of the awaited work is than the one before.
 const RUSH: u64 = 16;
 
-/// By level, then by age. Level 0 is urgent.
-type Queue = BinaryHeap<Reverse<(u32, u64, Job, PredId)>>;
+/// Joins are numbered from 0 in the order found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct JoinId(pub usize);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Job {
-    /// Check a table's candidates, and run its steps on the new ones.
+    /// Check a table's candidates, and run its joins on the new ones.
     Check(TableId),
-    /// Run a step again over its whole source, having given up at half this budget.
-    Redo(StepId, u64),
+    /// Run a join on all its tuples. Under a fair agenda it gives way after so many probes.
+    Whole(JoinId, u64),
 }
 
-/// What must have no work left before a held clause goes on.
-#[derive(Clone, Copy)]
+/// Why a table is held. Those held for one stratum go on in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Hold {
-    /// The predicate, and all that it depends on.
-    Below(PredId),
-    /// The predicate's own clauses.
-    Own(PredId),
+    /// Its units compete.
+    Round,
+    /// Its clauses ask what the predicate has so far, perhaps from inside its recursion.
+    SoFar,
+    /// They need all the answers to their calls.
+    Complete,
 }
 
-/// The work that blocked jobs wait for, under a fair agenda.
+pub(super) enum Work {
+    Job(Job),
+    /// The end of a round, with all the tables of one stratum whose units compete.
+    Round(Vec<TableId>),
+}
+
+/// By level, then by age. Level 0 is urgent.
+type Entry = Reverse<(u32, u64, Job, PredId)>;
+
 #[derive(Default)]
-struct Rush {
-    /// How many jobs are blocked.
-    waiters: usize,
-    preds: AHashSet<PredId>,
-    queue: Queue,
-    /// The turns that this rush has left, and that it began with.
-    left: u64,
-    length: u64,
-}
-
 pub(super) struct Agenda {
-    pub fair: bool,
-    queue: Queue,
-    rush: Rush,
+    pub is_fair: bool,
+    queue: BinaryHeap<Entry>,
+    held: BTreeMap<(Stratum, Hold, PredId), Vec<TableId>>,
     age: u64,
-    /// For each predicate, its jobs that are queued, blocked or running.
-    busy: Vec<u32>,
-    /// The jobs that wait for each predicate to have none.
-    blocked: Vec<Vec<(Job, PredId)>>,
-    levels: Vec<u32>,
+    /// While only awaited work is done: its predicates, and the jobs passed over.
+    focus: Option<AHashSet<PredId>>,
+    deferred: Vec<Entry>,
+    /// The jobs left in this turn, and the number of turns since a table last went on.
+    left: u64,
+    turns: u64,
 }
 
 impl Agenda {
-    pub fn new(rules: &RuleSet, fair: bool) -> Agenda {
-        let level = |id| if fair { 1 } else { rules[id].stratum.0 + 1 };
+    pub fn new(is_fair: bool) -> Agenda {
         Agenda {
-            fair,
-            queue: BinaryHeap::new(),
-            rush: Rush::default(),
-            age: 0,
-            busy: vec![0; rules.preds.len()],
-            blocked: vec![Vec::new(); rules.preds.len()],
-            levels: rules.ids().map(level).collect(),
+            is_fair,
+            ..Agenda::default()
         }
     }
 
-    /// Adds a job for a predicate. An urgent one goes ahead of all others.
-    pub fn push(&mut self, job: Job, owner: PredId, urgent: bool) {
-        self.busy[owner.index()] += 1;
-        self.enqueue(
-            job,
-            owner,
-            if urgent {
-                0
-            } else {
-                self.levels[owner.index()]
-            },
-        );
-    }
-
-    fn enqueue(&mut self, job: Job, owner: PredId, level: u32) {
+    #[inline]
+    pub fn push(&mut self, rules: &RuleSet, job: Job, owner: PredId, is_urgent: bool) {
+        let level = match (is_urgent, self.is_fair) {
+            (true, _) => 0,
+            (_, true) => 1,
+            _ => rules[owner].stratum.0 + 1,
+        };
         self.age += 1;
-        let queue = match level > 0 && self.rush.preds.contains(&owner) {
-            true => &mut self.rush.queue,
-            false => &mut self.queue,
-        };
-        queue.push(Reverse((level, self.age, job, owner)));
+        self.queue.push(Reverse((level, self.age, job, owner)));
     }
 
-    /// The next job. It counts as work until it is finished.
-    pub fn pop(&mut self) -> Option<(Job, PredId)> {
-        let rush = &mut self.rush;
-        let first = self.queue.peek().map(|&Reverse((level, ..))| level);
-        let queue = if rush.queue.is_empty() || first == Some(0) {
-            &mut self.queue
-        } else if rush.left > 0 || first.is_none() {
-            rush.left = rush.left.saturating_sub(1);
-            &mut rush.queue
-        } else {
-            rush.length += RUSH;
-            rush.left = rush.length;
-            &mut self.queue
-        };
-        queue.pop().map(|Reverse((_, _, job, owner))| (job, owner))
+    pub fn hold(&mut self, rules: &RuleSet, table: TableId, hold: Hold, awaited: PredId) {
+        let group = (rules[awaited].stratum, hold, awaited);
+        self.held.entry(group).or_default().push(table);
     }
 
-    pub fn finish(&mut self, owner: PredId) {
-        self.busy[owner.index()] -= 1;
-        if self.busy[owner.index()] == 0 {
-            for (job, waiter) in std::mem::take(&mut self.blocked[owner.index()]) {
-                if self.fair {
-                    // It must go on before anything makes new calls.
-                    self.enqueue(job, waiter, 0);
-                    self.release();
-                } else {
-                    self.enqueue(job, waiter, self.levels[waiter.index()]);
-                }
+    #[inline]
+    pub fn next(&mut self, rules: &RuleSet) -> Option<Work> {
+        match self.held.keys().next() {
+            None => {}
+            Some(_) if self.is_fair => return self.next_in_turn(rules),
+            Some(&group) if !self.is_queued(group.0) => return Some(self.release(group)),
+            Some(_) => {}
+        }
+        self.queue
+            .pop()
+            .map(|Reverse((_, _, job, _))| Work::Job(job))
+    }
+
+    fn next_in_turn(&mut self, rules: &RuleSet) -> Option<Work> {
+        if self.left == 0 {
+            self.turns += u64::from(self.focus.is_none());
+            let awaited = self
+                .held
+                .keys()
+                .nth(self.turns as usize % self.held.len())?
+                .2;
+            let focus = self.focus.is_none().then(|| rules.below(awaited).collect());
+            self.left = if focus.is_some() {
+                RUSH * self.turns
+            } else {
+                1
+            };
+            self.set_focus(focus);
+        }
+        self.left -= 1;
+        let is_in = |pred: PredId| {
+            self.focus
+                .as_ref()
+                .is_none_or(|focus| focus.contains(&pred))
+        };
+        while let Some(entry @ Reverse((level, _, job, owner))) = self.queue.pop() {
+            if level == 0 || is_in(owner) {
+                return Some(Work::Job(job));
             }
+            self.deferred.push(entry);
         }
+        let group = *self.held.keys().find(|group| is_in(group.2))?;
+        self.set_focus(None);
+        (self.left, self.turns) = (1, self.turns % self.held.len() as u64);
+        Some(self.release(group))
     }
 
-    /// Sets the job just popped aside, unfinished, if what it holds for still has work.
-    pub fn blocks(&mut self, rules: &RuleSet, hold: Hold, job: Job, owner: PredId) -> bool {
-        let blocker = match hold {
-            Hold::Own(pred) => {
-                Some(pred).filter(|&pred| pred != owner && self.busy[pred.index()] > 0)
-            }
-            Hold::Below(pred) if self.fair => self.busy_below(rules, pred),
-            Hold::Below(_) => None,
-        };
-        let Some(blocker) = blocker else {
-            return false;
-        };
-        self.blocked[blocker.index()].push((job, owner));
-        if self.fair {
-            self.hurry(rules, hold);
+    fn set_focus(&mut self, focus: Option<AHashSet<PredId>>) {
+        self.focus = focus;
+        self.queue.extend(self.deferred.drain(..));
+    }
+
+    fn release(&mut self, group: (Stratum, Hold, PredId)) -> Work {
+        if group.1 == Hold::Round {
+            let rivals = self
+                .held
+                .extract_if(.., |other, _| (other.0, other.1) == (group.0, group.1));
+            return Work::Round(rivals.flat_map(|(_, tables)| tables).collect());
         }
-        true
+        let mut tables = self.held.remove(&group).unwrap_or_default();
+        let first = tables.remove(0);
+        self.held
+            .extend((!tables.is_empty()).then_some((group, tables)));
+        Work::Job(Job::Check(first))
     }
 
-    fn busy_below(&self, rules: &RuleSet, pred: PredId) -> Option<PredId> {
-        rules.below(pred).find(|pred| self.busy[pred.index()] > 0)
+    fn is_queued(&self, stratum: Stratum) -> bool {
+        let first = self.queue.peek();
+        first.is_some_and(|Reverse((level, ..))| self.is_fair || *level <= stratum.0 + 1)
     }
 
-    /// Rushes what one more blocked job waits for.
-    fn hurry(&mut self, rules: &RuleSet, hold: Hold) {
-        let rush = &mut self.rush;
-        rush.waiters += 1;
-        match hold {
-            Hold::Own(pred) => rush.preds.extend([pred]),
-            Hold::Below(pred) => rush.preds.extend(rules.below(pred)),
-        }
-        self.queue.retain(|&entry| {
-            let Reverse((level, _, _, owner)) = entry;
-            let is_awaited = level > 0 && rush.preds.contains(&owner);
-            rush.queue.extend(is_awaited.then_some(entry));
-            !is_awaited
-        });
-    }
-
-    /// Ends the rush with the last job that was blocked.
-    fn release(&mut self) {
-        self.rush.waiters -= 1;
-        if self.rush.waiters == 0 {
-            self.queue.append(&mut std::mem::take(&mut self.rush).queue);
-        }
-    }
-
-    /// Whether no job is queued in this predicate's stratum or below.
-    pub fn is_past(&self, pred: PredId) -> bool {
-        let level = self.levels[pred.index()];
-        !self.fair
-            && self
-                .queue
-                .peek()
-                .is_none_or(|Reverse((first, ..))| *first > level)
+    /// Whether this stratum and those below it have no work left.
+    #[inline]
+    pub fn is_past(&self, stratum: Stratum) -> bool {
+        !self.is_queued(stratum)
+            && (self.held.keys().next()).is_none_or(|group| !self.is_fair && group.0 > stratum)
     }
 
     /// Drops what an early stop left.
     pub fn clear(&mut self) {
-        if self.busy.iter().any(|&jobs| jobs > 0) {
-            self.queue.clear();
-            self.rush = Rush::default();
-            self.busy.fill(0);
-            self.blocked.iter_mut().for_each(Vec::clear);
-        }
+        self.set_focus(None);
+        self.queue.clear();
+        self.held.clear();
+        (self.left, self.turns) = (0, 0);
     }
 }

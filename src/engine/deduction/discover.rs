@@ -1,383 +1,319 @@
-//! Finds the steps of a table when it first has candidates.
+//! Finds the joins of a table when it first has candidates.
 //!
-//! A clause goes on within one step for as long as its selected literal can meet all its partners
-//! at once: a built-in, or a predicate that is complete. It is stored only where it must wait, or
-//! where removing duplicates will save work.
+//! A clause goes on within one join for as long as its selected literal is at hand: a built-in, a
+//! predicate that is complete, or one of its own recursion that was called free. It is stored only
+//! where it must make a call.
 
 use std::sync::Arc;
 
 use super::agenda::Hold;
-use super::draft::{Draft, Meeting};
-use super::shape::{Remainder, Shape};
-use super::subsumption::sieve;
-use super::{Action, Deduction, Reaction, StepState, TableState, When};
+use super::state::{Action, Deduction, Instance, InstanceId, Life};
 use crate::base::error::{Error, Result};
-use crate::base::settings::Check;
-use crate::base::term::{Const, Term};
-use crate::plan::step::{Input, Layout, Step, StepId, TableId};
+use crate::base::settings::{Check, Switch};
+use crate::base::term::Term;
+use crate::plan::draft::Draft;
+use crate::plan::join::{Atom, Relation};
+use crate::plan::shape::{Remainder, Shape};
+use crate::plan::step::TableId;
+use crate::plan::subsumption::subsumption;
 use crate::program::builtin::Builtin;
 use crate::program::{Format, Keep};
-use crate::rules::{Kind, PredId, faults};
+use crate::rules::{Kind, Literal, PredId, Rule, Special, faults};
 
-/// The most ops in one step.
-const MOST_FUSED: usize = 12;
-/// Duplicates are removed before a join with at least this many results for each tuple. The table
-/// then costs less than the join, even if there are none.
-const WORTH_A_TABLE: f64 = 2.0;
-
-/// The new tuples that make a step run.
+/// Where a draft comes from: its instance, and its [condition](super::state::JoinState::for_few_calls).
 #[derive(Clone, Copy)]
-enum Trigger {
-    Source(TableId, When),
-    /// Either those of the waiting clauses, or those of the units that they are reduced by.
-    Pair(TableId, TableId),
-}
+pub(super) struct Origin(pub InstanceId, pub Option<bool>);
 
 impl Deduction {
-    /// The table of a shape, made if need be.
-    pub(super) fn table(&mut self, shape: Shape, carried: Option<usize>) -> Result<TableId> {
-        if let Some(&table) = self.shapes.get(&shape) {
-            return Ok(table);
-        }
-        let best = match (&shape, &self.rules[shape.owner()].keep) {
-            (Shape::Unit(_, format), Keep::Best { extreme, .. }) if format.is_ground() => {
-                Some(*extreme)
-            }
-            _ => None,
-        };
-        let carried = carried.filter(|_| self.settings.optimisations.sets || best.is_some());
-        let width = shape.width();
-        let table = self.chart.add_table(Layout {
-            width,
-            carried,
-            best,
-        })?;
-        self.shapes.insert(shape.clone(), table);
-        self.tables.push(TableState {
-            owner: shape.owner(),
-            shape,
-            carried,
-            hold: None,
-            reactions: None,
-            sieves: Vec::new(),
-            len: 0,
-            queued: false,
-            touched: false,
-        });
-        Ok(table)
-    }
-
-    /// Returns false, having only made free calls, if the table should first wait for those.
+    /// Returns false, having only made a free call, if the table should first wait for that.
     pub(super) fn discover(&mut self, table: TableId) -> Result<bool> {
         let shape = self.tables[table.0].shape.clone();
-        if self.should_wait(table, &shape)? {
-            return Ok(false);
-        }
-        self.tables[table.0].reactions = Some(Vec::new());
-        self.discover_steps(table, &shape).map(|()| true)
-    }
-
-    fn should_wait(&mut self, table: TableId, shape: &Shape) -> Result<bool> {
-        let mut waits = false;
-        match shape {
-            Shape::Call(pred, pattern) => {
-                let calls = self.demand(table)?;
-                for rule in self.pred(*pred).rules.clone() {
-                    let (ground, demand) = (rule.ground_in(pattern), calls.of_rule(&rule, pattern));
-                    waits |= self.widen_ahead(*pred, &rule.body, &ground, &demand)?;
+        match (&shape, self.tables[table.0].instance) {
+            (Shape::Call(pred, _), _) if self.rules[*pred].rules.is_empty() => {
+                self.tables[table.0].reactions.push(Action::Fetch);
+            }
+            (Shape::Call(pred, _), _) => {
+                let mut rules = self.shared[pred.index()].clone().into_iter();
+                rules.try_for_each(|rule| self.instantiate(table, rule))?;
+            }
+            (Shape::Waiting(clause), Some(instance)) => {
+                if !self.discover_waiting(table, clause, Origin(instance, None))? {
+                    return Ok(false);
                 }
             }
-            Shape::Waiting(clause) => {
-                let demand = self.demand(table)?;
-                waits = self.widen_ahead(clause.pred, &clause.body, &clause.bound, &demand)?
-                    || self.widen_selected(clause, &demand)?;
+            (Shape::Held(clause, at), Some(instance)) => {
+                self.meet_all(Draft::waiting(table, clause), *at, Origin(instance, None))?;
             }
-            _ => {}
-        }
-        Ok(waits)
-    }
-
-    fn discover_steps(&mut self, table: TableId, shape: &Shape) -> Result<()> {
-        let trigger = Trigger::Source(table, When::Always);
-        match shape {
-            Shape::Call(pred, _) if self.rules[*pred].rules.is_empty() => {
-                self.on_new(table, Action::Fetch, When::Always);
-            }
-            Shape::Call(pred, pattern) => {
-                for rule in self.pred(*pred).rules.clone() {
-                    self.advance(Draft::instance(table, *pred, pattern, &rule), trigger)?;
-                }
-            }
-            Shape::Waiting(clause) => self.discover_waiting(table, clause)?,
-            Shape::Held(clause, at) => {
-                return self.meet_all(Draft::waiting(table, clause), *at, trigger);
-            }
-            Shape::Unit(pred, format) => {
+            (Shape::Unit(pred, format), _) => {
                 if self.rules[*pred].ground_only && !format.is_ground() {
                     return Err(faults::not_ground(&self.rules[*pred], &self.dictionary));
                 }
-                self.pred_mut(*pred).units.push(table);
-                for (waiter, at) in self.pred(*pred).waiters.clone() {
+                self.state(*pred).units.push(table);
+                for (waiter, at) in self.state(*pred).waiters.clone() {
                     self.pair(waiter, at, table, format)?;
                 }
             }
+            _ => {}
         }
-        self.discover_sieves(table, shape)
+        self.tables[table.0].life = Life::Discovered;
+        let may_be_subsumed =
+            matches!(shape, Shape::Call(..) | Shape::Waiting(_) | Shape::Unit(..));
+        if may_be_subsumed && self.settings.check != Check::Equality {
+            self.discover_subsumptions(table, &shape)?;
+        }
+        Ok(true)
     }
 
-    fn discover_sieves(&mut self, table: TableId, shape: &Shape) -> Result<()> {
-        if self.settings.check == Check::Equality {
+    pub(super) fn instantiate(&mut self, calls: TableId, rule: Arc<Rule>) -> Result<()> {
+        let Shape::Call(pred, pattern) = &self.tables[calls.0].shape else {
             return Ok(());
+        };
+        let (pred, draft) = (*pred, Draft::instance(calls, *pred, pattern, &rule));
+        let instance = InstanceId(self.instances.len());
+        self.instances.push(Instance {
+            calls,
+            rule,
+            is_live: true,
+            tables: Vec::new(),
+            joins: Vec::new(),
+            sorted: None,
+        });
+        self.state(pred).instances.push(instance);
+        match self.rules[pred].folds() && self.prepare_seek(pred, instance)? {
+            true => Ok(()),
+            false => self.advance(draft, Origin(instance, None)),
         }
-        for other in self.families.enter(table, shape) {
-            for (general, specific) in [(table, other), (other, table)] {
-                let shape = |table: TableId| (table, &self.tables[table.0].shape);
-                if let Some(step) = sieve(shape(general), shape(specific)) {
-                    let step = self.add_step(step)?;
-                    self.tables[specific.0].sieves.push((step, general));
-                }
+    }
+
+    fn discover_subsumptions(&mut self, table: TableId, shape: &Shape) -> Result<()> {
+        let mut others = self.run.families.enter(table, shape);
+        others.retain(|other| self.tables[other.0].life == Life::Discovered);
+        for (general, specific) in others
+            .into_iter()
+            .flat_map(|other| [(table, other), (other, table)])
+        {
+            let shape = |table: TableId| (table, &self.tables[table.0].shape);
+            if let Some(step) = subsumption(shape(general), shape(specific)) {
+                let step = self.chart.add_step(Arc::new(step))?;
+                self.tables[specific.0].subsumptions.push((step, general));
             }
         }
         Ok(())
     }
 
-    fn discover_waiting(&mut self, table: TableId, clause: &Arc<Remainder>) -> Result<()> {
-        let at = self.select(clause)?.ok_or_else(|| floundering(clause))?;
-        let draft = Draft::waiting(table, clause);
-        let always = Trigger::Source(table, When::Always);
-        let Some(pred) = self.awaited(clause, at)? else {
-            return self.meet_all(draft, at, always);
+    fn discover_waiting(
+        &mut self,
+        table: TableId,
+        clause: &Arc<Remainder>,
+        origin: Origin,
+    ) -> Result<bool> {
+        let (at, awaited) = self.select(clause)?.ok_or_else(|| floundering(clause))?;
+        let Some(pred) = awaited else {
+            return self
+                .meet_all(Draft::waiting(table, clause), at, origin)
+                .map(|()| true);
         };
         let literal = &clause.body[at];
-        let demand = self.demand(table)?;
-        let (pattern, values) = self.call_of(clause, literal, pred, &demand);
-        let mut when = When::Always;
-        if !values.is_empty() && self.is_last_call(clause, pred) {
-            when = When::FewHeads(clause.pred, false);
-            let in_place = Trigger::Source(table, When::FewHeads(clause.pred, true));
-            for rule in self.pred(pred).rules.clone() {
-                self.advance(draft.clone().resolve(&literal.args, &rule), in_place)?;
-            }
-        }
-        if values.is_empty() {
-            self.on_new(table, Action::Open(pred), when);
+        let args = self.selector().call(clause, literal, pred);
+        let pattern: Vec<bool> = args.iter().map(Option::is_some).collect();
+        let values: Vec<Term> = args.into_iter().flatten().cloned().collect();
+        let is_outside = self.rules[pred].stratum != self.rules[clause.pred].stratum;
+        let pred = if is_outside {
+            self.turned(pred, &pattern)?
         } else {
-            let calls = self.call_table(pred, pattern)?;
-            self.emit(&draft, calls, &values, Trigger::Source(table, when))?;
-        }
-        let outside = self.rules[pred].stratum != self.rules[clause.pred].stratum;
-        let hold = match literal.kind {
-            Kind::Unless(_) => Hold::Own(pred),
-            Kind::Call(_) if !(outside && matches!(self.rules[pred].keep, Keep::Best { .. })) => {
-                self.pred_mut(pred).waiters.push((table, at));
-                let mut units = self.unit_tables(pred).into_iter();
-                return units.try_for_each(|(units, format)| self.pair(table, at, units, &format));
-            }
-            _ => Hold::Below(pred),
+            pred
         };
-        let held = self.table(
-            Shape::Held(clause.clone(), at),
-            self.tables[table.0].carried,
-        )?;
-        self.tables[held.0].hold = Some(hold);
-        self.emit(&draft, held, &draft.remainder().1, always)
-    }
-
-    /// The predicate that a clause must wait for if it selects this literal.
-    fn awaited(&mut self, clause: &Remainder, at: usize) -> Result<Option<PredId>> {
-        match clause.body[at].kind.pred() {
-            Some(pred) if !self.is_complete(pred)? => Ok(Some(pred)),
-            _ => Ok(None),
+        self.await_pred(pred, origin.0, None);
+        let draft = Draft::waiting(table, clause);
+        if values.is_empty() || self.is_open(pred) {
+            self.open(pred)?;
+            if is_outside && !self.run.agenda.is_fair || self.is_complete(pred) {
+                return Ok(false);
+            }
+        } else {
+            let is_last = self.is_last_call(clause, pred);
+            for rule in self.shared[pred.index()].clone().iter().filter(|_| is_last) {
+                let resolved = draft.clone().resolve(&literal.args, rule);
+                self.advance(resolved, Origin(origin.0, Some(true)))?;
+            }
+            let calls = self.call_table(pred, pattern)?;
+            self.add_join(
+                draft.join(calls, &values),
+                Origin(origin.0, is_last.then_some(false)),
+            )?;
         }
+        let hold = match literal.kind {
+            Kind::Unless(_) => Hold::SoFar,
+            Kind::Call(_)
+                if !(is_outside && matches!(self.rules[pred].keep, Keep::Best { .. })) =>
+            {
+                return self.await_units(table, at, pred).map(|()| true);
+            }
+            _ => Hold::Complete,
+        };
+        let mut held = Remainder::clone(clause);
+        (held.body[at].kind.pred_mut().into_iter()).for_each(|callee| *callee = pred);
+        let carried = self.chart.carried(table).map(|(column, _)| column);
+        let held = self.table(Some(origin.0), Shape::Held(Arc::new(held), at), carried)?;
+        self.tables[held.0].hold = Some((hold, pred));
+        self.tables[table.0].producers = None;
+        self.add_join(draft.join(held, &draft.remainder().1), origin)
+            .map(|()| true)
     }
 
-    /// Whether the clause only copies the answers of a recursive call to its head.
-    fn is_last_call(&self, clause: &Remainder, pred: PredId) -> bool {
-        let (caller, callee) = (&self.rules[clause.pred], &self.rules[pred]);
-        self.settings.optimisations.last_calls
-            && clause.body.len() == 1
-            && matches!(clause.body[0].kind, Kind::Call(_))
-            && clause.head.iter().any(|arg| !clause.is_bound(arg))
-            && caller.stratum == callee.stratum
-            && !callee.rules.is_empty()
-            && (&caller.keep, &callee.keep) == (&Keep::All, &Keep::All)
-            && !callee.ground_only
+    fn is_last_call(&mut self, clause: &Remainder, pred: PredId) -> bool {
+        self.settings.is_on(Switch::LastCalls) && self.selector().is_last_call(clause, pred)
     }
 
-    /// Reduction of a table of waiting clauses by a table of units that is still growing.
+    /// Has a table of waiting clauses reduced by every table of units that a predicate will have.
+    fn await_units(&mut self, waiter: TableId, at: usize, pred: PredId) -> Result<()> {
+        if self.modes.is_plain(pred) {
+            let units = self.ground_table(pred)?;
+            return self.pair(waiter, at, units, &Format::ground(self.rules[pred].arity));
+        }
+        self.tables[waiter.0].producers = None;
+        self.state(pred).waiters.push((waiter, at));
+        let mut units = self.unit_tables(pred).into_iter();
+        units.try_for_each(|(units, format)| self.pair(waiter, at, units, &format))
+    }
+
     fn pair(&mut self, waiter: TableId, at: usize, units: TableId, format: &Format) -> Result<()> {
-        let Shape::Waiting(clause) = &self.tables[waiter.0].shape else {
+        let table = &self.tables[waiter.0];
+        let (Shape::Waiting(clause), Some(instance), false) =
+            (&table.shape, table.instance, table.life == Life::Dropped)
+        else {
             return Ok(());
         };
         let draft = Draft::waiting(waiter, clause).reduce(at, units, format);
-        self.advance(draft, Trigger::Pair(waiter, units))
+        self.advance(draft, Origin(instance, None))
     }
 
-    /// Fuses literals into the step until the clause is a unit or had better be stored.
-    fn advance(&mut self, draft: Option<Draft>, trigger: Trigger) -> Result<()> {
-        let Some(mut draft) = draft else {
-            return Ok(());
+    /// The selected literal's position, and its predicate if that is not at hand.
+    fn select(&mut self, clause: &Remainder) -> Result<Option<(usize, Option<PredId>)>> {
+        let at_hand = clause
+            .body
+            .iter()
+            .map(|literal| self.at_hand(clause.pred, literal));
+        let at_hand = at_hand.collect::<Result<Vec<_>>>()?;
+        let selected = self.selector().select(clause, &at_hand);
+        Ok(selected.map(|at| {
+            (
+                at,
+                clause.body[at]
+                    .kind
+                    .pred()
+                    .filter(|_| at_hand[at].is_none()),
+            )
+        }))
+    }
+
+    /// The number of units of a literal's predicate, if the literal needs no call.
+    fn at_hand(&mut self, owner: PredId, literal: &Literal) -> Result<Option<u64>> {
+        let Some(pred) = literal.kind.pred() else {
+            return Ok(None);
         };
-        loop {
+        let is_complete = self.load_if_cheap(pred)?;
+        let callee = &self.rules[pred];
+        let is_inside = callee.stratum == self.rules[owner].stratum;
+        let is_at_hand = match literal.kind {
+            _ if is_complete => true,
+            Kind::Unless(_) => matches!(callee.special, Special::Frontier(_)),
+            Kind::Call(_) => {
+                let may_grow = is_inside || self.run.agenda.is_fair && callee.keep == Keep::All;
+                may_grow && self.modes.is_plain(pred) && self.is_open(pred)
+            }
+            _ => false,
+        };
+        Ok(is_at_hand.then(|| {
+            self.units_of(pred)
+                .iter()
+                .map(|it| self.tables[it.0].len)
+                .sum()
+        }))
+    }
+
+    /// Takes literals into the join until the clause is a unit or must be stored.
+    fn advance(&mut self, draft: Option<Draft>, origin: Origin) -> Result<()> {
+        let mut next = draft;
+        while let Some(draft) = next {
             if draft.clause.body.is_empty() {
-                return self.emit_unit(&draft, trigger);
+                let (format, values) = draft.unit();
+                let target = self.head_table(draft.clause.pred, format)?;
+                return self.add_join(draft.join(target, &values), origin);
             }
             let selected = self.select(&draft.clause)?;
-            let Some(at) = selected.filter(|_| self.settings.optimisations.fuse) else {
-                return self.store(&draft, selected, trigger);
-            };
-            if self.awaited(&draft.clause, at)?.is_some() || !self.fuses(&draft, at) {
-                return self.store(&draft, selected, trigger);
+            // Units of several formats lead to several joins. Those start from a table, since otherwise
+            // their number could double at every literal.
+            let branches = |at: usize| matches!(draft.clause.body[at].kind, Kind::Call(pred) if self.units_of(pred).len() > 1);
+            match selected {
+                Some((at, None)) if !draft.is_full() && !branches(at) => {
+                    next = self.meet(draft, at, origin.0)?.pop()
+                }
+                _ => return self.store(&draft, selected, origin),
             }
-            match self.meet(draft, at)?.pop() {
-                Some(next) => draft = next,
-                None => return Ok(()),
-            }
-        }
-    }
-
-    fn fuses(&mut self, draft: &Draft, at: usize) -> bool {
-        let literal = &draft.clause.body[at];
-        let Kind::Call(pred) = literal.kind else {
-            return draft.ops() < MOST_FUSED;
-        };
-        let bound: Vec<bool> = literal
-            .args
-            .iter()
-            .map(|arg| draft.clause.is_bound(arg))
-            .collect();
-        // Units of several formats lead to several steps. Those start from a table, since otherwise
-        // their number could double at every literal.
-        draft.ops() < MOST_FUSED
-            && self.pred(pred).units.len() <= 1
-            && !(draft.may_repeat() && self.fan_out(pred, &bound) >= WORTH_A_TABLE)
-    }
-
-    fn meet_all(&mut self, draft: Draft, at: usize, trigger: Trigger) -> Result<()> {
-        let mut drafts = self.meet(draft, at)?.into_iter();
-        drafts.try_for_each(|draft| self.advance(Some(draft), trigger))
-    }
-
-    /// Removes a literal whose partners are all at hand.
-    fn meet(&mut self, mut draft: Draft, at: usize) -> Result<Vec<Draft>> {
-        if let Kind::Call(pred) = draft.clause.body[at].kind {
-            let mut tables = self.unit_tables(pred);
-            if !self.pred(pred).complete {
-                // A held clause's predicate may get its first units later. They will be ground.
-                tables = vec![(
-                    self.ground_table(pred)?,
-                    Format::ground(self.rules[pred].arity),
-                )];
-            }
-            let reduced = tables
-                .iter()
-                .filter_map(|(units, format)| draft.clone().reduce(at, *units, format));
-            return Ok(reduced.collect());
-        }
-        let (literal, site) = draft.take(at);
-        let width = literal.kind.pred().map_or(0, |pred| self.rules[pred].arity);
-        let meeting = match literal.kind {
-            Kind::Builtin(Builtin::Unify) | Kind::Call(_) => {
-                let sides = (literal.args[0].clone(), literal.args[1].clone());
-                return Ok(draft.unify([sides]).into_iter().collect());
-            }
-            Kind::Builtin(builtin) => Meeting::Builtin(builtin, site),
-            Kind::Not(over) | Kind::Unless(over) => {
-                Meeting::Absent(self.ground_table(over.pred)?, width, over.columns)
-            }
-            Kind::Fold { fold, over, value } => Meeting::Fold(
-                self.ground_table(over.pred)?,
-                width,
-                over.columns,
-                fold,
-                value,
-                site,
-            ),
-        };
-        draft.meet(meeting, literal.args);
-        Ok(vec![draft])
-    }
-
-    fn ground_table(&mut self, pred: PredId) -> Result<TableId> {
-        self.unit_table(pred, Format::ground(self.rules[pred].arity))
-    }
-
-    fn emit_unit(&mut self, draft: &Draft, trigger: Trigger) -> Result<()> {
-        let clause = &draft.clause;
-        let values: Vec<Term> = clause
-            .head
-            .iter()
-            .filter(|arg| clause.is_bound(arg))
-            .cloned()
-            .collect();
-        let blank = |arg: &Term| {
-            if clause.is_bound(arg) {
-                Term::Const(Const::NIL)
-            } else {
-                arg.clone()
-            }
-        };
-        let head: Vec<Term> = clause.head.iter().map(blank).collect();
-        let format = Format::of(&head).unwrap_or(Format::ground(head.len()));
-        let units = self.unit_table(clause.pred, format)?;
-        self.emit(draft, units, &values, trigger)
-    }
-
-    fn store(&mut self, draft: &Draft, selected: Option<usize>, trigger: Trigger) -> Result<()> {
-        let (clause, values) = draft.remainder();
-        let carried = self.carried_by(&clause, selected);
-        let table = self.table(Shape::Waiting(Arc::new(clause)), carried)?;
-        self.emit(draft, table, &values, trigger)
-    }
-
-    /// Ends a draft with its recipe, and has the step run whenever it has new tuples to read.
-    fn emit(
-        &mut self,
-        draft: &Draft,
-        target: TableId,
-        recipe: &[Term],
-        trigger: Trigger,
-    ) -> Result<()> {
-        let (source, when) = match trigger {
-            Trigger::Source(source, when) => (source, when),
-            Trigger::Pair(waiter, units) => (waiter, When::Beside(units)),
-        };
-        // A source with no columns only says "now": the step then reads its first join whole.
-        let whole = self.tables[source.0].shape.width() == 0 && draft.starts_with_join();
-        let step = self.add_step(draft.step(target, recipe, whole))?;
-        self.on_new(
-            source,
-            Action::Run(step, if whole { Input::All } else { Input::New }),
-            when,
-        );
-        if let Trigger::Pair(waiter, units) = trigger {
-            let step = if whole {
-                step
-            } else {
-                self.add_step(draft.step(target, recipe, true))?
-            };
-            self.on_new(units, Action::Run(step, Input::New), When::Beside(waiter));
         }
         Ok(())
     }
 
-    fn on_new(&mut self, table: TableId, action: Action, when: When) {
-        self.tables[table.0]
-            .reactions
-            .get_or_insert_default()
-            .push(Reaction { action, when });
+    fn meet_all(&mut self, draft: Draft, at: usize, origin: Origin) -> Result<()> {
+        let mut drafts = self.meet(draft, at, origin.0)?.into_iter();
+        drafts.try_for_each(|draft| self.advance(Some(draft), origin))
     }
 
-    fn add_step(&mut self, step: Step) -> Result<StepId> {
-        let step = Arc::new(step);
-        let id = self.chart.add_step(step.clone())?;
-        self.steps.push(StepState {
-            step,
-            batches: 0,
-            tuples: 0,
-            elapsed: Default::default(),
-        });
-        Ok(id)
+    /// Removes a literal whose partners are all at hand.
+    fn meet(&mut self, mut draft: Draft, at: usize, instance: InstanceId) -> Result<Vec<Draft>> {
+        let kind = draft.clause.body[at].kind.clone();
+        if let Some(pred) = kind.pred().filter(|&pred| !self.is_complete(pred)) {
+            self.state(pred).readers.push(instance);
+        }
+        let relation = match (kind.pred(), kind) {
+            (_, Kind::Call(pred)) => {
+                let tables = match self.is_complete(pred) {
+                    true => self.unit_tables(pred),
+                    false => vec![(
+                        self.ground_table(pred)?,
+                        Format::ground(self.rules[pred].arity),
+                    )],
+                };
+                let reduce =
+                    |(units, format): &(TableId, Format)| draft.clone().reduce(at, *units, format);
+                return Ok(tables.iter().filter_map(reduce).collect());
+            }
+            (Some(pred), kind) => {
+                Relation::Lookup(kind, self.ground_table(pred)?, self.rules[pred].arity)
+            }
+            (_, Kind::Builtin(builtin)) if builtin != Builtin::Unify => Relation::Builtin(builtin),
+            _ => {
+                let sides = draft.take(at).args;
+                return Ok(Vec::from_iter(
+                    draft.unify([(sides[0].clone(), sides[1].clone())]),
+                ));
+            }
+        };
+        let args = draft.take(at).args;
+        draft.meet(Atom::new(relation, args));
+        Ok(vec![draft])
+    }
+
+    fn store(
+        &mut self,
+        draft: &Draft,
+        selected: Option<(usize, Option<PredId>)>,
+        origin: Origin,
+    ) -> Result<()> {
+        let (clause, values) = draft.remainder();
+        let carried = self
+            .selector()
+            .carried_by(&clause, selected.map(|(at, _)| at));
+        let awaited = selected.and_then(|(_, awaited)| awaited);
+        let makes_calls = awaited.is_some_and(|pred| !self.is_last_call(&clause, pred));
+        let known = self.tables.len();
+        let table = self.table(Some(origin.0), Shape::Waiting(Arc::new(clause)), carried)?;
+        if let Some(pred) = awaited.filter(|_| table.0 >= known) {
+            self.await_pred(pred, origin.0, makes_calls.then_some(table));
+            self.tables[table.0].producers = makes_calls.then(Vec::new);
+        }
+        self.add_join(draft.join(table, &values), origin)
     }
 }
 

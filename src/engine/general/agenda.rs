@@ -83,10 +83,15 @@ impl Agenda {
                 self.deferred.push_back(task);
             }
             if let Some(&group) = self.held.keys().find(|group| in_focus(group.2)) {
-                return self
-                    .held
-                    .remove(&group)
-                    .map(|clauses| Work::Release(group.1, clauses));
+                // A round ends for all the choices of a stratum at once.
+                let goes = |other: &(_, _, _)| {
+                    *other == group || (other.0, other.1) == (group.0, Hold::Choice)
+                };
+                let released = self.held.extract_if(.., |other, _| goes(other));
+                return Some(Work::Release(
+                    group.1,
+                    released.flat_map(|(_, clauses)| clauses).collect(),
+                ));
             }
             self.focus.as_ref()?;
             self.alternate(rules);

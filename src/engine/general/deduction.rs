@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ahash::AHashMap;
 
@@ -17,7 +18,7 @@ use crate::base::control::Control;
 use crate::base::error::Result;
 use crate::base::settings::{Check, Settings};
 use crate::base::term::{Const, Dictionary, Rows};
-use crate::rules::{PredId, RuleSet};
+use crate::rules::{Notes, PredId, RuleSet};
 
 /// A position in the chart. A lower one is older.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -56,6 +57,8 @@ pub(super) struct Chart {
     pub tables: Vec<Table>,
     /// The clauses added since a tracer last looked, if one does.
     pub journal: Option<Vec<(ClauseId, Reason)>>,
+    /// For a profile: the time spent on the clauses of each form, and the units that they gave.
+    pub costs: Option<AHashMap<FormId, (Duration, u64)>>,
     known: AHashMap<KeyId, Known>,
     check: Check,
 }
@@ -81,6 +84,7 @@ impl Chart {
             clauses: Vec::new(),
             tables: rules.ids().map(|_| Table::default()).collect(),
             journal: None,
+            costs: settings.profile.then(AHashMap::new),
             known: AHashMap::new(),
             check: settings.check,
         }
@@ -146,6 +150,7 @@ pub(super) struct Deduction<'a> {
     pub rules: &'a RuleSet,
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
+    pub notes: Option<&'a Notes>,
     pub forms: &'a mut Forms,
     pub chart: &'a mut Chart,
     pub agenda: Agenda,
@@ -159,6 +164,7 @@ impl<'a> Deduction<'a> {
         rules: &'a RuleSet,
         dictionary: &'a Dictionary,
         control: &'a Control,
+        notes: Option<&'a Notes>,
         forms: &'a mut Forms,
         chart: &'a mut Chart,
     ) -> Deduction<'a> {
@@ -166,6 +172,7 @@ impl<'a> Deduction<'a> {
             rules,
             dictionary,
             control,
+            notes,
             forms,
             chart,
             agenda: Agenda::default(),
@@ -204,11 +211,10 @@ impl<'a> Deduction<'a> {
             self.load(goal.pred, &call)?;
             self.instantiate(goal.pred, &call, None)?;
         }
-        let wanted = match &self.rules.goals[..] {
-            [goal] if goal.variables.is_empty() => Some((goal.pred, 1)),
-            [goal] => limit.map(|limit| (goal.pred, limit as usize)),
-            _ => None,
-        };
+        let wanted = self
+            .rules
+            .enough(limit)
+            .map(|(goal, wanted)| (goal, wanted as usize));
         let mut subsumed = 0;
         loop {
             if watch(self).is_break() {
@@ -233,14 +239,34 @@ impl<'a> Deduction<'a> {
                 {
                     self.reduce_waiting(task)?
                 }
-                Some(Work::Task(task)) => self.select(task)?,
+                Some(Work::Task(task)) => self.timed(task.clause, |this| this.select(task))?,
                 Some(Work::Release(Hold::Choice, units)) => self.choose(units),
-                Some(Work::Release(_, clauses)) => {
-                    clauses.into_iter().try_for_each(|id| self.decide(id))?
-                }
+                Some(Work::Release(_, clauses)) => clauses
+                    .into_iter()
+                    .try_for_each(|id| self.timed(id, |this| this.decide(id)))?,
                 None => return Ok(()),
             }
         }
+    }
+
+    /// Works on a clause, and puts the cost on its account if a profile is wanted.
+    fn timed(&mut self, id: ClauseId, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        if self.chart.costs.is_none() {
+            return work(self);
+        }
+        let (form, start) = (self.chart.clauses[id].form, Instant::now());
+        let units =
+            |this: &Self| this.chart.tables[this.forms[form].pred.index()].units.len() as u64;
+        let (before, outcome) = (units(self), work(self));
+        let made = units(self) - before;
+        let cost = self
+            .chart
+            .costs
+            .get_or_insert_default()
+            .entry(form)
+            .or_default();
+        *cost = (cost.0 + start.elapsed(), cost.1 + made);
+        outcome
     }
 
     /// Adds the instance of each rule whose head unifies with a call.
@@ -303,7 +329,7 @@ impl<'a> Deduction<'a> {
             .candidates(self.dictionary, &clauses[unit].cells, literal);
         waiting
             .into_iter()
-            .try_for_each(|clause| self.reduce(unit, clause))
+            .try_for_each(|clause| self.timed(clause, |this| this.reduce(unit, clause)))
     }
 
     /// Adds the clause without its selected literal, if the unit unifies with that.

@@ -71,14 +71,17 @@ impl Deduction<'_> {
         !clauses[unit].withdrawn
     }
 
-    /// Chooses among the units of one predicate that arrived together, in the standard order.
+    /// Chooses among the units that arrived together, in the standard order.
     pub(super) fn choose(&mut self, mut units: Vec<ClauseId>) {
         let clauses = &mut self.chart.clauses;
         units.sort_by(|&a, &b| {
             let pairs = clauses[a].cells.iter().zip(&clauses[b].cells[..]);
-            pairs.fold(Ordering::Equal, |order, (&x, &y)| {
-                order.then_with(|| compare(self.dictionary, x, y))
-            })
+            pairs.fold(
+                self.forms[clauses[a].form]
+                    .pred
+                    .cmp(&self.forms[clauses[b].form].pred),
+                |order, (&x, &y)| order.then_with(|| compare(self.dictionary, x, y)),
+            )
         });
         for clause in units {
             let unit = &mut clauses[clause];

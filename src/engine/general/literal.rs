@@ -66,7 +66,8 @@ impl<'a> Deduction<'a> {
         for unit in self.reducers(pred, args) {
             self.reduce(unit, task.clause)?;
         }
-        self.instantiate(pred, &call, Some(task.clause))
+        self.instantiate(pred, &call, Some(task.clause))?;
+        self.start_choices(pred, task.clause)
     }
 
     fn call_and_hold(
@@ -79,7 +80,23 @@ impl<'a> Deduction<'a> {
         let call = self.widened(pred, args);
         self.load(pred, &call)?;
         self.agenda.hold(self.rules, id, hold, pred);
-        self.instantiate(pred, &call, Some(id))
+        self.instantiate(pred, &call, Some(id))?;
+        self.start_choices(pred, id)
+    }
+
+    /// The choices of one recursion start together, whichever is called first.
+    fn start_choices(&mut self, pred: PredId, caller: ClauseId) -> Result<()> {
+        for other in self
+            .rules
+            .choosing_with(pred)
+            .into_iter()
+            .filter(|&other| other != pred)
+        {
+            let call: Vec<_> = (0..self.rules[other].arity as u32).map(Cell::Var).collect();
+            self.load(other, &call)?;
+            self.instantiate(other, &call, Some(caller))?;
+        }
+        Ok(())
     }
 
     /// The call for a literal. It leaves free the arguments in which rival units differ, since the
@@ -161,15 +178,13 @@ impl<'a> Deduction<'a> {
                 return Err(faults::not_ground(&self.rules[over.pred], self.dictionary));
             };
             let value = value.map_or(Const::NIL, |column| answer[column]);
-            if seen.insert(answer) {
-                accumulator
-                    .add(self.dictionary, value)
-                    .map_err(|fault| self.failed(id, &fault))?;
+            if seen.insert(answer)
+                && let Err(fault) = accumulator.add(self.dictionary, value)
+            {
+                return self.failed(id, args, fault);
             }
         }
-        accumulator
-            .finish(self.dictionary)
-            .map_err(|fault| self.failed(id, &fault))
+        (accumulator.finish(self.dictionary)).or_else(|fault| self.failed(id, args, fault))
     }
 
     /// Lists a batch of a built-in's solutions. The rest queue up again, since they may never end.
@@ -180,7 +195,7 @@ impl<'a> Deduction<'a> {
         let inputs: Vec<_> = args.iter().map(|cell| cell.ground()).collect();
         let mut solutions = Vec::new();
         let more = builtin.solve(self.dictionary, &inputs, task.cursor, &mut solutions);
-        let more = more.map_err(|fault| self.failed(task.clause, &fault))?;
+        let more = more.or_else(|fault| self.failed(task.clause, args, fault))?;
         let solutions: Vec<_> = solutions.into_iter().map(Cell::Ground).collect();
         for solution in solutions.chunks(args.len().max(1)) {
             self.conclude(task.clause, args, solution)?;
@@ -199,9 +214,18 @@ impl<'a> Deduction<'a> {
         Ok(())
     }
 
-    fn failed(&self, id: ClauseId, fault: &Fault) -> Error {
-        let rule = self.forms[self.chart.clauses[id].form].rule(self.rules);
-        faults::failed(rule, self.source(id), fault)
+    /// Notes a fault of the selected literal, which then has no result.
+    fn failed<T>(&self, id: ClauseId, args: &[Cell], fault: Fault) -> Result<Option<T>> {
+        let Some(notes) = self.notes else {
+            let rule = self.forms[self.chart.clauses[id].form].rule(self.rules);
+            return Err(faults::failed(rule, self.source(id), &fault));
+        };
+        notes.note(
+            &self.source(id).kind,
+            args.iter().map(|cell| cell.ground()).collect(),
+            fault,
+        );
+        Ok(None)
     }
 
     /// The error of a clause in which no literal can run. It blames the first.

@@ -32,11 +32,12 @@ pub(crate) use trace::trace;
 
 use crate::base::control::Control;
 use crate::base::error::Result;
+use crate::base::profile::Profile;
 use crate::base::settings::{Engine, Settings};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Sink};
-use crate::engine::model::Model;
-use crate::rules::{PredId, RuleSet};
+use crate::engine::model::{Model, Watch};
+use crate::rules::{Notes, PredId, RuleSet};
 use cell::Cell;
 use deduction::{Chart, Deduction};
 use form::Forms;
@@ -46,6 +47,7 @@ pub(crate) struct General {
     rules: Arc<RuleSet>,
     dictionary: Arc<Dictionary>,
     control: Arc<Control>,
+    notes: Option<Arc<Notes>>,
     settings: Settings,
     forms: Forms,
     chart: Chart,
@@ -53,10 +55,12 @@ pub(crate) struct General {
 }
 
 impl General {
+    /// With no `notes`, as in a trace, the first fault is an error.
     pub fn new(
         rules: &Arc<RuleSet>,
         dictionary: &Arc<Dictionary>,
         control: &Arc<Control>,
+        notes: Option<&Arc<Notes>>,
         settings: &Settings,
     ) -> General {
         let mut rules = Arc::clone(rules);
@@ -66,6 +70,7 @@ impl General {
         General {
             dictionary: Arc::clone(dictionary),
             control: Arc::clone(control),
+            notes: notes.cloned(),
             settings: settings.clone(),
             forms: Forms::new(&rules),
             chart: Chart::new(&rules, settings),
@@ -84,6 +89,7 @@ impl General {
             &self.rules,
             &self.dictionary,
             &self.control,
+            self.notes.as_deref(),
             &mut self.forms,
             &mut self.chart,
         )
@@ -91,12 +97,16 @@ impl General {
 }
 
 impl Model for General {
-    fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        let started = Instant::now();
-        let limit = self.settings.limit;
-        let result = self
-            .deduction()
-            .run(parameters, limit, &mut |_| ControlFlow::Continue(()));
+    fn run(&mut self, parameters: &[Const], watch: Watch) -> Result<()> {
+        let (started, limit, mut watched) = (Instant::now(), self.settings.limit, Ok(()));
+        let result = self.deduction().run(parameters, limit, &mut |_| {
+            watched = watch();
+            match watched {
+                Ok(()) => ControlFlow::Continue(()),
+                Err(_) => ControlFlow::Break(()),
+            }
+        });
+        let result = result.and(watched);
         self.stats.run_time = started.elapsed();
         self.stats.derived = self.chart.tables.iter().map(|table| table.derived).sum();
         result
@@ -115,5 +125,27 @@ impl Model for General {
 
     fn stats(&self) -> Stats {
         self.stats.clone()
+    }
+
+    fn profile(&self) -> Profile {
+        let mut profile = Profile::default();
+        for (&form, &(elapsed, made)) in self.chart.costs.iter().flatten() {
+            let form = &self.forms[form];
+            let place =
+                (!form.body.is_empty()).then(|| form.rule(&self.rules).origin.span.as_ref());
+            let name = self.rules.owner_name(form.pred, &self.dictionary);
+            profile.add_rule(&name, place.flatten(), elapsed, made);
+        }
+        for clause in &self.chart.clauses {
+            let form = &self.forms[clause.form];
+            let is_own = form.body.is_empty() && !self.rules[form.pred].auxiliary;
+            let bytes = size_of_val(clause) + size_of_val(&clause.cells[..]);
+            profile.add_table(
+                &self.rules.owner_name(form.pred, &self.dictionary),
+                is_own.into(),
+                bytes as u64,
+            );
+        }
+        profile
     }
 }

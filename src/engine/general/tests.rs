@@ -68,6 +68,7 @@ fn the_trace_is_porters() {
         &rules,
         &context.dictionary,
         &context.control,
+        None,
         &Settings::default(),
     );
     let mut lines = Vec::new();
@@ -170,6 +171,7 @@ fn a_stopped_run_names_what_grew() {
         &rules,
         &context.dictionary,
         &context.control,
+        None,
         &Settings::default(),
     );
     let result = engine.deduction().run(&[], None, &mut |deduction| {

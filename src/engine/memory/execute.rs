@@ -5,18 +5,18 @@
 //! thread, and one long batch gets both almost from its start.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use smallvec::SmallVec;
 
+use super::kernel::{Halt, Kernel, Kernels, Source, Task, Worker};
+use super::table::{Batch, Best, Groups, Runs};
 use super::{MemoryChart, StepState, Tier};
 use crate::base::error::Result;
 use crate::base::settings::Engine;
 use crate::base::stats::Stats;
-use crate::engine::memory::kernel::{Halt, Kernel, Kernels, Source, Task, Worker, arrange};
-use crate::engine::memory::table::{Batch, Best, Groups, Runs};
+use crate::engine::chart::{End, Limit};
 use crate::plan::step::{Input, StepId};
 
 /// `auto` compiles a step once it has cost, or is about to cost, this much in the interpreter.
@@ -34,20 +34,25 @@ impl MemoryChart {
         &mut self,
         id: StepId,
         input: Input,
-        budget: Option<u64>,
-    ) -> Result<bool> {
+        mut limit: Limit,
+    ) -> Result<(End, u64)> {
+        if self.steps[id.0].arranged.is_none() {
+            // Another kernel may cut up its source in another way.
+            limit.from = 0;
+            self.arrange(id);
+        }
         let StepState {
             step,
-            arranged,
+            arranged: Some(arranged),
             tier,
-        } = &mut self.steps[id.0];
-        let arranged =
-            arranged.get_or_insert_with(|| arrange(step, &mut self.tables, &self.dictionary));
-        for &(table, index) in &arranged.indexes {
-            index
-                .chain
-                .into_iter()
-                .for_each(|chain| self.tables[table.0].views[index.view].refresh(chain));
+            seen,
+            ..
+        } = &mut self.steps[id.0]
+        else {
+            unreachable!("it has just been arranged");
+        };
+        for &(table, view, chain) in &arranged.indexes {
+            chain.inspect(|&chain| self.tables[table.0].views[view].refresh(chain));
         }
         let taken = match input {
             Input::Candidates => self.tables[step.source.table.0].take_candidates(),
@@ -58,7 +63,7 @@ impl MemoryChart {
         let source = &self.tables[step.source.table.0];
         let batches: SmallVec<[Batch<'_>; 4]> = match (input, &arranged.source) {
             (Input::Candidates, _) => taken.iter().map(Groups::batch).collect(),
-            (Input::New, _) => source.new_parts().iter().map(Groups::batch).collect(),
+            (Input::New, _) => source.new_parts(),
             (Input::All, Source::Run(runs, key)) => {
                 [source.runs[*runs].batch(key)].into_iter().collect()
             }
@@ -68,8 +73,8 @@ impl MemoryChart {
             (Input::All, Source::Rows) => source.rows().into_iter().collect(),
         };
         let indexes = arranged.indexes.iter();
-        let indexes = indexes
-            .map(|&(table, index)| self.tables[table.0].views[index.view].index(index.chain));
+        let indexes =
+            indexes.map(|&(table, view, chain)| self.tables[table.0].views[view].index(chain));
         let indexes: SmallVec<[&Groups; 8]> = indexes.collect();
         let runs = arranged
             .runs
@@ -81,7 +86,9 @@ impl MemoryChart {
             .iter()
             .map(|&(table, at)| &self.tables[table.0].ordered[at]);
         let ordered: SmallVec<[_; 2]> = ordered.collect();
-        self.workers[0].budget = budget.unwrap_or(u64::MAX);
+        let target = &self.tables[step.target.0];
+        let fuel = limit.work.min(i64::MAX as u64 / 2) as i64;
+        (self.workers[0].fuel, self.workers[0].counts_tuples) = (fuel, self.settings.profile);
         let mut execution = Execution {
             task: Task {
                 kernel: &arranged.kernel,
@@ -89,10 +96,16 @@ impl MemoryChart {
                 indexes: &indexes,
                 runs: &runs,
                 ordered: &ordered,
-                best: (self.tables[step.target.0].layout.best).map(|extreme| Best {
+                best: target.layout.best.map(|extreme| Best {
                     extreme,
                     dictionary: &self.dictionary,
                 }),
+                known: target
+                    .own()
+                    .filter(|own| own.carried.is_none())
+                    .map(|own| &own.groups),
+                folded: arranged.folded.as_ref(),
+                notes: &self.notes,
                 dictionary: &self.dictionary,
                 control: &self.control,
             },
@@ -101,14 +114,12 @@ impl MemoryChart {
             targets: &mut targets,
             kernels: &self.kernels,
             stats: &mut self.stats,
-            engine: self.engine,
-            threads: if budget.is_some() {
-                Some(1)
-            } else {
-                self.threads
-            },
+            engine: self.settings.engine,
+            threads: self.settings.threads,
+            limit,
+            passed: 0,
         };
-        let outcome = batches.iter().try_for_each(|&batch| execution.split(batch));
+        let end = batches.iter().try_for_each(|&batch| execution.split(batch));
         drop((batches, indexes, runs, ordered));
         self.tables[step.target.0].candidates = targets;
 
@@ -117,15 +128,20 @@ impl MemoryChart {
             Tier::Native(_) => counts.native += 1,
             _ => counts.interpreted += 1,
         }
-        match outcome {
-            Ok(()) => Ok(true),
-            Err(Halt::OverBudget) => Ok(false),
-            Err(Halt::Stopped) => self.control.poll().map(|()| false),
-            Err(Halt::Fault(pc, fault)) => {
-                let site = &arranged.sites[arranged.sites.partition_point(|(at, _)| *at < pc)].1;
-                Err(site.error(&fault))
+        let mut left = 0;
+        for worker in &mut self.workers {
+            left += std::mem::take(&mut worker.fuel);
+            let origins = arranged
+                .origins
+                .iter()
+                .copied()
+                .chain([Some(step.ops.len())]);
+            for (count, op) in worker.counts.drain(..).zip(origins) {
+                op.inspect(|&op| seen[op] += count);
             }
         }
+        self.control.poll()?;
+        Ok((end.err().unwrap_or(End::Done), (fuel - left) as u64))
     }
 }
 
@@ -139,11 +155,14 @@ struct Execution<'a> {
     stats: &'a mut Stats,
     engine: Engine,
     threads: Option<usize>,
+    limit: Limit,
+    /// The groups of the earlier batches.
+    passed: usize,
 }
 
 impl Execution<'_> {
     /// Chunks are made of groups, so a few large sets that the kernel loops over are cut up first.
-    fn split(&mut self, batch: Batch<'_>) -> Result<(), Halt> {
+    fn split(&mut self, batch: Batch<'_>) -> Result<(), End> {
         let few_and_large =
             batch.len <= FEW_GROUPS && batch.sets.iter().any(|set| set.extent() > FEW_GROUPS);
         if !(few_and_large && self.task.kernel.loops_over_source()) {
@@ -164,13 +183,19 @@ impl Execution<'_> {
         })
     }
 
-    fn batch(&mut self, batch: Batch<'_>) -> Result<(), Halt> {
+    fn batch(&mut self, batch: Batch<'_>) -> Result<(), End> {
         if self.engine == Engine::Jit {
             self.compile(self.task.kernel);
         }
-        let (mut done, mut chunk, mut spent) = (0, FIRST_CHUNK, Duration::ZERO);
+        let offset = self.passed;
+        self.passed += batch.len;
+        let first = self.limit.from.saturating_sub(offset);
+        let (mut done, mut chunk, mut spent) = (first, FIRST_CHUNK, Duration::ZERO);
         while done < batch.len {
-            let groups = done..batch.len.min(done + chunk);
+            if offset + done > self.limit.from && self.targets[0].len() >= self.limit.keys {
+                return Err(End::Paused(offset + done));
+            }
+            let (groups, resume) = (done..batch.len.min(done + chunk), offset + done);
             (done, chunk) = (groups.end, LARGEST_CHUNK.min(chunk * 2));
             let start = Instant::now();
             run(
@@ -180,11 +205,12 @@ impl Execution<'_> {
                 batch,
                 groups,
                 &mut self.targets[0],
-            )?;
+            )
+            .map_err(|_| End::Stopped(resume))?;
             let took = start.elapsed();
             spent += took;
             let ahead = match spent >= SAMPLE {
-                true => spent.mul_f64((batch.len - done) as f64 / done as f64),
+                true => spent.mul_f64((batch.len - done) as f64 / (done - first) as f64),
                 false => Duration::ZERO,
             };
             if let Tier::Interpreted(total) = self.tier {
@@ -194,7 +220,7 @@ impl Execution<'_> {
                 }
             }
             if ahead >= WORTH_SHARING && self.threads != Some(1) {
-                return self.share(batch, done, ahead);
+                return self.share(batch, offset, done, ahead);
             }
         }
         Ok(())
@@ -211,34 +237,45 @@ impl Execution<'_> {
     }
 
     /// Runs the groups from `start` on, each thread taking chunks and making candidates of its own.
-    fn share(&mut self, batch: Batch<'_>, start: usize, forecast: Duration) -> Result<(), Halt> {
+    fn share(
+        &mut self,
+        batch: Batch<'_>,
+        offset: usize,
+        start: usize,
+        forecast: Duration,
+    ) -> Result<(), End> {
         let threads = rayon::current_num_threads().min(self.threads.unwrap_or(usize::MAX));
-        let width = self.task.kernel.key.len();
+        let empty = self.targets[0].fresh();
         self.workers
             .resize_with(self.workers.len().max(threads), Worker::default);
-        self.targets
-            .resize_with(self.targets.len().max(threads), || Groups::new(width));
+        self.targets.resize(self.targets.len().max(threads), empty);
+        let Worker {
+            fuel,
+            counts_tuples,
+            ..
+        } = self.workers[0];
+        for worker in &mut self.workers[..threads] {
+            (worker.fuel, worker.counts_tuples) = (fuel / threads as i64, counts_tuples);
+        }
         if let Tier::Interpreted(total) = self.tier {
             *total += forecast;
         }
         let chunk = ((batch.len - start) / (threads * 32)).clamp(1, LARGEST_CHUNK);
         let (task, tier) = (self.task, &*self.tier);
-        let (next, halted) = (AtomicUsize::new(start), Mutex::new(None));
+        // The first chunk that was not finished.
+        let (next, halted) = (AtomicUsize::new(start), AtomicUsize::new(usize::MAX));
+        let (is_full, most) = (AtomicBool::new(false), self.limit.keys);
         let work = |worker: &mut Worker, target: &mut Groups| {
-            worker.budget = u64::MAX;
-            while let first = next.fetch_add(chunk, Relaxed)
+            while halted.load(Relaxed) == usize::MAX
+                && !is_full.load(Relaxed)
+                && let first = next.fetch_add(chunk, Relaxed)
                 && first < batch.len
             {
-                if let Err(halt) = run(
-                    task,
-                    tier,
-                    worker,
-                    batch,
-                    first..batch.len.min(first + chunk),
-                    target,
-                ) {
-                    next.store(batch.len, Relaxed);
-                    halted.lock().get_or_insert(halt);
+                let groups = first..batch.len.min(first + chunk);
+                if run(task, tier, worker, batch, groups, target).is_err() {
+                    halted.fetch_min(first, Relaxed);
+                } else if target.len() >= most {
+                    is_full.store(true, Relaxed);
                 }
             }
         };
@@ -253,7 +290,16 @@ impl Execution<'_> {
             own.into_iter()
                 .for_each(|(worker, target)| work(worker, target));
         });
-        halted.into_inner().map_or(Ok(()), Err)
+        let fuel = self
+            .workers
+            .iter_mut()
+            .map(|it| std::mem::take(&mut it.fuel));
+        self.workers[0].fuel = fuel.sum();
+        match (halted.into_inner(), next.into_inner()) {
+            (usize::MAX, next) if next >= batch.len => Ok(()),
+            (usize::MAX, next) => Err(End::Paused(offset + next)),
+            (first, _) => Err(End::Stopped(offset + first)),
+        }
     }
 }
 
@@ -265,6 +311,7 @@ fn run(
     groups: Range<usize>,
     target: &mut Groups,
 ) -> Result<(), Halt> {
+    worker.fuel -= groups.len() as i64;
     let mut execute = |source| match tier {
         Tier::Native(native) => native.run(worker, task, source, target),
         _ => worker.interpret(task, source, target),

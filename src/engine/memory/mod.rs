@@ -2,31 +2,36 @@
 
 mod execute;
 pub(super) mod kernel;
+mod statistics;
 mod table;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::chart::{Chart, End, Limit};
 use crate::base::control::Control;
 use crate::base::error::Result;
-use crate::base::settings::{Engine, Settings};
+use crate::base::settings::{Settings, Switch};
 use crate::base::stats::Stats;
 use crate::base::term::{Dictionary, Rows, Sink};
-use crate::engine::memory::kernel::{Arranged, Kernels, Native, Worker};
-use crate::engine::memory::table::{Groups, Set, Table, count_values};
-use crate::plan::step::{Chart, Input, Layout, Step, StepId, TableId};
+use crate::plan::step::{Input, Layout, Op, Step, StepId, TableId};
 use crate::program::{FactTable, ResidentFacts};
+use crate::rules::Notes;
+use kernel::{Arranged, Kernel, Kernels, Native, Worker, arrange};
+use table::Table;
 
 pub(crate) struct MemoryChart {
     tables: Vec<Table>,
+    /// For each table, the steps that may be arranged for its layout of the moment.
+    users: Vec<Vec<StepId>>,
     steps: Vec<StepState>,
     /// One for each thread that has worked.
     workers: Vec<Worker>,
     dictionary: Arc<Dictionary>,
     control: Arc<Control>,
     kernels: Arc<Kernels>,
-    engine: Engine,
-    threads: Option<usize>,
+    notes: Arc<Notes>,
+    settings: Settings,
     /// The kernels, the compile time and the batches.
     stats: Stats,
 }
@@ -34,8 +39,12 @@ pub(crate) struct MemoryChart {
 struct StepState {
     step: Arc<Step>,
     /// Made when the step first runs, so that one that never does costs no index.
-    arranged: Option<Arranged>,
+    arranged: Option<Box<Arranged>>,
     tier: Tier,
+    /// See [`Chart::rows_seen`].
+    seen: Vec<u64>,
+    /// Its last kernel and whether that was native, once it is arranged no more.
+    former: Option<Box<(Kernel, bool)>>,
 }
 
 /// How a step is executed at present.
@@ -52,18 +61,70 @@ impl MemoryChart {
         dictionary: &Arc<Dictionary>,
         control: &Arc<Control>,
         kernels: &Arc<Kernels>,
+        notes: &Arc<Notes>,
         settings: &Settings,
     ) -> MemoryChart {
         MemoryChart {
             tables: Vec::new(),
+            users: Vec::new(),
             steps: Vec::new(),
             workers: vec![Worker::default()],
             dictionary: dictionary.clone(),
             control: control.clone(),
             kernels: kernels.clone(),
-            engine: settings.engine,
-            threads: settings.threads,
+            notes: notes.clone(),
+            settings: settings.clone(),
             stats: Stats::default(),
+        }
+    }
+
+    /// Gives a step its kernel and its indexes.
+    #[cold]
+    fn arrange(&mut self, id: StepId) {
+        let state = &mut self.steps[id.0];
+        let step = &state.step;
+        let arranged = arrange(
+            step,
+            &mut self.tables,
+            &self.dictionary,
+            self.settings.switches,
+        );
+        (arranged.leases(step.source.table))
+            .for_each(|(table, index)| self.tables[table.0].lease(index));
+        let probed = step
+            .ops
+            .iter()
+            .filter_map(Op::probe)
+            .map(|probe| probe.table);
+        (probed.chain([step.source.table, step.target]))
+            .for_each(|table| self.users[table.0].push(id));
+        state.arranged = Some(Box::new(arranged));
+    }
+
+    /// Takes them away again. It is arranged anew if it runs again.
+    fn disarrange(&mut self, id: StepId) {
+        let state = &mut self.steps[id.0];
+        let Some(arranged) = state.arranged.take() else {
+            return;
+        };
+        let leases = arranged.leases(state.step.source.table);
+        leases.for_each(|(table, index)| self.tables[table.0].release(index));
+        let tier = std::mem::replace(&mut state.tier, Tier::Interpreted(Duration::ZERO));
+        state.former = Some(Box::new((arranged.kernel, matches!(tier, Tier::Native(_)))));
+    }
+
+    /// The table, with no step arranged for it, so that its layout can change.
+    fn unused(&mut self, table: TableId) -> &mut Table {
+        let users = std::mem::take(&mut self.users[table.0]);
+        users.into_iter().for_each(|step| self.disarrange(step));
+        &mut self.tables[table.0]
+    }
+
+    /// The table must have no new tuples.
+    #[inline]
+    fn review(&mut self, table: TableId) {
+        if let Some(carried) = self.tables[table.0].review() {
+            self.unused(table).carry(carried);
         }
     }
 }
@@ -71,6 +132,7 @@ impl MemoryChart {
 impl Chart for MemoryChart {
     fn add_table(&mut self, layout: Layout) -> Result<TableId> {
         self.tables.push(Table::new(layout));
+        self.users.push(Vec::new());
         Ok(TableId(self.tables.len() - 1))
     }
 
@@ -79,7 +141,7 @@ impl Chart for MemoryChart {
         if let [facts] = facts
             && facts.resident().is_some()
         {
-            table.adopt(facts.clone());
+            table.adopt(facts.clone(), true);
             return Ok(());
         }
         let mut rows = Rows::new(table.layout.width);
@@ -90,7 +152,7 @@ impl Chart for MemoryChart {
             })?;
         }
         let format = facts[0].format().clone();
-        table.adopt(Arc::new(ResidentFacts { format, rows }));
+        table.adopt(Arc::new(ResidentFacts { format, rows }), true);
         Ok(())
     }
 
@@ -104,7 +166,13 @@ impl Chart for MemoryChart {
     }
 
     fn check(&mut self, table: TableId) -> Result<u64> {
-        Ok(self.tables[table.0].check(&self.dictionary, self.threads != Some(1)))
+        self.tables[table.0].retire();
+        self.review(table);
+        let (parallel, parks) = (
+            self.settings.threads != Some(1),
+            self.settings.is_on(Switch::Parking),
+        );
+        Ok(self.tables[table.0].check(&self.dictionary, parallel, parks))
     }
 
     fn retire(&mut self, table: TableId) {
@@ -112,7 +180,7 @@ impl Chart for MemoryChart {
     }
 
     fn complete(&mut self, table: TableId) {
-        self.tables[table.0].is_complete = true;
+        self.unused(table).complete();
     }
 
     fn clear(&mut self, table: TableId) -> Result<()> {
@@ -120,35 +188,66 @@ impl Chart for MemoryChart {
         Ok(())
     }
 
+    fn drop_table(&mut self, table: TableId) -> Result<()> {
+        let table = self.unused(table);
+        *table = Table::new(table.layout);
+        Ok(())
+    }
+
     fn add_step(&mut self, step: Arc<Step>) -> Result<StepId> {
         self.steps.push(StepState {
+            seen: vec![0; step.ops.len() + 1],
             step,
             arranged: None,
             tier: Tier::Interpreted(Duration::ZERO),
+            former: None,
         });
         Ok(StepId(self.steps.len() - 1))
     }
 
-    fn run(&mut self, step: StepId, input: Input, budget: Option<u64>) -> Result<bool> {
-        self.execute(step, input, budget)
+    fn drop_step(&mut self, step: StepId) {
+        self.disarrange(step);
+    }
+
+    /// A first batch may be most of its table, so the target's layout is reviewed while that comes.
+    fn run(&mut self, step: StepId, input: Input, mut limit: Limit) -> Result<(End, u64)> {
+        let (target, mut spent) = (self.steps[step.0].step.target, 0);
+        loop {
+            let table = &self.tables[target.0];
+            let is_first = table.len() == 0 && input != Input::Candidates;
+            let keys = if is_first {
+                table.keys_until_review().min(limit.keys)
+            } else {
+                limit.keys
+            };
+            let (end, work) = self.execute(step, input, Limit { keys, ..limit })?;
+            spent += work;
+            limit.work = limit.work.saturating_sub(work);
+            match end {
+                End::Paused(next) if keys < limit.keys => {
+                    self.review(target);
+                    limit.from = next;
+                }
+                _ => return Ok((end, spent)),
+            }
+        }
+    }
+
+    fn rows_seen(&self, step: StepId) -> Vec<u64> {
+        self.steps[step.0].seen.clone()
     }
 
     fn read(&mut self, table: TableId, input: Input, sink: Sink) -> Result<()> {
         let table = &mut self.tables[table.0];
         let carried = table.layout.carried;
         match input {
-            Input::All => {
-                let view = table.any_view();
-                table.read(&table.views[view].groups, table.views[view].carried, sink)
-            }
+            Input::All => table.with_distinct(|batch, carried| Table::read(batch, carried, sink)),
             Input::New => table
                 .new_parts()
-                .iter()
-                .try_for_each(|part| table.read(part, carried, sink)),
-            Input::Candidates => table
-                .take_candidates()
-                .iter()
-                .try_for_each(|part| table.read(part, carried, sink)),
+                .into_iter()
+                .try_for_each(|part| Table::read(part, carried, sink)),
+            Input::Candidates => (table.take_candidates().iter())
+                .try_for_each(|part| Table::read(part.batch(), carried, sink)),
         }
     }
 
@@ -156,31 +255,27 @@ impl Chart for MemoryChart {
         Ok(self.tables[table.0].count())
     }
 
-    fn backlog(&mut self, table: TableId) -> Result<u64> {
+    fn backlog(&self, table: TableId) -> u64 {
         let parts = self.tables[table.0].candidates.iter();
-        Ok(parts.flat_map(|part| part.sets()).map(Set::len).sum())
+        parts.map(|part| part.batch().tuples()).sum()
     }
 
-    fn has_few_values(&self, table: TableId, column: usize, most: u64) -> bool {
-        let table = &self.tables[table.0];
-        let parts = table.candidates.iter().map(Groups::batch);
-        count_values(parts, table.layout.carried, column, most) <= most
+    fn keys(&self, table: TableId) -> u64 {
+        self.tables[table.0].contents().0.len as u64
     }
 
-    fn distinct(&mut self, table: TableId, column: usize) -> Option<u64> {
-        Some(self.tables[table.0].distinct(column))
+    fn bytes(&self, table: TableId) -> u64 {
+        self.tables[table.0].bytes() as u64
     }
 
     fn describe(&self, step: StepId, native: bool) -> Vec<String> {
         let state = &self.steps[step.0];
-        let Some(Arranged { kernel, .. }) = &state.arranged else {
-            return Vec::new();
+        let (kernel, is_native) = match (&state.arranged, state.former.as_deref()) {
+            (Some(arranged), _) => (&arranged.kernel, matches!(state.tier, Tier::Native(_))),
+            (None, Some((kernel, is_native))) => (kernel, *is_native),
+            (None, None) => return Vec::new(),
         };
-        let tier = if matches!(state.tier, Tier::Native(_)) {
-            "native"
-        } else {
-            "interpreted"
-        };
+        let tier = if is_native { "native" } else { "interpreted" };
         let mut lines = vec![format!("{tier} kernel: {kernel}")];
         if native {
             lines.extend(

@@ -17,7 +17,7 @@ pub(crate) use program::Case;
 
 use super::{Context, Solver};
 use crate::base::error::Result;
-use crate::base::settings::{Check, Engine, Optimisations, Settings};
+use crate::base::settings::{Check, Engine, Settings, Switches};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::program::{Program, Query};
@@ -76,14 +76,8 @@ fn settings(seed: u64, engines: &[Engine]) -> Vec<Settings> {
             threads: Some(random.usize(1..=4)),
             limit: (random.u8(..5) == 0).then(|| random.u64(1..4)),
             free_calls: random.u8(..4) == 0,
-            optimisations: Optimisations {
-                widen: random.bool(),
-                speculate: random.bool(),
-                fuse: random.bool(),
-                sets: random.bool(),
-                reorder: random.bool(),
-                last_calls: random.bool(),
-            },
+            switches: Switches(random.u16(..) & random.u16(..)),
+            sabotage: random.bool().then(|| random.u64(..)),
             ..Settings::default()
         };
         [

@@ -20,13 +20,16 @@ use self::run::Run;
 use self::set::Sets;
 use self::stage::Stage;
 use self::table::Table;
+use super::chart::{Chart, End, Limit};
 use crate::base::control::Control;
 use crate::base::error::Result;
 use crate::base::sqlite::{Fault, Link, Outcome};
 use crate::base::stats::Stats;
 use crate::base::term::{Dictionary, Rows, Sink};
-use crate::plan::step::{Chart, Input, Layout, Step, StepId, TableId};
+use crate::plan::statistics::Statistics;
+use crate::plan::step::{Input, Layout, Step, StepId, TableId};
 use crate::program::FactTable;
+use crate::rules::Notes;
 
 /// Nothing here outlives the process, so there is no journal and the one transaction never ends.
 /// The cache, and as much again for a sort, is all the memory that the chart takes.
@@ -37,6 +40,7 @@ const SETTINGS: &str = "PRAGMA page_size = 8192; PRAGMA cache_size = -16384;
 pub(crate) struct SqlChart {
     link: Link,
     dictionary: Arc<Dictionary>,
+    notes: Arc<Notes>,
     sets: Sets,
     tables: Vec<Table>,
     /// Each step, with its stages once it has run.
@@ -45,7 +49,11 @@ pub(crate) struct SqlChart {
 }
 
 impl SqlChart {
-    pub fn new(dictionary: &Arc<Dictionary>, control: &Arc<Control>) -> Result<SqlChart> {
+    pub fn new(
+        dictionary: &Arc<Dictionary>,
+        control: &Arc<Control>,
+        notes: &Arc<Notes>,
+    ) -> Result<SqlChart> {
         let name = "the temporary database".as_ref();
         let open = || -> Outcome<_> {
             // With no name, the file is made when the cache first overflows, and is never seen.
@@ -56,6 +64,7 @@ impl SqlChart {
         Ok(SqlChart {
             link: open().map_err(|fault: Fault| fault.of(name, control))?,
             dictionary: Arc::clone(dictionary),
+            notes: Arc::clone(notes),
             sets: Sets::default(),
             tables: Vec::new(),
             steps: Vec::new(),
@@ -69,6 +78,12 @@ impl SqlChart {
         work: impl FnOnce(&mut Table, &Connection, &mut Sets) -> Outcome<T>,
     ) -> Result<T> {
         (self.link).run(|connection| work(&mut self.tables[table.0], connection, &mut self.sets))
+    }
+}
+
+impl Statistics for SqlChart {
+    fn size(&self, table: TableId) -> u64 {
+        self.tables[table.0].set(Input::All).len()
     }
 }
 
@@ -113,7 +128,7 @@ impl Chart for SqlChart {
         Ok(StepId(self.steps.len() - 1))
     }
 
-    fn run(&mut self, step: StepId, input: Input, budget: Option<u64>) -> Result<bool> {
+    fn run(&mut self, step: StepId, input: Input, limit: Limit) -> Result<(End, u64)> {
         let (step, stages) = &mut self.steps[step.0];
         step.inference.batches(&mut self.stats).interpreted += 1;
         self.link.run(|connection| {
@@ -126,9 +141,10 @@ impl Chart for SqlChart {
                 connection,
                 dictionary: &self.dictionary,
                 control: self.link.control(),
+                notes: &self.notes,
                 step,
             };
-            run.stages(stages, &mut self.tables, &mut self.sets, input, budget)
+            run.stages(stages, &mut self.tables, &mut self.sets, input, limit.work)
         })
     }
 
@@ -143,11 +159,11 @@ impl Chart for SqlChart {
     }
 
     fn count(&mut self, table: TableId) -> Result<u64> {
-        Ok(self.tables[table.0].set(Input::All).len())
+        Ok(self.size(table))
     }
 
-    fn backlog(&mut self, table: TableId) -> Result<u64> {
-        Ok(self.tables[table.0].candidates.len())
+    fn backlog(&self, table: TableId) -> u64 {
+        self.tables[table.0].candidates.len()
     }
 
     fn describe(&self, step: StepId, native: bool) -> Vec<String> {

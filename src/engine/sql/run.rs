@@ -8,8 +8,10 @@ use super::table::Table;
 use crate::base::control::Control;
 use crate::base::sqlite::Outcome;
 use crate::base::term::{Const, Dictionary};
-use crate::plan::step::{Column, Input, Op, Operand, Site, Step};
-use crate::program::builtin::{Accumulator, Builtin};
+use crate::engine::chart::End;
+use crate::plan::step::{Column, Input, Op, Operand, Step};
+use crate::program::builtin::{Accumulator, Builtin, Fault};
+use crate::rules::{Kind, Notes};
 
 /// The cells of output that are inserted at once.
 const BATCH: usize = 1 << 16;
@@ -19,23 +21,24 @@ pub(super) struct Run<'a> {
     pub connection: &'a Connection,
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
+    pub notes: &'a Notes,
     pub step: &'a Step,
 }
 
 impl Run<'_> {
-    /// False if the budget ran out first.
+    /// The work is the rows that each stage reads and puts out. A stopped step must start again.
     pub fn stages(
         self,
         stages: &[Stage],
         tables: &mut [Table],
         sets: &mut Sets,
         input: Input,
-        budget: Option<u64>,
-    ) -> Outcome<bool> {
+        budget: u64,
+    ) -> Outcome<(End, u64)> {
         let table = &mut tables[self.step.source.table.0];
         let set = table.set(input);
         if set.len() == 0 {
-            return Ok(true);
+            return Ok((End::Done, 0));
         }
         let mut source = (set.shelf, set.id);
         // The source of the current stage, if it is to go once it has been read.
@@ -43,7 +46,7 @@ impl Run<'_> {
             Input::Candidates => Some(table.take_candidates(self.connection, sets)?),
             Input::All | Input::New => None,
         };
-        let mut finished = true;
+        let (mut end, mut work) = (End::Done, 0);
         for (number, stage) in stages.iter().enumerate() {
             let is_last = number + 1 == stages.len();
             let between =
@@ -52,22 +55,27 @@ impl Run<'_> {
             let target = between
                 .as_mut()
                 .unwrap_or(&mut tables[self.step.target.0].candidates);
-            finished &= self.stage(stage, source, target, budget.unwrap_or(u64::MAX))?;
+            let left = self.stage(stage, source, target, budget)?;
+            work += budget - left;
+            if left == 0 {
+                end = End::Stopped(0);
+            }
             source = (target.shelf, target.id);
             if let Some(mut read) = std::mem::replace(&mut consumed, between) {
                 read.clear(self.connection)?;
             }
         }
-        Ok(finished)
+        Ok((end, work))
     }
 
+    /// Gives what is left of the budget.
     fn stage(
         self,
         stage: &Stage,
         (shelf, source): (Shelf, i64),
         target: &mut Set,
         budget: u64,
-    ) -> Outcome<bool> {
+    ) -> Outcome<u64> {
         let mut tail = Tail {
             run: self,
             stage,
@@ -87,9 +95,10 @@ impl Run<'_> {
                 tail.registers[register.0] = constant(row.get(at)?);
             }
             tail.op(stage.computed.start)?;
+            tail.budget = tail.budget.saturating_sub(1);
         }
         tail.target.insert(self.connection, &mut tail.output)?;
-        Ok(tail.budget > 0)
+        Ok(tail.budget)
     }
 }
 
@@ -111,15 +120,24 @@ impl Tail<'_> {
             return self.put_out();
         }
         match &self.run.step.ops[at] {
-            Op::Builtin {
-                builtin,
-                args,
-                site,
-            } => self.builtin(at, builtin, args, site),
-            Op::Fold {
-                fold, result, site, ..
+            Op::Builtin { builtin, args } => self.builtin(at, builtin, args),
+            &Op::Fold {
+                fold,
+                ref probe,
+                value,
+                ref result,
+                ref over,
             } => {
-                let value = self.fold(Accumulator::new(*fold), &self.stage.folds[&at], site)?;
+                let folded = self.fold(Accumulator::new(fold), &self.stage.folds[&at])?;
+                let value = folded.unwrap_or_else(|fault| {
+                    let key = probe.columns.iter().filter_map(|column| column.checked());
+                    let key = key.map(|operand| Some(self.value(operand))).collect();
+                    let over = over.clone();
+                    self.run
+                        .notes
+                        .note(&Kind::Fold { fold, over, value }, key, fault);
+                    None
+                });
                 match value {
                     Some(value) if self.matches(&[*result], &[value]) => self.op(at + 1),
                     _ => Ok(()),
@@ -143,13 +161,7 @@ impl Tail<'_> {
         Ok(())
     }
 
-    fn builtin(
-        &mut self,
-        at: usize,
-        builtin: &Builtin,
-        args: &[Column],
-        site: &Site,
-    ) -> Outcome<()> {
+    fn builtin(&mut self, at: usize, builtin: &Builtin, args: &[Column]) -> Outcome<()> {
         let input = |column: &Column| match *column {
             Column::Check(Operand::Register(register))
                 if args.contains(&Column::Bind(register)) =>
@@ -167,28 +179,34 @@ impl Tail<'_> {
             self.run.control.poll()?;
             solutions.clear();
             let solved = builtin.solve(self.run.dictionary, &inputs, from, &mut solutions);
-            cursor = solved.map_err(|fault| site.error(&fault))?;
+            cursor = solved.unwrap_or_else(|fault| {
+                let kind = Kind::Builtin(builtin.clone());
+                self.run.notes.note(&kind, inputs.clone(), fault);
+                None
+            });
             for solution in solutions.chunks(args.len()) {
                 if self.matches(args, solution) {
                     self.op(at + 1)?;
                 }
             }
+            self.budget = self
+                .budget
+                .saturating_sub((solutions.len() / args.len()) as u64);
         }
         Ok(())
     }
 
-    fn fold(&self, mut total: Accumulator, group: &Group, site: &Site) -> Outcome<Option<Const>> {
+    fn fold(&self, mut total: Accumulator, group: &Group) -> Outcome<Result<Option<Const>, Fault>> {
         let dictionary = self.run.dictionary;
         let mut select = self.run.connection.prepare_cached(&group.select)?;
         let key = group.key.iter().map(|&operand| cell(self.value(operand)));
         let mut rows = select.query(params_from_iter([group.set].into_iter().chain(key)))?;
         while let Some(row) = rows.next()? {
-            let added = total.add(dictionary, constant(row.get(0)?));
-            added.map_err(|fault| site.error(&fault))?;
+            if let Err(fault) = total.add(dictionary, constant(row.get(0)?)) {
+                return Ok(Err(fault));
+            }
         }
-        Ok(total
-            .finish(dictionary)
-            .map_err(|fault| site.error(&fault))?)
+        Ok(total.finish(dictionary))
     }
 
     /// Binds and checks a row, from left to right.

@@ -3,21 +3,44 @@
 //! A step reads a batch of tuples from its source table, applies equality checks, and builds
 //! candidates for its target by a recipe. A check against a register that an earlier table bound is
 //! an index key; any other is a filter. Steps know nothing of clauses above them or of any back
-//! end below: they are select, join and project, and a [`Chart`] runs them.
+//! end below: they are select, join and project, and a chart runs them.
 
-mod chart;
 mod display;
 
-use std::sync::Arc;
-
-pub(crate) use chart::{Chart, Input, Layout, StepId, TableId};
-
-use crate::base::error::Error;
 use crate::base::stats::{Batches, Stats};
 use crate::base::term::Const;
-use crate::program::Fold;
-use crate::program::builtin::{Builtin, Fault};
-use crate::rules::{Rule, faults};
+use crate::program::builtin::Builtin;
+use crate::program::{Extreme, Fold};
+use crate::rules::Lookup;
+
+/// Tables are numbered from 0 in the order added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct TableId(pub usize);
+
+/// Steps are numbered from 0 in the order added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct StepId(pub usize);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    /// It may be 0: the table then holds the empty tuple or nothing.
+    pub width: usize,
+    /// The column that steps tend to pass through untouched. A back end may keep it as a set.
+    pub carried: Option<usize>,
+    /// If present, only the best value of the carried column is kept for each value of the others,
+    /// by the standard order of terms.
+    pub best: Option<Extreme>,
+}
+
+/// Which of a table's tuples are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    All,
+    /// Those that the last check added. They are read only between that check and `retire`.
+    New,
+    /// Those not checked yet. Reading them takes them away.
+    Candidates,
+}
 
 /// One or more inferences, fused.
 #[derive(Clone, Debug)]
@@ -25,8 +48,7 @@ pub(crate) struct Step {
     /// The first inference that the step makes.
     pub inference: Inference,
     pub source: Probe,
-    /// Nested loops and filters, outermost first. An op must not see a tuple that an earlier one
-    /// rejects, since it may raise an error.
+    /// Nested loops and filters, outermost first.
     pub ops: Vec<Op>,
     pub target: TableId,
     /// A value for each column of the target.
@@ -76,12 +98,9 @@ pub(crate) enum Op {
         probe: Probe,
         given: Vec<(Operand, Operand)>,
     },
-    /// Goes on with each solution. The arguments checked against earlier ops are its inputs.
-    Builtin {
-        builtin: Builtin,
-        args: Vec<Column>,
-        site: Site,
-    },
+    /// Goes on with each solution. The arguments checked against earlier ops are its inputs. A
+    /// fault is noted, and has no solution.
+    Builtin { builtin: Builtin, args: Vec<Column> },
     /// Folds column `value` of the distinct matching tuples, and goes on if that has a result.
     /// The probe binds nothing.
     Fold {
@@ -89,21 +108,9 @@ pub(crate) enum Op {
         probe: Probe,
         value: Option<usize>,
         result: Column,
-        site: Site,
+        /// What a fault is noted under.
+        over: Lookup,
     },
-}
-
-/// The literal that an error is blamed on.
-#[derive(Clone, Debug)]
-pub(crate) struct Site {
-    pub rule: Arc<Rule>,
-    pub literal: usize,
-}
-
-impl Site {
-    pub fn error(&self, fault: &Fault) -> Error {
-        faults::failed(&self.rule, &self.rule.body[self.literal], fault)
-    }
 }
 
 impl Column {

@@ -38,6 +38,33 @@ impl Builtin {
     }
 }
 
+/// An `is` that was solved for one of its operands.
+pub(crate) struct Inverse {
+    /// It takes the same arguments, with the result and that operand swapped.
+    pub builtin: Builtin,
+    /// Whether it holds only where all the arguments are integers. Words always are.
+    pub needs_integers: bool,
+}
+
+impl Builtin {
+    /// This `is` run backwards to an argument, if it only adds and subtracts.
+    pub fn inverse(&self, arg: usize) -> Option<Inverse> {
+        let Builtin::Is(expr) = self else { return None };
+        expr.is_sum().then_some(())?;
+        let is_word = expr.is_total_on_words();
+        let side = if is_word { expr.uncut() } else { expr.clone() };
+        let (is_upper, value) = (true, Expr::Arg(arg));
+        let Bound { mut value, .. } = isolate(side, arg, Bound { is_upper, value })?;
+        if is_word {
+            value = Expr::Apply(Function::Int32, vec![value]);
+        }
+        Some(Inverse {
+            builtin: Builtin::Is(value),
+            needs_integers: !is_word,
+        })
+    }
+}
+
 /// Turns a bound on a sum or a difference into one on the argument in it, which occurs once.
 fn isolate(
     mut side: Expr,
@@ -65,6 +92,43 @@ fn isolate(
 }
 
 impl Expr {
+    fn is_sum(&self) -> bool {
+        match self {
+            Expr::Arg(_) => true,
+            Expr::Apply(function, operands) => {
+                matches!(
+                    function,
+                    Function::Add | Function::Subtract | Function::Int32
+                ) && operands.iter().all(Expr::is_sum)
+            }
+        }
+    }
+
+    /// The expression with no step cut to 32 bits. Cutting a sum once at its end gives the same.
+    fn uncut(&self) -> Expr {
+        match self {
+            Expr::Arg(_) => self.clone(),
+            Expr::Apply(Function::Int32, cut) => cut[0].uncut(),
+            Expr::Apply(function, operands) => {
+                Expr::Apply(*function, operands.iter().map(Expr::uncut).collect())
+            }
+        }
+    }
+
+    /// The same expression, with its arguments numbered anew in the order of reading.
+    pub fn renumbered(&self, number: &mut impl FnMut(usize) -> usize) -> Expr {
+        match self {
+            Expr::Arg(at) => Expr::Arg(number(*at)),
+            Expr::Apply(function, operands) => Expr::Apply(
+                *function,
+                operands
+                    .iter()
+                    .map(|operand| operand.renumbered(number))
+                    .collect(),
+            ),
+        }
+    }
+
     fn reads(&self, arg: usize) -> bool {
         match self {
             Expr::Arg(at) => *at == arg,

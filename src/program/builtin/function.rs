@@ -64,6 +64,8 @@ pub(crate) enum Function {
     CopySign,
     /// The low 32 bits of an integer, signed.
     Int32,
+    /// One constant for all the numbers that are equal by value. No program can write it.
+    Key,
 }
 
 use Function::*;
@@ -131,6 +133,8 @@ impl Function {
     pub fn apply(self, operands: &[Number]) -> Result<Number, Fault> {
         let (x, y) = (operands[0], operands[operands.len() - 1]);
         let result = match (x, y) {
+            (Float(f), _) if self == Key && Int(f as i64).compare(x).is_eq() => Ok(Int(f as i64)),
+            _ if self == Key => Ok(x),
             (Int(m), Int(n)) => self.on_integers(m, n),
             _ => self.on_floats(x, y),
         };

@@ -18,6 +18,7 @@ mod strata;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ahash::{AHashMap, AHashSet};
@@ -87,6 +88,8 @@ struct Lowering<'a> {
     /// For each predicate, how many leading arguments a call could bind.
     given: Vec<usize>,
     callees: AHashMap<Predicate, Callee>,
+    /// Read when the first rules are reached.
+    notes: Option<BTreeMap<String, String>>,
     /// The clauses of each predicate that was reached but is not yet lowered.
     pending: Vec<(PredId, Vec<Arc<Clause>>)>,
     /// The undefined predicates that were reported.
@@ -107,6 +110,7 @@ impl<'a> Lowering<'a> {
             rules: RuleSet::default(),
             given: Vec::new(),
             callees: AHashMap::new(),
+            notes: None,
             pending: Vec::new(),
             reported: AHashSet::new(),
             errors: Vec::new(),
@@ -127,6 +131,7 @@ impl<'a> Lowering<'a> {
             variables: query.variables.clone(),
             span: query.span.clone(),
             grammar: None,
+            orders: Vec::new(),
         };
         let pred = self.add(Pred::new("ans".into(), clause.head.args.len(), None));
         self.given[pred.index()] = query.parameters.len();

@@ -5,7 +5,7 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::suggest::slips;
 use crate::base::term::Dictionary;
 use crate::program::builtin::{Builtin, Comparison};
-use crate::program::{Atom, Keep, Predicate, UNLESS};
+use crate::program::{Atom, Declared, Keep, Predicate, UNLESS};
 use crate::rules::{Pred, PredId};
 use crate::syntax::prolog::refusal;
 
@@ -45,7 +45,12 @@ impl Lowering<'_> {
         let pred = || Pred::new(name.into(), predicate.arity, Some(predicate));
         let callee = match self.definitions.definition(predicate)? {
             Some(definition) => {
+                if self.notes.is_none() && !definition.rules.is_empty() {
+                    self.notes = Some(self.definitions.notes()?);
+                }
+                let declared = self.notes.as_ref().map(|notes| Declared::find(notes, name));
                 let id = self.add(Pred {
+                    declared: declared.unwrap_or_default(),
                     facts: definition.facts,
                     ground_only: definition.keep != Keep::All,
                     keep: definition.keep,

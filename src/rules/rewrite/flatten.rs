@@ -4,9 +4,16 @@
 use crate::base::source::Span;
 use crate::base::term::{Term, Var};
 use crate::program::builtin::Builtin;
-use crate::rules::{Kind, Literal, Rule};
+use crate::rules::{Kind, Literal, PredId, Rule, RuleSet};
 
-pub(super) fn flatten(rule: &mut Rule) {
+pub(super) fn flatten(rules: &mut RuleSet, id: PredId) {
+    rules.preds[id.index()]
+        .rules
+        .iter_mut()
+        .for_each(flatten_rule);
+}
+
+fn flatten_rule(rule: &mut Rule) {
     let mut body = Vec::with_capacity(rule.body.len());
     for arg in &mut rule.head {
         name(arg, &None, &mut rule.variables, &mut body);

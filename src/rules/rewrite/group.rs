@@ -17,20 +17,13 @@ pub(super) fn group_by_shape(rules: &mut RuleSet, id: PredId) {
     let mut groups: Vec<Vec<Rule>> = Vec::new();
     let mut shapes = AHashMap::new();
     for rule in std::mem::take(&mut rules.preds[id.index()].rules) {
-        // An error must name its own rule, so a rule that can raise one stays alone.
-        let alone = rule.body.iter().any(|literal| literal.kind.can_raise());
         let key: Vec<Kind> = rule
             .body
             .iter()
             .map(|literal| literal.kind.clone())
             .collect();
         let widths: Vec<usize> = rule.body.iter().map(|literal| literal.args.len()).collect();
-        let shape = (
-            alone.then_some(groups.len()),
-            key,
-            widths,
-            Format::of(rule.args()),
-        );
+        let shape = (key, widths, Format::of(rule.args()));
         let group = *shapes.entry(shape).or_insert(groups.len());
         groups.resize_with(groups.len().max(group + 1), Vec::new);
         groups[group].push(rule);

@@ -4,8 +4,6 @@
 
 use ahash::AHashSet;
 
-use super::repeated_by;
-use crate::program::Keep;
 use crate::rules::{Kind, PredId, Rule, RuleSet, Stratum};
 
 pub(super) fn make_linear(rules: &mut RuleSet, id: PredId) {
@@ -23,7 +21,7 @@ pub(super) fn make_linear(rules: &mut RuleSet, id: PredId) {
     let recursive = rules
         .callees(id)
         .filter(|&callee| rules[callee].stratum == pred.stratum);
-    if recursive.count() > 2 + symmetries || pred.keep != Keep::All {
+    if recursive.count() > 2 + symmetries || !pred.keeps_all() {
         return;
     }
     let mut base = rules.auxiliary(id, "base", pred.arity);
@@ -39,7 +37,7 @@ pub(super) fn make_linear(rules: &mut RuleSet, id: PredId) {
         base.rules.append(&mut mirrored);
     }
     let arity = base.arity;
-    let base = repeated_by(&base).unwrap_or_else(|| rules.push(base));
+    let base = base.repeats().unwrap_or_else(|| rules.push(base));
     step.body[1].kind = Kind::Call(base);
     let start = Rule::forward(base, arity, &step.origin);
     rules.preds[id.index()].rules = vec![start, step];

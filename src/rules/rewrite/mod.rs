@@ -1,45 +1,62 @@
-//! Rewrites that prepare a rule set for steps. Each keeps every predicate's id and its answers.
+//! Rewrites that prepare a rule set for steps. Each keeps every predicate's id, and the answers of
+//! every goal.
 
+mod classes;
 mod facts;
 mod flatten;
+mod frontier;
 mod group;
+mod keys;
 mod linear;
 mod project;
+mod turn;
+mod unfold;
 
-use crate::base::settings::Optimisations;
-use crate::base::term::Term;
-use crate::rules::{Kind, Pred, PredId, RuleSet, Stratum};
+pub(crate) use keys::split_equations;
 
-pub(crate) fn rewrite(rules: &RuleSet, optimisations: Optimisations) -> RuleSet {
+use crate::base::settings::{Settings, Switch};
+use crate::rules::lower::assign_strata;
+use crate::rules::{PredId, RuleSet, Stratum};
+
+enum Pass {
+    Whole(fn(&mut RuleSet)),
+    EachPred(fn(&mut RuleSet, PredId)),
+}
+
+/// In the order in which they run. Steps cannot do without those that have no switch.
+const PASSES: [(Option<Switch>, Pass); 12] = [
+    (None, Pass::Whole(spread_strata)),
+    (None, Pass::EachPred(flatten::flatten)),
+    (Some(Switch::Classes), Pass::EachPred(classes::find_classes)),
+    (None, Pass::EachPred(facts::set_apart)),
+    (
+        Some(Switch::Frontier),
+        Pass::EachPred(frontier::find_frontier),
+    ),
+    (Some(Switch::Group), Pass::EachPred(group::group_by_shape)),
+    (Some(Switch::Linear), Pass::EachPred(linear::make_linear)),
+    (Some(Switch::Unfold), Pass::Whole(unfold::unfold)),
+    (Some(Switch::Turn), Pass::EachPred(turn::add_twin)),
+    (Some(Switch::Project), Pass::Whole(project::project)),
+    (None, Pass::Whole(RuleSet::divide_long_rules)),
+    (None, Pass::Whole(assign_strata)),
+];
+
+pub(crate) fn rewrite(rules: &RuleSet, settings: &Settings) -> RuleSet {
     let mut rules = rules.clone();
-    for pred in &mut rules.preds {
-        // Stratum 0 is for new tables of facts, and each odd one for the base of a closure.
-        pred.stratum = Stratum(2 * pred.stratum.0 + 2);
-        pred.rules.iter_mut().for_each(flatten::flatten);
-    }
-    for id in rules.ids() {
-        facts::set_apart(&mut rules, id);
-        group::group_by_shape(&mut rules, id);
-        if optimisations.last_calls {
-            linear::make_linear(&mut rules, id);
+    for (switch, pass) in PASSES {
+        match pass {
+            _ if switch.is_some_and(|switch| !settings.is_on(switch)) => {}
+            Pass::Whole(pass) => pass(&mut rules),
+            Pass::EachPred(pass) => rules.ids().for_each(|id| pass(&mut rules, id)),
         }
     }
-    if optimisations.last_calls {
-        project::project(&mut rules);
-    }
-    rules.divide_long_rules();
     rules
 }
 
-/// The predicate that a goal merely repeats, as `ans(X, Y) :- path(X, Y)` does.
-pub(crate) fn repeated_by(goal: &Pred) -> Option<PredId> {
-    let [rule] = &goal.rules[..] else { return None };
-    let [literal] = &rule.body[..] else {
-        return None;
-    };
-    let distinct: ahash::AHashSet<_> = rule.head.iter().filter_map(Term::as_var).collect();
-    match literal.kind {
-        Kind::Call(pred) if literal.args == rule.head && distinct.len() == goal.arity => Some(pred),
-        _ => None,
+/// Stratum 0 is for new tables of facts, and each odd one for the base of a closure.
+fn spread_strata(rules: &mut RuleSet) {
+    for pred in &mut rules.preds {
+        pred.stratum = Stratum(2 * pred.stratum.0 + 2);
     }
 }

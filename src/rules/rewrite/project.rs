@@ -4,7 +4,6 @@
 use ahash::AHashMap;
 
 use crate::base::term::{Term, Var};
-use crate::program::Keep;
 use crate::rules::{Kind, Literal, PredId, Rule, RuleSet};
 
 /// The most projections for each predicate, on average. A wide one has exponentially many.
@@ -60,7 +59,7 @@ fn needed(literal: &Literal, uses: &[usize], arity: usize) -> Option<Vec<bool>> 
 /// A copy of a recursion with only the columns that are `kept` or that it joins on, and those columns.
 fn projection(rules: &mut RuleSet, id: PredId, mut kept: Vec<bool>) -> Option<(PredId, Vec<bool>)> {
     let pred = &rules[id];
-    if !rules.is_recursive(id) || pred.keep != Keep::All || pred.ground_only {
+    if !rules.is_recursive(id) || !pred.keeps_all() || pred.ground_only {
         return None;
     }
     let is_recursive = |literal: &Literal| {

@@ -51,6 +51,7 @@ impl<'a> Reading<'a> {
             variables: self.variables,
             span: Some(tree.span()),
             grammar: None,
+            orders: Vec::new(),
         })
     }
 

@@ -29,6 +29,7 @@ pub(crate) fn translate_grammar_rule(rule: Arc<GrammarRule>, dictionary: &Dictio
         variables,
         span: rule.span.clone(),
         grammar: Some(rule),
+        orders: Vec::new(),
     }
 }
 

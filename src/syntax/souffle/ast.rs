@@ -86,6 +86,8 @@ pub(super) struct Clause<'a> {
     /// In a subsumptive rule, the atom that makes the head needless.
     pub dominant: Option<Atom<'a>>,
     pub body: Alternatives<'a>,
+    /// The orders of its `.plan`, with the atoms numbered from 0.
+    pub orders: Vec<Vec<usize>>,
     pub place: Place<'a>,
 }
 

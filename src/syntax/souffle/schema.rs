@@ -14,8 +14,8 @@ use super::types::{Field, Sort, Types};
 use super::{Checked, nearest, redeclared};
 use crate::base::source::Source;
 use crate::base::term::Dictionary;
-use crate::program::Predicate;
 use crate::program::builtin::Domain;
+use crate::program::{Declared, Predicate};
 
 /// The names that Prolog's syntax or the translation has a use for. Any other built-in gives way
 /// to a predicate of its name.
@@ -128,10 +128,15 @@ impl Schema {
             .chain(self.relations.iter().map(|relation| {
                 let equivalence = if relation.equivalence { " eqrel" } else { "" };
                 let pruned = if relation.pruned { " btree_delete" } else { "" };
+                let inline = if relation.inline {
+                    Declared::INLINE
+                } else {
+                    ""
+                };
                 let (name, fields) = (&relation.name, self.types.show(&relation.fields));
                 (
                     format!("relation {name}"),
-                    format!(".decl {name}({fields}){equivalence}{pruned}"),
+                    format!(".decl {name}({fields}){equivalence}{pruned}{inline}"),
                 )
             }))
     }

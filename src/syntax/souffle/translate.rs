@@ -117,7 +117,10 @@ fn translate(
     for head in &clause.heads {
         for body in &clause.body {
             let rule = context.rule(head, clause.dominant.as_ref(), body)?;
-            clauses.push(Emitter::new(dictionary, warnings).clause(&rule, clause.place)?);
+            clauses.push(Clause {
+                orders: clause.orders.clone(),
+                ..Emitter::new(dictionary, warnings).clause(&rule, clause.place)?
+            });
         }
     }
     Ok(clauses)

@@ -155,7 +155,7 @@ impl<'a> Interpreter<'a> {
                 Instr::Builtin {
                     ref builtin,
                     ref args,
-                } if builtin.is_computed() => self.run.compute(pc, builtin, args)?,
+                } if builtin.is_computed() => self.run.compute(builtin, args),
                 Instr::Builtin { .. } => return self.each_solution(pc),
                 Instr::Fold(_) => self.run.fold(pc)?,
             };
@@ -169,9 +169,11 @@ impl<'a> Interpreter<'a> {
     /// Runs the body of a loop once.
     #[inline(always)]
     fn is_last_round(&mut self, pc: usize) -> Result<bool, Halt> {
+        let seeks_witness = pc >= self.run.task.kernel.witness;
+        self.run.worker.fuel -= i64::from(seeks_witness);
         self.has_emitted = false;
         self.from(pc + 1)?;
-        Ok(self.has_emitted && pc >= self.run.task.kernel.witness)
+        Ok(self.has_emitted && seeks_witness)
     }
 
     fn each_member(&mut self, pc: usize, set: SetReg, value: Reg) -> Flow {
@@ -194,7 +196,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn each_row(&mut self, pc: usize, rows: &[Const], into: &[Reg]) -> Flow {
-        self.run.poll()?;
+        self.run.open_loop(pc, rows.len() / into.len().max(1))?;
         let mut cells = rows.iter();
         while cells.len() > 0 {
             into.iter()

@@ -59,7 +59,7 @@ pub(crate) enum Instr {
         key: Vec<Reg>,
         set: SetReg,
     },
-    /// Loops over the given facts that have a key. If `direct`, the key is its own number.
+    /// Loops over the rows of a complete table that have a key. If `direct`, the key is its own number.
     Rows {
         runs: usize,
         direct: bool,
@@ -139,6 +139,8 @@ pub(crate) struct Folding {
     /// The position of the folded value in the view's key; `None` for the carried column.
     pub value: Option<usize>,
     pub result: Reg,
+    /// The key and the member together, in the order of their columns.
+    pub inputs: Vec<Reg>,
 }
 
 /// What goes into the set of the target's key.

@@ -12,6 +12,7 @@ use crate::base::term::{Const, Dictionary, Value};
 use crate::engine::memory::table::{Best, Groups, Ordered, Runs, Set};
 use crate::program::Fold;
 use crate::program::builtin::{Accumulator, Builtin, Fault, Number};
+use crate::rules::{Kind, Notes};
 
 /// How many candidates are gathered before they go to the target.
 pub(super) const GATHERED: usize = Groups::STRIDE;
@@ -26,6 +27,10 @@ pub(crate) struct Task<'a> {
     pub ordered: &'a [&'a Ordered],
     /// Present if the target keeps only the best value for each key.
     pub best: Option<Best<'a>>,
+    /// The target's rows, if it is flat. Candidates that are among them are not kept.
+    pub known: Option<&'a Groups>,
+    pub folded: Option<&'a Kind>,
+    pub notes: &'a Notes,
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
 }
@@ -35,8 +40,6 @@ pub(crate) struct Task<'a> {
 pub(crate) enum Halt {
     Stopped,
     OverBudget,
-    /// At this instruction.
-    Fault(usize, Fault),
 }
 
 pub(super) type Flow<T = ()> = Result<T, Halt>;
@@ -55,8 +58,12 @@ pub(crate) struct Worker {
     pub(super) gathered: usize,
     /// How many candidates have been handed over, in all runs.
     drained: u64,
-    /// How many more candidates may be made.
-    pub budget: u64,
+    /// How many more probes it may make. Each row of a loop counts as one, and each candidate.
+    pub fuel: i64,
+    /// For each instruction, the rows that it has looped over; last, the candidates.
+    pub counts: Vec<u64>,
+    /// Whether those are counted by the tuple, which takes time.
+    pub counts_tuples: bool,
 }
 
 #[derive(Default)]
@@ -89,6 +96,7 @@ impl Worker {
         self.keys
             .resize(self.keys.len().max(GATHERED * kernel.key.len()), Const::NIL);
         self.payloads.resize(GATHERED, 0);
+        self.counts.resize(kernel.code.len() + 1, 0);
         self.gathered = 0;
         Run {
             task,
@@ -104,6 +112,26 @@ impl<'a> Run<'a> {
         self.task.control.poll().map_err(|_| Halt::Stopped)
     }
 
+    /// Pays for a loop that is about to start. One for a witness pays as it goes.
+    #[inline]
+    pub fn open_loop(&mut self, pc: usize, rows: usize) -> Flow {
+        if self.worker.fuel < 0 {
+            return Err(Halt::OverBudget);
+        }
+        self.worker.counts[pc] += rows as u64;
+        if pc < self.task.kernel.witness {
+            self.worker.fuel -= rows as i64;
+        }
+        self.poll()
+    }
+
+    #[cold]
+    fn note(&self, builtin: &Builtin, args: &[(Reg, bool)], fault: Fault) {
+        let input = |&(at, is_input): &(Reg, bool)| is_input.then(|| self.worker.registers[at]);
+        let kind = Kind::Builtin(builtin.clone());
+        (self.task.notes).note(&kind, args.iter().map(input).collect(), fault);
+    }
+
     #[inline]
     pub fn values(&self, registers: &[Reg]) -> SmallVec<[Const; 8]> {
         registers
@@ -115,10 +143,12 @@ impl<'a> Run<'a> {
     /// Lists a set for the loop at `pc`. The list stays in place until that loop starts again.
     #[inline]
     pub fn members(&mut self, pc: usize, set: &Set) -> Flow<&[Const]> {
-        self.poll()?;
+        self.open_loop(pc, 0)?;
         let values = &mut self.worker.loops[pc].values;
         values.clear();
         set.each(|member| values.push(Const::from_bits(member)));
+        self.worker.counts[pc] += values.len() as u64;
+        self.worker.fuel -= values.len() as i64;
         Ok(values)
     }
 
@@ -166,16 +196,16 @@ impl<'a> Run<'a> {
 
     /// Runs a built-in that [is computed](Builtin::is_computed), and says whether it holds.
     #[inline]
-    pub fn compute(&mut self, pc: usize, builtin: &Builtin, args: &[(Reg, bool)]) -> Flow<bool> {
-        let (registers, (first, is_input)) = (&mut self.worker.registers, args[0]);
+    pub fn compute(&mut self, builtin: &Builtin, args: &[(Reg, bool)]) -> bool {
+        let (registers, (first, is_input)) = (&self.worker.registers, args[0]);
         let computed = builtin.compute(self.task.dictionary, &|at| registers[args[at].0]);
-        let Some(value) = computed.map_err(|fault| Halt::Fault(pc, fault))? else {
-            return Ok(false);
+        let Ok(Some(value)) = computed.map_err(|fault| self.note(builtin, args, fault)) else {
+            return false;
         };
         if !is_input {
-            registers[first] = value;
+            self.worker.registers[first] = value;
         }
-        Ok(registers[first] == value)
+        self.worker.registers[first] == value
     }
 
     /// Puts the built-in's first or next solution in its output registers, if there is one.
@@ -184,12 +214,13 @@ impl<'a> Run<'a> {
             return Ok(false);
         };
         if builtin.is_computed() {
-            return Ok(first && self.compute(pc, builtin, args)?);
+            return Ok(first && self.compute(builtin, args));
         }
         let Worker {
             loops,
             registers,
-            budget,
+            fuel,
+            counts,
             ..
         } = &mut *self.worker;
         let state = &mut loops[pc];
@@ -201,10 +232,8 @@ impl<'a> Run<'a> {
                 return Ok(false);
             };
             self.task.control.poll().map_err(|_| Halt::Stopped)?;
-            if from > 0 {
-                // A long generator uses up the budget even if all its solutions are rejected.
-                let solutions = (state.values.len() / args.len()) as u64;
-                *budget = budget.checked_sub(solutions).ok_or(Halt::OverBudget)?;
+            if *fuel < 0 {
+                return Err(Halt::OverBudget);
             }
             let inputs = args
                 .iter()
@@ -212,13 +241,20 @@ impl<'a> Run<'a> {
             let inputs: SmallVec<[Option<Const>; 8]> = inputs.collect();
             state.values.clear();
             state.position = 0;
-            let solved = builtin.solve(self.task.dictionary, &inputs, from, &mut state.values);
-            state.resume = solved.map_err(|fault| Halt::Fault(pc, fault))?;
+            match builtin.solve(self.task.dictionary, &inputs, from, &mut state.values) {
+                Ok(resume) => state.resume = resume,
+                Err(fault) => {
+                    self.note(builtin, args, fault);
+                    return Ok(false);
+                }
+            }
+            counts[pc] += (state.values.len() / args.len()) as u64;
         }
         for (&(register, _), &value) in args.iter().zip(&state.values[state.position..]) {
             registers[register] = value;
         }
         state.position += args.len();
+        *fuel -= 1;
         Ok(true)
     }
 
@@ -228,9 +264,14 @@ impl<'a> Run<'a> {
             return Ok(false);
         };
         self.poll()?;
-        let result = self
-            .folded(folding)
-            .map_err(|fault| Halt::Fault(pc, fault))?;
+        let result = self.folded(folding).unwrap_or_else(|fault| {
+            let key = folding
+                .inputs
+                .iter()
+                .map(|&at| Some(self.worker.registers[at]));
+            (self.task.folded).inspect(|kind| self.task.notes.note(kind, key.collect(), fault));
+            None
+        });
         Ok(result
             .map(|value| self.worker.registers[folding.result] = value)
             .is_some())
@@ -249,7 +290,7 @@ impl<'a> Run<'a> {
             .map(|register| self.worker.registers[register].bits());
         let (mut count, mut accumulator, mut result) = (0, Accumulator::new(folding.fold), Ok(()));
         let mut add_group = |group: usize| {
-            let set = &view.sets()[group];
+            let set = view.set(group);
             let only = member.map(|member| {
                 if set.contains(member) {
                     Set::of(member)
@@ -294,7 +335,9 @@ impl<'a> Run<'a> {
             gathered,
             drained,
             scratch,
-            budget,
+            fuel,
+            counts,
+            counts_tuples,
             ..
         } = &mut *self.worker;
         let len = std::mem::take(gathered);
@@ -303,7 +346,13 @@ impl<'a> Run<'a> {
             |row: usize| unsafe { &*std::ptr::with_exposed_provenance::<Set>(payloads[row]) };
         let target = &mut *self.target;
         match (self.task.kernel.emit, self.task.best) {
-            (Emit::Nothing, _) => target.update(keys, len, |_, set| set.insert(0)),
+            (Emit::Nothing, _) => {
+                let unknown = self
+                    .task
+                    .known
+                    .map_or(len, |known| known.keep_unknown(keys, len));
+                target.insert(keys, unknown);
+            }
             (Emit::Value(_), None) => {
                 target.update(keys, len, |row, set| set.insert(payloads[row] as u32))
             }
@@ -316,11 +365,18 @@ impl<'a> Run<'a> {
             }),
         }
         *drained += len as u64;
+        counts[self.task.kernel.code.len()] += match self.task.kernel.emit {
+            Emit::Set(_) if *counts_tuples => (0..len).map(|row| set_at(row).len()).sum(),
+            _ => len as u64,
+        };
         for place in scratch.iter_mut().flat_map(Scratch::spent) {
             // SAFETY: only the candidates that have just gone pointed to it.
             unsafe { *place = Set::default() };
         }
-        *budget = budget.checked_sub(len as u64).ok_or(Halt::OverBudget)?;
+        *fuel -= len as i64;
+        if *fuel < 0 {
+            return Err(Halt::OverBudget);
+        }
         self.poll()
     }
 }

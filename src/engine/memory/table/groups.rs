@@ -6,10 +6,12 @@ use super::Set;
 use super::simd::prefetch;
 use crate::base::term::{Const, Rows};
 
-/// Keys of one width, each with a set. Groups are numbered in the order in which they came.
+/// Keys of one width, each with a set, or else with none: they are then flat rows. Groups are numbered in the order in which they came.
 #[derive(Clone, Default)]
 pub(crate) struct Groups {
     width: usize,
+    len: usize,
+    has_sets: bool,
     keys: Vec<Const>,
     sets: Vec<Set>,
     /// Linear probing from the top bits of the hash. Empty, or a power of two with an unused slot.
@@ -62,6 +64,13 @@ impl<'a> Batch<'a> {
         &self.keys[group * self.width..][..self.width]
     }
 
+    pub fn tuples(&self) -> u64 {
+        match self.sets {
+            [] => self.len as u64,
+            sets => sets.iter().map(Set::len).sum(),
+        }
+    }
+
     #[inline]
     pub fn slice(&self, groups: std::ops::Range<usize>) -> Batch<'a> {
         Batch {
@@ -83,9 +92,48 @@ impl Groups {
 
     pub fn new(width: usize) -> Groups {
         Groups {
+            has_sets: true,
+            ..Groups::flat(width)
+        }
+    }
+
+    pub fn flat(width: usize) -> Groups {
+        Groups {
             width,
             ..Groups::default()
         }
+    }
+
+    /// For tuples of this width.
+    pub fn for_table(width: usize, carried: Option<usize>) -> Groups {
+        carried.map_or(Groups::flat(width), |_| Groups::new(width - 1))
+    }
+
+    /// Empty groups of the same kind.
+    pub fn fresh(&self) -> Groups {
+        Groups {
+            has_sets: self.has_sets,
+            ..Groups::flat(self.width)
+        }
+    }
+
+    /// The keys.
+    pub fn into_rows(mut self) -> Rows {
+        self.keys.shrink_to_fit();
+        let mut rows = Rows::new(self.width);
+        match self.width {
+            0 => rows.extend(&[], self.len),
+            width => rows = Rows::from_cells(width, self.keys),
+        }
+        rows
+    }
+
+    pub fn bytes(&self) -> usize {
+        let sets = self.sets.iter().map(Set::bytes).sum::<usize>();
+        size_of_val(&self.keys[..])
+            + size_of_val(&self.slots[..])
+            + size_of_val(&self.sets[..])
+            + sets
     }
 
     /// One-to-one on keys of up to one column, so those are never compared.
@@ -98,12 +146,12 @@ impl Groups {
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.sets.len()
+        self.len
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.sets.is_empty()
+        self.len == 0
     }
 
     #[inline]
@@ -114,6 +162,13 @@ impl Groups {
     #[inline]
     pub fn sets(&self) -> &[Set] {
         &self.sets
+    }
+
+    /// A flat row has a set of one, whose member means nothing.
+    #[inline]
+    pub fn set(&self, group: usize) -> &Set {
+        static ONE: Set = Set::of(0);
+        self.sets.get(group).unwrap_or(&ONE)
     }
 
     #[inline]
@@ -183,7 +238,7 @@ impl Groups {
 
     #[inline]
     pub fn find(&self, key: &[Const]) -> Option<&Set> {
-        self.position(key).map(|group| &self.sets[group])
+        self.position(key).map(|group| self.set(group))
     }
 
     /// The groups that these keys, of at least one column, most likely have. Their keys are prefetched.
@@ -209,10 +264,10 @@ impl Groups {
         let groups = self.likely(keys);
         groups
             .iter()
-            .for_each(|&group| prefetch(&self.sets[group as usize]));
+            .for_each(|&group| prefetch(self.set(group as usize)));
         groups
             .iter()
-            .for_each(|&group| prefetch(self.sets[group as usize].address()));
+            .for_each(|&group| prefetch(self.set(group as usize).address()));
     }
 
     /// Gives the group of each key, at most [`Groups::STRIDE`] of them, adding empty groups where
@@ -222,6 +277,8 @@ impl Groups {
         match self.width {
             1 => self.locate_keys(1, keys, groups),
             2 => self.locate_keys(2, keys, groups),
+            3 => self.locate_keys(3, keys, groups),
+            4 => self.locate_keys(4, keys, groups),
             width => self.locate_keys(width, keys, groups),
         }
     }
@@ -238,13 +295,48 @@ impl Groups {
             let (hash, at) = (*group, self.slot(*group, key(row)));
             if self.slots[at].group == 0 {
                 self.keys.extend_from_slice(key(row));
-                self.sets.push(Set::default());
-                let group = self.sets.len() as u32;
+                if self.has_sets {
+                    self.sets.push(Set::default());
+                }
+                self.len += 1;
+                let group = self.len as u32;
                 self.slots[at] = Slot { group, hash };
             }
             *group = self.slots[at].group - 1;
-            prefetch(&self.sets[*group as usize]);
+            prefetch(self.sets.as_ptr().wrapping_add(*group as usize));
         }
+    }
+
+    /// Adds flat rows.
+    pub fn insert(&mut self, rows: &[Const], len: usize) {
+        let mut groups = [0; Groups::STRIDE];
+        for start in (0..len).step_by(Groups::STRIDE) {
+            let groups = &mut groups[..Groups::STRIDE.min(len - start)];
+            self.locate(&rows[start * self.width..], groups);
+        }
+    }
+
+    /// Moves to the front those of at most a stride of rows that are not here, and counts them.
+    pub fn keep_unknown(&self, rows: &mut [Const], len: usize) -> usize {
+        let (width, mut hashes, mut kept) = (self.width, [0; Groups::STRIDE], 0);
+        if self.is_empty() {
+            return len;
+        }
+        for (row, hash) in hashes[..len].iter_mut().enumerate() {
+            *hash = Groups::hash(&rows[row * width..][..width]);
+            prefetch(&self.slots[self.home(*hash)]);
+        }
+        for &hash in &hashes[..len] {
+            let group = self.slots[self.slot(hash, &[])].group.saturating_sub(1);
+            prefetch(self.keys.as_ptr().wrapping_add(group as usize * width));
+        }
+        for (row, &hash) in hashes[..len].iter().enumerate() {
+            if self.slots[self.slot(hash, &rows[row * width..][..width])].group == 0 {
+                rows.copy_within(row * width..(row + 1) * width, kept * width);
+                kept += 1;
+            }
+        }
+        kept
     }
 
     /// Calls `change` on the set of each of `len` keys, with the key's position among them.
@@ -301,6 +393,7 @@ impl Groups {
                 kept += 1;
             }
         }
+        self.len = kept;
         self.sets.truncate(kept);
         self.keys.truncate(kept * self.width);
     }
@@ -308,8 +401,9 @@ impl Groups {
     /// Takes time in proportion to the contents, and keeps the memory only if there is little.
     pub fn clear(&mut self) {
         if self.slots.len() > 4096.min(64 * (self.len() + 1)) {
-            *self = Groups::new(self.width);
+            *self = self.fresh();
         }
+        self.len = 0;
         self.keys.clear();
         self.sets.clear();
         self.slots.fill(Slot::default());

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Batch, Runs};
-use crate::base::term::{Const, Dictionary, Rows, Value};
+use crate::base::term::{Const, Dictionary, Rows};
 
 pub(crate) struct Ordered {
     pub runs: Runs,
@@ -21,10 +21,7 @@ impl Ordered {
         column: usize,
         dictionary: &Dictionary,
     ) -> Option<Ordered> {
-        let integer = |id: Const| match dictionary.value(id) {
-            Value::Int(n) => Some(n),
-            _ => None,
-        };
+        let integer = |id: Const| dictionary.integer(id);
         let numbered = rows.iter().map(|row| Some((integer(row[column])?, row)));
         let mut order: Vec<_> = numbered.collect::<Option<_>>()?;
         order.sort_unstable_by_key(|&(n, _)| n);

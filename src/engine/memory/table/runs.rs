@@ -1,4 +1,4 @@
-//! An index on given facts for joins that take one tuple at a time: the facts sorted by key, so
+//! An index on a complete table for joins that take one tuple at a time: the rows sorted by key, so
 //! that those of one key are a run of neighbouring rows.
 
 use std::ops::Range;
@@ -38,7 +38,7 @@ impl Runs {
     /// There must be fewer than 2^32 rows.
     pub(super) fn new(rows: Batch<'_>, key: Vec<usize>, values: Vec<usize>) -> Runs {
         let mut runs = Runs {
-            numbers: Groups::new(key.len()),
+            numbers: Groups::flat(key.len()),
             key,
             values,
             first: None,
@@ -102,6 +102,10 @@ impl Runs {
         }
         starts.pop();
         (self.starts, self.cells) = (starts, cells);
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.numbers.bytes() + size_of_val(&self.starts[..]) + size_of_val(&self.cells[..])
     }
 
     pub fn is_direct(&self) -> bool {

@@ -1,77 +1,137 @@
-//! The tuples of one shape: those in the chart, those new to it, and the candidates.
+//! The tuples of one shape.
 
+use std::cell::RefCell;
 use std::convert::Infallible;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
+use super::best::Best;
+use super::groups::{Batch, Groups};
+use super::ordered::Ordered;
 use super::parking::Parking;
+use super::pool::Pool;
+use super::runs::Runs;
+use super::set::Set;
 use super::simd::prefetch;
-use super::view::{count_values, regroup, unfold};
-use super::{Batch, Best, Groups, Ordered, Runs, Set, View};
+use super::survey::{Survey, sample};
+use super::view::{View, regroup, unfold};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows, Sink};
 use crate::plan::step::Layout;
-use crate::program::FactTable;
+use crate::program::{FactTable, ResidentFacts};
 
+/// The life of a tuple: a step adds it to the *candidates*, where no join sees it. The check drops it
+/// if it is known, and otherwise moves it into the table's own view and every other. It is then *new*
+/// until it is retired, and for that time drives the steps that read the table. When the table is
+/// *complete*, sparse tuples become plain rows, which need no hash table, as given facts are from the
+/// start.
 pub(crate) struct Table {
+    /// Its carried column is the one of the moment.
     pub layout: Layout,
-    /// Given facts stay where they are, and are arranged only as steps need them.
-    facts: Option<Arc<dyn FactTable>>,
-    /// In a table of derived tuples, the first view is the layout's, and the check uses it.
-    pub views: Vec<View>,
-    /// Further indexes on given facts.
-    pub runs: Vec<Runs>,
-    /// Whether no tuple will come or go any more, so that it too can be indexed for inequalities.
+    /// The column that steps tend to pass through.
+    preferred: Option<usize>,
+    /// The tuples as plain rows, in place of a view of their own, and whether those may repeat.
+    rows: Option<(Arc<dyn FactTable>, bool)>,
+    /// Unless the table is plain rows, the first is its own.
+    pub views: Pool<View>,
+    pub runs: Pool<Runs>,
+    pub ordered: Pool<Ordered>,
     pub is_complete: bool,
-    pub ordered: Vec<Ordered>,
-    /// How many steps have asked for the given facts with certain constants.
+    /// How many steps have asked for the rows with certain constants.
     pub selections: usize,
     /// One part for each thread that has added any. They are arranged as the layout says.
     pub candidates: Vec<Groups>,
     parking: Parking,
     /// The parts that the last check took, cut down to their new tuples.
     new: Vec<Groups>,
-    /// Whether the last check found the table empty, so that the first view serves as `new`.
-    all_new: bool,
+    /// In their place, the first of the own view's groups that are new.
+    new_from: Option<usize>,
     len: u64,
-    distinct: OnceLock<Vec<OnceLock<u64>>>,
+    /// The number of keys at which the layout is next looked at.
+    review_at: usize,
+    pub(super) survey: RefCell<Survey>,
 }
 
 /// Below this many keys, a check is not worth sharing among threads.
 const PARALLEL_KEYS: usize = 8192;
+const FIRST_REVIEW: usize = 2048;
+/// A set and its key take about as much as this many flat rows.
+const DENSE_ENOUGH: f64 = 1.5;
+/// Sets that no step passes through only save memory, and must be larger.
+const VERY_DENSE: f64 = 4.0;
 
 impl Table {
     pub fn new(layout: Layout) -> Table {
-        let view = View::new(layout.width, layout.carried);
-        Table {
+        let own = View::new((0..layout.width).collect(), layout.carried);
+        let is_wide = layout.width > 2 && layout.carried.is_some() && layout.best.is_none();
+        let mut table = Table {
             layout,
-            facts: None,
-            candidates: vec![view.groups.clone()],
-            parking: Parking::new(view.groups.batch().width),
-            runs: Vec::new(),
+            preferred: layout.carried,
+            rows: None,
+            candidates: vec![own.groups.clone()],
+            parking: Parking::new(own.groups.batch().width),
+            views: Pool::default(),
+            runs: Pool::default(),
+            ordered: Pool::default(),
             is_complete: false,
-            ordered: Vec::new(),
             selections: 0,
             new: Vec::new(),
-            views: vec![view],
-            all_new: false,
+            new_from: None,
             len: 0,
-            distinct: OnceLock::new(),
+            review_at: if is_wide { FIRST_REVIEW } else { usize::MAX },
+            survey: RefCell::default(),
+        };
+        let own = table.views.add(own);
+        table.views.lease(own);
+        table
+    }
+
+    /// Becomes a complete table of these resident rows. No step may be arranged for it.
+    pub fn adopt(&mut self, facts: Arc<dyn FactTable>, may_repeat: bool) {
+        *self = Table {
+            len: facts.size(),
+            rows: Some((facts, may_repeat)),
+            views: Pool::default(),
+            is_complete: true,
+            ..Table::new(Layout {
+                carried: self.preferred,
+                best: None,
+                ..self.layout
+            })
+        };
+    }
+
+    /// Takes no more tuples. No step may be arranged for it.
+    pub fn complete(&mut self) {
+        (self.is_complete, self.layout.best) = (true, None);
+        self.survey.take();
+        self.candidates.truncate(1);
+        let is_sparse = |own: &View| (self.len as f64) < DENSE_ENOUGH * own.groups.len() as f64;
+        if self.own().is_some_and(is_sparse) {
+            let rows = match self.layout.carried {
+                Some(_) => self.flat(),
+                None => std::mem::take(&mut self.views[0].groups).into_rows(),
+            };
+            self.adopt(ResidentFacts::ground(rows), false);
         }
     }
 
-    /// Becomes a table of these resident facts, which may repeat.
-    pub fn adopt(&mut self, facts: Arc<dyn FactTable>) {
-        self.len = facts.size();
-        self.facts = Some(facts);
-        self.is_complete = true;
-        self.views.clear();
+    /// The tuples, if they are plain rows.
+    pub fn rows(&self) -> Option<Batch<'_>> {
+        self.rows.as_ref()?.0.resident().map(Batch::of)
     }
 
-    /// The given facts as plain rows, if this is a table of them.
-    pub fn rows(&self) -> Option<Batch<'_>> {
-        self.facts.as_ref()?.resident().map(Batch::of)
+    /// The view that the check uses, unless the table is plain rows.
+    #[inline]
+    pub fn own(&self) -> Option<&View> {
+        self.rows.is_none().then(|| &self.views[0])
+    }
+
+    /// Whether sets are of any use to its steps.
+    pub fn has_sets(&self) -> bool {
+        self.preferred.is_some()
     }
 
     /// The number of tuples, counting repeats among given facts.
@@ -79,105 +139,50 @@ impl Table {
         self.len
     }
 
-    /// The number of distinct tuples.
-    pub fn count(&mut self) -> u64 {
-        if self.facts.is_none() {
-            return self.len;
-        }
-        let view = self.any_view();
-        self.views[view].groups.sets().iter().map(Set::len).sum()
-    }
-
-    /// A view, made only if there is none.
-    pub fn any_view(&mut self) -> usize {
-        if self.views.is_empty() {
-            self.view(self.layout.carried);
-        }
-        0
-    }
-
-    /// The view that carries this column, made if need be and kept current from then on.
-    pub fn view(&mut self, carried: Option<usize>) -> usize {
-        let known = self.views.iter().position(|view| view.carried == carried);
-        known.unwrap_or_else(|| {
-            let mut view = View::new(self.layout.width, carried);
-            let (batch, from) = self.contents();
-            regroup(batch, from, &mut view.groups, carried);
-            self.views.push(view);
-            self.views.len() - 1
-        })
-    }
-
-    /// Whether the table can be indexed as [`Runs`].
-    pub fn has_runs(&self) -> bool {
-        self.rows()
-            .is_some_and(|rows| u32::try_from(rows.len).is_ok())
-    }
-
-    /// The index of given facts on these key columns that keeps these others, made if need be.
-    pub fn index_runs(&mut self, key: Vec<usize>, values: Vec<usize>) -> usize {
-        let known = self
-            .runs
-            .iter()
-            .position(|runs| runs.key == key && runs.values == values);
-        known.unwrap_or_else(|| {
-            let runs = Runs::new(self.contents().0, key, values);
-            self.runs.push(runs);
-            self.runs.len() - 1
-        })
-    }
-
-    /// The same for a complete table, with each run in the order of `column`, if that holds integers.
-    pub fn index_ordered(
-        &mut self,
-        key: Vec<usize>,
-        values: Vec<usize>,
-        column: usize,
-        dictionary: &Dictionary,
-    ) -> Option<usize> {
-        let serves = |known: &Ordered| {
-            (&known.runs.key, &known.runs.values, known.column) == (&key, &values, column)
-        };
-        if let Some(known) = self.ordered.iter().position(serves) {
-            return Some(known);
-        }
-        u32::try_from(self.len).ok().filter(|_| self.is_complete)?;
-        let ((batch, carried), mut rows) = (self.contents(), Rows::new(self.layout.width));
-        let Ok(()) = unfold::<Infallible>(batch, carried, |cells, len| {
-            rows.extend(cells, len);
-            Ok(())
-        });
-        self.ordered
-            .push(Ordered::new(&rows, key, values, column, dictionary)?);
-        Some(self.ordered.len() - 1)
-    }
-
     /// Every tuple in the form that is cheapest to go through, and the column that it carries.
-    fn contents(&self) -> (Batch<'_>, Option<usize>) {
+    pub fn contents(&self) -> (Batch<'_>, Option<usize>) {
         match self.rows() {
             Some(rows) => (rows, None),
             None => (self.views[0].groups.batch(), self.layout.carried),
         }
     }
 
-    /// The number of values in a column when that was first asked, which is once the table is full.
-    pub fn distinct(&self, column: usize) -> u64 {
-        *self
-            .distinct
-            .get_or_init(|| vec![OnceLock::new(); self.layout.width])[column]
-            .get_or_init(|| {
-                let (batch, carried) = self.contents();
-                count_values([batch], carried, column, u64::MAX)
-            })
+    /// A copy of every tuple, as rows.
+    pub(super) fn flat(&self) -> Rows {
+        let width = self.layout.width;
+        let (batch, carried) = self.contents();
+        let mut rows = Rows::with_capacity(width, self.len as usize);
+        let Ok(()) = unfold::<Infallible>(batch, carried, |cells, len| {
+            rows.extend(cells, len);
+            Ok(())
+        });
+        rows
+    }
+
+    /// Lends the tuples with none repeated, and the column that they carry.
+    pub fn with_distinct<T>(&self, read: impl FnOnce(Batch<'_>, Option<usize>) -> T) -> T {
+        let (batch, carried) = self.contents();
+        if !matches!(self.rows, Some((_, true))) {
+            return read(batch, carried);
+        }
+        let carried = self.preferred.filter(|_| self.layout.width <= 2);
+        let mut view = View::new((0..self.layout.width).collect(), carried);
+        view.add(batch, None);
+        read(view.groups.batch(), carried)
+    }
+
+    /// The number of distinct tuples.
+    pub fn count(&self) -> u64 {
+        match self.rows {
+            Some((_, true)) => self.with_distinct(|batch, _| batch.tuples()),
+            _ => self.len,
+        }
     }
 
     pub fn offer(&mut self, rows: &Rows) {
-        regroup(
-            Batch::of(rows),
-            None,
-            &mut self.candidates[0],
-            self.layout.carried,
-        );
+        let key: SmallVec<[_; 8]> = self.views[0].key().collect();
+        let (into, carried) = (&mut self.candidates[0], self.layout.carried);
+        regroup(Batch::of(rows), None, into, &key, carried);
     }
 
     #[inline]
@@ -188,14 +193,14 @@ impl Table {
     /// Takes the candidates away, in their parts.
     pub fn take_candidates(&mut self) -> Vec<Groups> {
         self.parking.release(&mut self.candidates[0]);
-        let empty = Groups::new(self.candidates[0].batch().width);
+        let empty = self.candidates[0].fresh();
         std::mem::replace(&mut self.candidates, vec![empty])
     }
 
-    /// Hands over the tuples of one part or view, which carries this column.
-    pub fn read(&self, groups: &Groups, carried: Option<usize>, sink: Sink) -> Result<()> {
-        let mut rows = Rows::new(self.layout.width);
-        unfold(groups.batch(), carried, |cells, len| {
+    /// Hands over the tuples of a batch, which carries this column.
+    pub fn read(batch: Batch<'_>, carried: Option<usize>, sink: Sink) -> Result<()> {
+        let mut rows = Rows::new(batch.width + usize::from(carried.is_some()));
+        unfold(batch, carried, |cells, len| {
             rows.clear();
             rows.extend(cells, len);
             sink(&rows)
@@ -204,28 +209,132 @@ impl Table {
 
     /// The tuples that the last check added, in parts arranged as the layout says.
     #[inline]
-    pub fn new_parts(&self) -> &[Groups] {
-        match self.all_new {
-            true => std::slice::from_ref(&self.views[0].groups),
-            false => &self.new,
+    pub fn new_parts(&self) -> SmallVec<[Batch<'_>; 4]> {
+        match self.new_from {
+            Some(first) => {
+                let own = self.views[0].groups.batch();
+                [own.slice(first..own.len)].into_iter().collect()
+            }
+            None => self.new.iter().map(Groups::batch).collect(),
         }
+    }
+
+    /// How many more keys the candidates may get before the layout is looked at.
+    #[inline]
+    pub fn keys_until_review(&self) -> usize {
+        let own = self.own().map_or(0, |own| own.groups.len());
+        self.review_at.saturating_sub(own)
+    }
+
+    /// Once the keys have grown severalfold, says which column to carry if that is to change. Wide
+    /// tuples are kept as key → set only where the sets are large, and otherwise as flat rows.
+    #[inline]
+    pub fn review(&mut self) -> Option<Option<usize>> {
+        let waiting: usize = self.candidates.iter().map(Groups::len).sum();
+        (waiting >= self.keys_until_review()).then(|| self.densest())?
+    }
+
+    #[cold]
+    fn densest(&mut self) -> Option<Option<usize>> {
+        let (width, carried) = (self.layout.width, self.layout.carried);
+        let own = &self.views[0].groups;
+        self.review_at = 4 * (own.len() + self.candidates.iter().map(Groups::len).sum::<usize>());
+        // Candidates may repeat the table's tuples, and each other's: so one part speaks for all.
+        let parts = self.candidates.iter().chain([own]).map(Groups::batch);
+        let part = parts.max_by_key(|part| part.len)?;
+        let tuples = part.tuples();
+        let survey = Survey::new(
+            sample(&[part], carried, tuples, Survey::rows_for(tuples)),
+            tuples,
+        );
+        let density = |column: usize| {
+            let key: Vec<_> = (0..width).filter(|&other| other != column).collect();
+            let keys = if Some(column) == carried {
+                part.len as f64
+            } else {
+                survey.measure(&key).keys
+            };
+            let worth = if Some(column) == self.preferred {
+                DENSE_ENOUGH
+            } else {
+                VERY_DENSE
+            };
+            // The layout of the moment is given the benefit of the doubt.
+            tuples as f64 / keys / worth * if Some(column) == carried { 1.25 } else { 1.0 }
+        };
+        let densities = (0..width.min(16)).map(|column| (density(column), column));
+        let (density, column) = densities.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some((density >= 1.0).then_some(column)).filter(|&best| best != carried)
+    }
+
+    /// Keeps its tuples and candidates around another column. It must have no new tuples, and no step
+    /// may be arranged for it.
+    pub fn carry(&mut self, carried: Option<usize>) {
+        let parts = self.take_candidates();
+        let from = std::mem::replace(&mut self.layout.carried, carried);
+        let mut own = View::new((0..self.layout.width).collect(), carried);
+        let (key, mut candidates) = (Vec::from_iter(own.key()), own.groups.clone());
+        own.add(self.views[0].groups.batch(), from);
+        (parts.into_iter())
+            .for_each(|part| regroup(part.batch(), from, &mut candidates, &key, carried));
+        self.review_at = self
+            .review_at
+            .min(FIRST_REVIEW.max(4 * (own.groups.len() + candidates.len())));
+        (self.parking, self.candidates) = (Parking::new(key.len()), vec![candidates]);
+        (self.views[0], self.new) = (own, Vec::new());
     }
 
     /// Porter's batched check for duplicates: moves the candidates into the table with one probe
     /// for each key, keeps the new ones as [`Table::new_parts`], and counts them.
-    pub fn check(&mut self, dictionary: &Dictionary, parallel: bool) -> u64 {
-        self.retire();
-        let width = self.candidates[0].batch().width;
-        self.new
-            .resize_with(self.candidates.len(), || Groups::new(width));
-        self.all_new = self.len == 0 && self.layout.best.is_none();
-        let (own, others) = self.views.split_at_mut(1);
-        let own = &mut own[0].groups;
+    pub fn check(&mut self, dictionary: &Dictionary, parallel: bool, parks: bool) -> u64 {
+        let added = match self.layout.carried {
+            Some(_) => self.absorb_sets(dictionary, parallel, parks),
+            None => self.absorb_rows(),
+        };
+        self.len = match self.layout.best {
+            Some(_) => self.views[0].groups.len() as u64,
+            None => self.len + added,
+        };
+        let mut views = self.views.iter_mut();
+        let own = views.next().map(|own| own.groups.batch());
+        for view in views {
+            let tail = own
+                .zip(self.new_from)
+                .map(|(own, first)| own.slice(first..own.len));
+            let parts = self
+                .new
+                .iter()
+                .map(Groups::batch)
+                .filter(|_| tail.is_none());
+            (parts.chain(tail)).for_each(|part| view.add(part, self.layout.carried));
+        }
+        added
+    }
+
+    /// Rows are numbered in the order in which they came, so the new ones are the last.
+    fn absorb_rows(&mut self) -> u64 {
+        let own = &mut self.views[0].groups;
+        let known = own.len();
+        for part in &mut self.candidates {
+            match own.is_empty() {
+                true => std::mem::swap(own, part),
+                false => own.insert(part.batch().keys, part.len()),
+            }
+            part.clear();
+        }
+        self.new_from = Some(known);
+        (own.len() - known) as u64
+    }
+
+    fn absorb_sets(&mut self, dictionary: &Dictionary, parallel: bool, parks: bool) -> u64 {
+        let own = &mut self.views[0].groups;
+        self.new.resize_with(self.candidates.len(), || own.fresh());
+        self.new_from = (self.len == 0 && self.layout.best.is_none()).then_some(0);
         let best = self.layout.best.map(|extreme| Best {
             extreme,
             dictionary,
         });
-        if self.layout.carried.is_some() {
+        if parks {
             self.parking.exchange(&mut self.candidates, own.len(), best);
         }
         let mut added = 0;
@@ -234,9 +343,9 @@ impl Table {
                 continue;
             }
             std::mem::swap(part, new);
-            if self.all_new && own.is_empty() {
+            if self.new_from.is_some() && own.is_empty() {
                 std::mem::swap(own, new);
-                added += own.sets().iter().map(Set::len).sum::<u64>();
+                added += own.batch().tuples();
                 continue;
             }
             added += match best {
@@ -244,32 +353,17 @@ impl Table {
                 None if parallel && new.len() >= PARALLEL_KEYS => absorb_in_parallel(own, new),
                 None => absorb(own, new),
             };
-            new.compact();
-        }
-        self.len = match self.layout.best {
-            Some(_) => own.len() as u64,
-            None => self.len + added,
-        };
-        let new = if self.all_new {
-            std::slice::from_ref(own)
-        } else {
-            &self.new
-        };
-        for view in others {
-            for part in new {
-                regroup(
-                    part.batch(),
-                    self.layout.carried,
-                    &mut view.groups,
-                    view.carried,
-                );
+            match self.new_from {
+                Some(_) => new.clear(),
+                None => new.compact(),
             }
         }
         added
     }
 
+    #[inline]
     pub fn retire(&mut self) {
-        self.all_new = false;
+        self.new_from = None;
         self.new.iter_mut().for_each(Groups::clear);
     }
 
@@ -279,6 +373,18 @@ impl Table {
         self.views.iter_mut().for_each(View::clear);
         self.parking.clear();
         self.len = 0;
+    }
+
+    pub fn bytes(&self) -> usize {
+        let rows = self.rows().map_or(0, |rows| size_of_val(rows.keys));
+        let views = self.views.iter().map(|(_, view)| view.bytes());
+        let ordered = self.ordered.iter().map(|(_, ordered)| &ordered.runs);
+        let runs = self.runs.iter().map(|(_, runs)| runs).chain(ordered);
+        let parts = self.candidates.iter().chain(&self.new).map(Groups::bytes);
+        rows + views
+            .chain(runs.map(Runs::bytes))
+            .chain(parts)
+            .sum::<usize>()
     }
 }
 

@@ -1,71 +1,90 @@
-//! A table arranged around one carried column, with its secondary indexes.
+//! Some columns of a table, arranged around one that is carried or as flat rows, with their indexes.
 
-use super::{Batch, Groups, Set};
+use std::convert::Infallible;
+
+use super::groups::{Batch, Groups};
+use super::pool::Pool;
 use crate::base::term::Const;
 
-/// The key is every column but the carried one, in order. With none carried, each set is `{0}`.
 pub(crate) struct View {
+    /// The table's columns that it has, ascending.
+    pub columns: Vec<usize>,
+    /// A position among those. The key is all the others, in order.
     pub carried: Option<usize>,
     pub groups: Groups,
-    chains: Vec<Chain>,
+    pub(super) chains: Pool<Chain>,
 }
 
-/// An index on part of a view's key. Its sets hold the numbers of the view's groups.
-struct Chain {
+/// An index on part of a view's key. Its sets hold the numbers of the view's groups, or rows.
+pub(super) struct Chain {
     positions: Vec<usize>,
     groups: Groups,
     /// How many of the view's groups it has seen.
     seen: usize,
 }
 
-/// One hash table of a table: a view's own, or one of that view's chains.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct IndexId {
-    pub view: usize,
-    pub chain: Option<usize>,
-}
-
 impl View {
-    pub(super) fn new(width: usize, carried: Option<usize>) -> View {
+    pub(super) fn new(columns: Vec<usize>, carried: Option<usize>) -> View {
         View {
+            groups: Groups::for_table(columns.len(), carried),
+            columns,
             carried,
-            groups: Groups::new(width - usize::from(carried.is_some())),
-            chains: Vec::new(),
+            chains: Pool::default(),
         }
+    }
+
+    /// The table's column that it carries.
+    pub fn carried_column(&self) -> Option<usize> {
+        self.carried.map(|at| self.columns[at])
+    }
+
+    /// The table's columns that are its key.
+    pub fn key(&self) -> impl Iterator<Item = usize> + Clone {
+        let columns = self.columns.iter().copied();
+        columns.filter(|&column| Some(column) != self.carried_column())
+    }
+
+    /// Whether it can find tuples by these columns of the table as it is.
+    pub fn is_indexed_by(&self, columns: &[usize]) -> bool {
+        let positions = self
+            .key()
+            .enumerate()
+            .filter(|(_, it)| columns.contains(it));
+        let positions: Vec<_> = positions.map(|(position, _)| position).collect();
+        let has_chain = || {
+            self.chains
+                .position(|chain| chain.positions == positions)
+                .is_some()
+        };
+        columns.iter().all(|column| self.columns.contains(column))
+            && (positions.len() == self.key().count() || has_chain())
     }
 
     /// The chain on these positions of the key. It is filled by [`View::refresh`].
     pub fn chain(&mut self, positions: Vec<usize>) -> usize {
-        let known = self
-            .chains
-            .iter()
-            .position(|chain| chain.positions == positions);
+        let known = self.chains.position(|chain| chain.positions == positions);
         known.unwrap_or_else(|| {
-            self.chains.push(Chain {
+            self.chains.add(Chain {
                 groups: Groups::new(positions.len()),
                 positions,
                 seen: 0,
-            });
-            self.chains.len() - 1
+            })
         })
     }
 
-    /// Brings a chain up to date. One that no step uses any more costs nothing.
+    /// Brings a chain up to date. One whose steps do not run costs nothing.
+    #[inline]
     pub fn refresh(&mut self, chain: usize) {
         let chain = &mut self.chains[chain];
         let mut keys = Vec::new();
         while chain.seen < self.groups.len() {
-            let (first, len) = (
-                chain.seen,
-                Groups::STRIDE.min(self.groups.len() - chain.seen),
-            );
+            let first = chain.seen;
+            let len = Groups::STRIDE.min(self.groups.len() - first);
             keys.clear();
             for key in (first..first + len).map(|group| self.groups.key(group)) {
                 keys.extend(chain.positions.iter().map(|&position| key[position]));
             }
-            chain
-                .groups
-                .update(&keys, len, |row, set| set.insert((first + row) as u32));
+            (chain.groups).update(&keys, len, |row, set| set.insert((first + row) as u32));
             chain.seen += len;
         }
     }
@@ -75,9 +94,21 @@ impl View {
         chain.map_or(&self.groups, |chain| &self.chains[chain].groups)
     }
 
+    /// Adds the tuples of a batch of the table, which carries column `from`.
+    pub(super) fn add(&mut self, batch: Batch<'_>, from: Option<usize>) {
+        let key: Vec<usize> = self.key().collect();
+        let carried = self.carried_column();
+        regroup(batch, from, &mut self.groups, &key, carried);
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        let chains = self.chains.iter().map(|(_, chain)| chain.groups.bytes());
+        self.groups.bytes() + chains.sum::<usize>()
+    }
+
     pub(super) fn clear(&mut self) {
         self.groups.clear();
-        for chain in &mut self.chains {
+        for chain in self.chains.iter_mut() {
             chain.groups.clear();
             chain.seen = 0;
         }
@@ -105,12 +136,11 @@ pub(super) fn unfold<E>(
         set.each(|member| match (before, after) {
             (&[key], []) => cells.extend([key, Const::from_bits(member)]),
             ([], &[key]) => cells.extend([Const::from_bits(member), key]),
-            _ => cells.extend(
-                before
-                    .iter()
-                    .chain([&Const::from_bits(member)])
-                    .chain(after),
-            ),
+            _ => {
+                before.iter().for_each(|&cell| cells.push(cell));
+                cells.push(Const::from_bits(member));
+                after.iter().for_each(|&cell| cells.push(cell));
+            }
         });
         if cells.len() >= ROWS * width || group + 1 == batch.len {
             sink(&cells, cells.len() / width)?;
@@ -120,50 +150,52 @@ pub(super) fn unfold<E>(
     Ok(())
 }
 
-/// Adds the tuples of a batch that carries column `from` to groups that carry column `to`.
-pub(super) fn regroup(batch: Batch<'_>, from: Option<usize>, into: &mut Groups, to: Option<usize>) {
-    let width = batch.width + usize::from(from.is_some());
+/// Adds the tuples of a batch that carries column `from` to groups with these `key` columns, which
+/// carry column `to`.
+pub(super) fn regroup(
+    batch: Batch<'_>,
+    from: Option<usize>,
+    into: &mut Groups,
+    key: &[usize],
+    to: Option<usize>,
+) {
     let mut keys = Vec::new();
-    let Ok(()) = unfold::<std::convert::Infallible>(batch, from, |cells, len| {
-        let Some(to) = to else {
-            into.update(cells, len, |_, set| set.insert(0));
-            return Ok(());
-        };
-        keys.clear();
-        if width == 2 {
-            keys.extend(cells.chunks_exact(2).map(|row| row[1 - to]));
-        } else {
-            for row in cells.chunks_exact(width) {
-                keys.extend(row[..to].iter().chain(&row[to + 1..]));
+    if let Some(carried) = from.filter(|from| !key.contains(from)) {
+        // The sets stay whole, or are left out.
+        let position = |&column: &usize| column - usize::from(column > carried);
+        for start in (0..batch.len).step_by(Groups::STRIDE) {
+            let stride = batch.slice(start..batch.len.min(start + Groups::STRIDE));
+            keys.clear();
+            for group in 0..stride.len {
+                keys.extend(key.iter().map(|column| stride.key(group)[position(column)]));
+            }
+            match &to {
+                None => into.insert(&keys, stride.len),
+                _ if to == from => {
+                    into.update(&keys, stride.len, |at, set| set.union(&stride.sets[at]))
+                }
+                Some(to) => into.update(&keys, stride.len, |at, set| {
+                    set.insert(stride.key(at)[position(to)].bits())
+                }),
             }
         }
-        into.update(&keys, len, |row, set| {
-            set.insert(cells[row * width + to].bits())
-        });
+        return;
+    }
+    let width = batch.width + usize::from(from.is_some());
+    let Ok(()) = unfold::<Infallible>(batch, from, |cells, len| {
+        keys.clear();
+        match *key {
+            [] => {}
+            [only] => keys.extend(cells.chunks_exact(width).map(|row| row[only])),
+            _ => (cells.chunks_exact(width))
+                .for_each(|row| keys.extend(key.iter().map(|&at| row[at]))),
+        }
+        match to {
+            Some(to) => into.update(&keys, len, |row, set| {
+                set.insert(cells[row * width + to].bits())
+            }),
+            None => into.insert(&keys, len),
+        }
         Ok(())
     });
-}
-
-/// The number of values in a column of batches that carry column `carried`, or any number past `most`.
-pub(crate) fn count_values<'a>(
-    batches: impl IntoIterator<Item = Batch<'a>>,
-    carried: Option<usize>,
-    column: usize,
-    most: u64,
-) -> u64 {
-    let position = column - usize::from(carried.is_some_and(|carried| carried < column));
-    let mut values = Set::default();
-    for batch in batches {
-        for group in 0..batch.len {
-            match carried == Some(column) {
-                true => values.union(&batch.sets[group]),
-                false => values.insert(batch.key(group)[position].bits()),
-            }
-            // A large set is not counted at once.
-            if most < u64::MAX && values.len() > most {
-                return u64::MAX;
-            }
-        }
-    }
-    values.len()
 }

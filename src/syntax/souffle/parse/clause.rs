@@ -37,6 +37,7 @@ impl<'a> Parser<'a> {
             return Err(error.help("end each clause with a full stop"));
         }
         Ok(Clause {
+            orders: Vec::new(),
             heads,
             dominant,
             body,

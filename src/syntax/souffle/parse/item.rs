@@ -44,7 +44,7 @@ impl<'a> Parser<'a> {
         }
         let item = match keyword {
             "decl" => return self.declarations(items),
-            "plan" => return self.plan(),
+            "plan" => return self.plan(items),
             "type" => self.type_declaration()?,
             "symbol_type" => subtype_of(self.name()?, "symbol"),
             "number_type" => subtype_of(self.name()?, "number"),
@@ -180,10 +180,10 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads and drops a join order: the engine chooses its own.
-    fn plan(&mut self) -> Checked<()> {
+    /// Reads join orders for the clause before.
+    fn plan(&mut self, items: &mut [Item<'a>]) -> Checked<()> {
         let number = |parser: &mut Self| match parser.peek().kind {
-            Kind::Number => Ok(parser.next()),
+            Kind::Number => Ok(parser.next().text.parse().unwrap_or(0usize).wrapping_sub(1)),
             _ => Err(parser.expected("a number")),
         };
         let order = |parser: &mut Self| {
@@ -191,7 +191,11 @@ impl<'a> Parser<'a> {
             parser.expect(":")?;
             parser.list(["(", ")"], number)
         };
-        self.separated(",", order).map(drop)
+        let orders = self.separated(",", order)?;
+        if let Some(Item::Clause(clause)) = items.last_mut() {
+            clause.orders = orders;
+        }
+        Ok(())
     }
 
     fn functor(&mut self) -> Checked<Item<'a>> {

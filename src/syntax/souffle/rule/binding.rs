@@ -10,11 +10,28 @@ pub(super) type Names<'p> = AHashSet<&'p str>;
 /// Adds to `bound` the variables that atoms match, and then those that equations define. An
 /// aggregate counts as having a value.
 pub(super) fn bind<'p>(literals: &'p [Literal<'p>], bound: &mut Names<'p>) {
+    bind_without(literals, None, bound);
+}
+
+/// The same, as if one aggregate had no value.
+pub(super) fn bind_without<'p>(
+    literals: &'p [Literal<'p>],
+    aggregate: Option<&Expr>,
+    bound: &mut Names<'p>,
+) {
+    let is_left_out = |literal: &Literal| {
+        let mut found = false;
+        let mut see = |part: &Expr| found |= aggregate.is_some_and(|it| std::ptr::eq(it, part));
+        literal.args.iter().for_each(|arg| visit(arg, &mut see));
+        found
+    };
     let mut equations = Vec::new();
     for literal in literals.iter().filter(|literal| !literal.negated) {
         match literal.condition {
             Condition::Relation(_) => literal.args.iter().for_each(|arg| bind_pattern(arg, bound)),
-            Condition::Constraint(Constraint::Compare(Comparison::Equal)) => {
+            Condition::Constraint(Constraint::Compare(Comparison::Equal))
+                if aggregate.is_none() || !is_left_out(literal) =>
+            {
                 equations.push((&literal.args[0], &literal.args[1]));
             }
             Condition::Constraint(_) => {}

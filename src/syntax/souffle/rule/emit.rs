@@ -95,6 +95,7 @@ impl<'e> Emitter<'e> {
             variables: self.names,
             span: Some(place.span()),
             grammar: None,
+            orders: Vec::new(),
         })
     }
 

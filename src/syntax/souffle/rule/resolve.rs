@@ -7,7 +7,7 @@
 
 use ahash::AHashMap;
 
-use super::binding::{Names, bind, bind_pattern, visit, witnesses};
+use super::binding::{Names, bind, bind_pattern, bind_without, visit, witnesses};
 use super::{Condition, Form, Literal, Node, NodeId, Rule, sorts, subtypes};
 use crate::program::MAX_LITERALS;
 use crate::program::builtin::{Comparison, Domain, Operator};
@@ -139,6 +139,9 @@ struct Level<'p> {
     variables: AHashMap<&'p str, NodeId>,
     /// Those of the variables that first appear on this level.
     own: Vec<(&'p str, Place<'p>)>,
+    body: &'p [ast::Literal<'p>],
+    /// Those that have values before the body runs.
+    given: Names<'p>,
     /// Those that have values without the help of a witness.
     bound: Names<'p>,
     witnessed: Names<'p>,
@@ -197,6 +200,7 @@ impl<'p> Resolver<'p> {
                 }
             });
         }
+        (level.body, level.given) = (body, level.bound.clone());
         bind(body, &mut level.bound);
         Ok(())
     }
@@ -328,7 +332,13 @@ impl<'p> Resolver<'p> {
         let (mut self_bound, mut told) = (Names::default(), Names::default());
         bind(body, &mut self_bound);
         witnesses(aggregator, body, &mut told);
-        told.retain(|name| outer.variables.contains_key(name) && !outer.bound.contains(name));
+        told.retain(|name| outer.variables.contains_key(name));
+        if !told.is_empty() {
+            // A variable that has its value only from this aggregate's result is a witness still.
+            let mut others = outer.given.clone();
+            bind_without(outer.body, Some(expr), &mut others);
+            told.retain(|name| !others.contains(name));
+        }
         let mut shared = outer.variables.clone();
         for value in &expr.args {
             visit(value, &mut |part| match part.form {

@@ -11,20 +11,49 @@ mod source;
 mod witness;
 
 use super::{Emit, Group, Index, Instr, Kernel, Reg, SetReg};
+use crate::base::settings::{Switch, Switches};
 use crate::base::term::{Const, Dictionary};
 use crate::engine::memory::table::{IndexId, Table};
-use crate::plan::step::{Column, Op, Operand, Probe, Register, Site, Step, TableId};
+use crate::plan::step::{Column, Op, Operand, Probe, Register, Step, TableId};
+use crate::rules::Kind;
 
 /// A kernel, and what makes it one step's.
 pub(crate) struct Arranged {
     pub kernel: Kernel,
     pub source: Source,
     pub constants: Vec<Const>,
-    pub indexes: Vec<(TableId, IndexId)>,
+    /// Each a view, and perhaps one of its chains.
+    pub indexes: Vec<(TableId, usize, Option<usize>)>,
     pub runs: Vec<(TableId, usize)>,
     pub ordered: Vec<(TableId, usize)>,
-    /// The literal to blame for an error at each instruction that can raise one.
-    pub sites: Vec<(usize, Site)>,
+    /// What the faults of its fold are noted under.
+    pub folded: Option<Kind>,
+    /// For each instruction, the op whose rows it loops over.
+    pub origins: Vec<Option<usize>>,
+}
+
+impl Arranged {
+    /// The indexes that it needs. `source` is its step's.
+    pub fn leases(&self, source: TableId) -> impl Iterator<Item = (TableId, IndexId)> {
+        let own = match self.source {
+            Source::Rows => None,
+            Source::Run(runs, _) => Some((source, IndexId::Runs(runs))),
+            Source::View(view) => Some((source, IndexId::View(view, None))),
+        };
+        let views = self
+            .indexes
+            .iter()
+            .map(|&(table, view, chain)| (table, IndexId::View(view, chain)));
+        let runs = self
+            .runs
+            .iter()
+            .map(|&(table, at)| (table, IndexId::Runs(at)));
+        let ordered = self
+            .ordered
+            .iter()
+            .map(|&(table, at)| (table, IndexId::Ordered(at)));
+        views.chain(runs).chain(ordered).chain(own)
+    }
 }
 
 /// The form in which the kernel reads all of its source.
@@ -46,6 +75,9 @@ struct Arranger<'a> {
     step: &'a Step,
     tables: &'a mut [Table],
     dictionary: &'a Dictionary,
+    switches: Switches,
+    /// The op in hand.
+    op: Option<usize>,
     places: Vec<Place>,
     /// The register that the target carries, if it can arrive as a set.
     wanted: Option<Register>,
@@ -53,7 +85,12 @@ struct Arranger<'a> {
 }
 
 /// Makes whichever views and chains the kernel needs.
-pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary) -> Arranged {
+pub(crate) fn arrange(
+    step: &Step,
+    tables: &mut [Table],
+    dictionary: &Dictionary,
+    switches: Switches,
+) -> Arranged {
     let carried = tables[step.target.0].layout.carried;
     let wanted = carried.and_then(|column| match step.recipe[column] {
         Operand::Register(register) => {
@@ -70,6 +107,8 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary
         step,
         tables,
         dictionary,
+        switches,
+        op: None,
         places: vec![Place::Unbound; step.registers],
         wanted,
         done: Arranged {
@@ -83,7 +122,8 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary
             indexes: Vec::new(),
             runs: Vec::new(),
             ordered: Vec::new(),
-            sites: Vec::new(),
+            folded: None,
+            origins: Vec::new(),
         },
     };
     arranger.source();
@@ -92,7 +132,11 @@ pub(crate) fn arrange(step: &Step, tables: &mut [Table], dictionary: &Dictionary
         .enumerate()
         .for_each(|(at, op)| arranger.op(at, op));
     arranger.emit(carried);
-    arranger.done.kernel.witness = witness::witness(&arranger.done.kernel);
+    let kernel = &mut arranger.done.kernel;
+    kernel.witness = match switches.is_on(Switch::Witnesses) {
+        true => witness::witness(kernel),
+        false => kernel.code.len(),
+    };
     arranger.done
 }
 
@@ -118,6 +162,7 @@ fn constants(step: &Step) -> Vec<Const> {
 impl Arranger<'_> {
     fn push(&mut self, instr: Instr) {
         self.done.kernel.code.push(instr);
+        self.done.origins.push(self.op);
     }
 
     fn register(&mut self) -> Reg {
@@ -131,7 +176,7 @@ impl Arranger<'_> {
     }
 
     fn index(&mut self, table: TableId, view: usize, chain: Option<usize>) -> Index {
-        self.done.indexes.push((table, IndexId { view, chain }));
+        self.done.indexes.push((table, view, chain));
         self.done.indexes.len() - 1
     }
 
@@ -154,7 +199,9 @@ impl Arranger<'_> {
             (Place::Value(value), _) => value,
             (Place::Set(set), Operand::Register(register)) => {
                 let value = self.register();
-                self.push(Instr::Members { set, value });
+                let binds = |op: &Op| op.columns().any(|it| it == Column::Bind(register));
+                self.done.kernel.code.push(Instr::Members { set, value });
+                self.done.origins.push(self.step.ops.iter().position(binds));
                 self.places[register.0] = Place::Value(value);
                 value
             }

@@ -3,32 +3,31 @@
 use super::access::Access;
 use super::{Arranger, Place};
 use crate::engine::memory::kernel::{Folding, Instr, Reg};
-use crate::plan::step::{Column, Op, Operand, Probe, Site};
+use crate::plan::step::{Column, Op, Operand, Probe};
 use crate::program::Fold;
 use crate::program::builtin::{Builtin, Comparison};
+use crate::rules::Kind;
 
 impl Arranger<'_> {
     pub(super) fn op(&mut self, at: usize, op: &Op) {
+        self.op = Some(at);
         match op {
             Op::Join(probe) if self.range(at, probe) => {}
             Op::Join(probe) if self.takes_rows(at, probe) => self.rows(probe),
             Op::Join(probe) => self.join(at, probe),
             Op::Absent { probe, given } => self.absent(at, probe, given),
-            Op::Builtin {
-                builtin,
-                args,
-                site,
-            } => self.builtin(builtin, args, site),
+            Op::Builtin { builtin, args } => self.builtin(builtin, args),
             Op::Fold {
                 fold,
                 probe,
                 value,
                 result,
-                site,
+                over,
             } => {
-                let access = self.access(at, probe);
+                let access = self.access(at, probe, true);
                 let found = self.fold(*fold, access, *value);
-                self.blame(site);
+                let (fold, over, value) = (*fold, over.clone(), *value);
+                self.done.folded = Some(Kind::Fold { fold, over, value });
                 self.settle(result, found);
             }
         }
@@ -67,18 +66,20 @@ impl Arranger<'_> {
     }
 
     fn join(&mut self, at: usize, probe: &Probe) {
-        let settled: Vec<bool> = probe
-            .columns
-            .iter()
-            .map(|column| self.known(column).is_some())
-            .collect();
         let Access {
+            probe,
             carried,
             index,
             view,
             key,
             ..
-        } = self.access(at, probe);
+        } = self.access(at, probe, false);
+        let probe = &probe;
+        let settled: Vec<bool> = probe
+            .columns
+            .iter()
+            .map(|it| self.known(it).is_some())
+            .collect();
         let mut group = self.group(probe, carried, |column| {
             settled[column] && Some(column) != carried
         });
@@ -107,7 +108,7 @@ impl Arranger<'_> {
             .iter()
             .map(|&(a, b)| (self.value(a), self.value(b)))
             .collect();
-        let access = self.access(at, probe);
+        let access = self.access(at, probe, false);
         if access.view.is_some() && access.member.is_some() {
             let count = self.fold(Fold::Count, access, None);
             return self.push(Instr::Equal(count, 0));
@@ -144,8 +145,18 @@ impl Arranger<'_> {
             view,
             key,
             member,
+            probe,
         } = access;
         let member = member.map(|operand| self.value(operand));
+        let known: Vec<_> = probe
+            .columns
+            .iter()
+            .filter_map(|it| self.known(it))
+            .collect();
+        let inputs = known
+            .into_iter()
+            .map(|operand| self.value(operand))
+            .collect();
         let value = value.filter(|&column| Some(column) != carried);
         let value = value
             .map(|column| column - usize::from(carried.is_some_and(|carried| carried < column)));
@@ -158,11 +169,12 @@ impl Arranger<'_> {
             member,
             value,
             result,
+            inputs,
         }));
         result
     }
 
-    fn builtin(&mut self, builtin: &Builtin, columns: &[Column], site: &Site) {
+    fn builtin(&mut self, builtin: &Builtin, columns: &[Column]) {
         let inputs: Vec<_> = columns.iter().map(|column| self.known(column)).collect();
         if let (Builtin::Order(Comparison::Equal), &[Some(a), Some(b)]) = (builtin, &inputs[..]) {
             let (a, b) = (self.value(a), self.value(b));
@@ -191,16 +203,9 @@ impl Arranger<'_> {
             builtin,
             args: args.clone(),
         });
-        self.blame(site);
         for (column, (value, _)) in columns.iter().zip(args).filter(|(_, (_, input))| !input) {
             self.settle(column, value);
         }
-    }
-
-    fn blame(&mut self, site: &Site) {
-        self.done
-            .sites
-            .push((self.done.kernel.code.len() - 1, site.clone()));
     }
 
     /// Binds or checks a value that was computed.

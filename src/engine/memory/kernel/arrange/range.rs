@@ -1,9 +1,10 @@
 //! Joins that are followed by inequalities on a column that they bind.
 
 use super::Arranger;
+use crate::base::settings::Switch;
 use crate::engine::memory::kernel::{Instr, Ranging};
 use crate::plan::step::{Column, Op, Operand, Probe, Register};
-use crate::program::builtin::{Bound, Builtin};
+use crate::program::builtin::Bound;
 
 /// A shorter run is gone through in less time than it is searched.
 const LEAST_RUN: u64 = 32;
@@ -29,13 +30,9 @@ impl Arranger<'_> {
         let used = (0..known.len()).filter(|&column| probe.columns[column] != Column::Skip);
         let (keys, values): (Vec<_>, Vec<_>) = used.partition(|&column| known[column].is_some());
         let table = &mut self.tables[probe.table.0];
-        let is_long = || {
-            let runs = keys.iter().fold(1, |runs: u64, &key| {
-                runs.saturating_mul(table.distinct(key))
-            });
-            table.len() / runs.max(1) >= LEAST_RUN
-        };
-        if !(table.is_complete && is_long()) {
+        let is_long = || keys.is_empty() || table.spread(&keys).crowd >= LEAST_RUN as f64;
+        let is_sortable = table.has_runs() && self.switches.is_on(Switch::Ranges);
+        if !(is_sortable && table.len() >= LEAST_RUN && is_long()) {
             return false;
         }
         let Some(ordered) = table.index_ordered(keys, values, column, self.dictionary) else {
@@ -82,14 +79,10 @@ impl Arranger<'_> {
                 _ => None,
             }
         };
-        // Arithmetic that is written before a comparison raises its errors for every row.
-        let only_selects = |op: &&Op| match op {
-            Op::Builtin { builtin, .. } => {
-                matches!(builtin, Builtin::Compare(..)) || !builtin.can_raise()
-            }
-            _ => true,
-        };
-        let later = self.step.ops[at + 1..].iter().take_while(only_selects);
-        later.filter_map(bound).flatten().collect()
+        self.step.ops[at + 1..]
+            .iter()
+            .filter_map(bound)
+            .flatten()
+            .collect()
     }
 }

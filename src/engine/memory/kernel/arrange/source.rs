@@ -1,7 +1,8 @@
 //! The form in which a kernel reads its source.
 
 use super::{Arranger, Source};
-use crate::plan::step::{Column, Op, Operand, Probe};
+use crate::engine::memory::table::View;
+use crate::plan::step::{Column, Operand, Probe};
 
 /// An index costs about as much as this many scans of its table.
 const SCANS_PER_INDEX: usize = 6;
@@ -13,26 +14,15 @@ impl Arranger<'_> {
         }
         let probe = &self.step.source;
         let table = &self.tables[probe.table.0];
-        // Given facts are read as they lie, unless the step needs them arranged anyway.
-        let again = self
-            .step
-            .ops
-            .iter()
-            .filter_map(Op::probe)
-            .any(|other| other.table == probe.table);
-        if table.rows().is_none() || again || !table.views.is_empty() {
-            let wanted = |&view: &usize| {
-                let carried = table.views[view]
-                    .carried
-                    .map(|column| probe.columns[column]);
-                carried.is_some() && carried == self.wanted.map(Column::Bind)
-            };
-            let view = (0..table.views.len())
-                .find(wanted)
-                .filter(|_| table.rows().is_some());
-            self.done.source =
-                Source::View(view.unwrap_or_else(|| self.tables[probe.table.0].any_view()));
-        }
+        // Plain rows are read as they lie, unless a view of them all has the sets that are wanted.
+        let serves = |view: &View| {
+            let carried = view.carried.map(|column| probe.columns[column]);
+            view.columns.len() == probe.columns.len()
+                && carried.is_some()
+                && carried == self.wanted.map(Column::Bind)
+        };
+        let view = table.own().map(|_| 0).or(table.views.position(serves));
+        self.done.source = view.map_or(Source::Rows, Source::View);
         let carried = match self.done.source {
             Source::View(view) => self.tables[probe.table.0].views[view].carried,
             _ => None,
@@ -40,7 +30,7 @@ impl Arranger<'_> {
         self.read_source(probe, carried);
     }
 
-    /// Reads only the given facts that have the source's constants, if many steps ask for such parts
+    /// Reads only the plain rows that have the source's constants, if many steps ask for such parts
     /// of the table.
     fn source_run(&mut self) -> bool {
         let probe = &self.step.source;
@@ -55,7 +45,7 @@ impl Arranger<'_> {
         let (key, others): (Vec<_>, Vec<_>) =
             (0..known.len()).partition(|&column| known[column].is_some());
         let table = &mut self.tables[probe.table.0];
-        if key.is_empty() || others.is_empty() || !table.has_runs() {
+        if key.is_empty() || others.is_empty() || !table.has_runs() || table.own().is_some() {
             return false;
         }
         table.selections += 1;

@@ -3,18 +3,35 @@
 use crate::engine::memory::kernel::{Emit, Group, Instr, Kernel, Reg, SetReg};
 use crate::program::builtin::Builtin;
 
-/// See [`Kernel::witness`]. Only after a range may a comparison, and so its error, be passed over.
+/// See [`Kernel::witness`]. No row may be passed over on which a built-in could fail. The
+/// comparisons that bound a range, which holds integers, cannot.
 pub(super) fn witness(kernel: &Kernel) -> usize {
     let code = &kernel.code;
-    let mut is_ranged = false;
+    let mut bounds = 0;
     let mut first = 0;
     for (pc, instr) in code.iter().enumerate() {
-        is_ranged |= matches!(instr, Instr::Range(_));
+        if let Instr::Range(ranging) = instr {
+            let compares = |it: &&Instr| {
+                matches!(
+                    it,
+                    Instr::Builtin {
+                        builtin: Builtin::Compare(..),
+                        ..
+                    }
+                )
+            };
+            let comparisons = code[pc..].iter().filter(compares).count();
+            bounds = if comparisons <= ranging.bounds.len() {
+                comparisons
+            } else {
+                0
+            };
+        }
         let may_raise = match instr {
             Instr::Builtin {
                 builtin: Builtin::Compare(..),
                 ..
-            } => !is_ranged,
+            } => bounds == 0,
             Instr::Builtin { builtin, .. } => builtin.can_raise(),
             other => matches!(other, Instr::Fold(_)),
         };

@@ -34,7 +34,7 @@ fn is_native(mut open: Vec<&Expr>) -> bool {
             Some(Expr::Arg(_)) => {}
             Some(Expr::Apply(
                 Add | Subtract | Multiply | Quotient | FloorQuotient | Modulo | Remainder | Negate
-                | Abs | Min | Max | BitAnd | BitOr | BitXor | Int32,
+                | Abs | Min | Max | BitAnd | BitOr | BitXor | Int32 | Key,
                 operands,
             )) => open.extend(operands),
             Some(_) => return false,
@@ -155,6 +155,7 @@ impl Builder<'_> {
                     overflow,
                 )
             }
+            Function::Key => return x,
             Function::Min => return self.ins().smin(x, y),
             Function::Max => return self.ins().smax(x, y),
             Function::BitAnd => return self.ins().band(x, y),

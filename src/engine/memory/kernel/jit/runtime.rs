@@ -8,7 +8,7 @@
 use smallvec::SmallVec;
 
 use super::Native;
-use crate::base::term::{Const, Value};
+use crate::base::term::Const;
 use crate::engine::memory::kernel::worker::{Flow, Run};
 use crate::engine::memory::kernel::{Halt, Instr, Kernel, Task, Worker};
 use crate::engine::memory::table::{Batch, Groups, RawGroups, RawRuns, Set};
@@ -25,6 +25,8 @@ pub(super) struct Frame<'a> {
     pub runs: *const RawRuns,
     /// Not zero once the work is to stop.
     pub stop: *const u8,
+    pub fuel: *mut i64,
+    pub counts: *mut u64,
     /// Holds the constants, and carries the arguments of built-ins and folds in and out.
     pub registers: *mut Const,
     pub keys: *mut Const,
@@ -64,6 +66,8 @@ impl Native {
             indexes: indexes.as_ptr(),
             runs: runs.as_ptr(),
             stop: task.control.flag().as_ptr(),
+            fuel: std::ptr::null_mut(),
+            counts: run.worker.counts.as_mut_ptr(),
             registers: run.worker.registers.as_mut_ptr(),
             keys: run.worker.keys.as_mut_ptr(),
             payloads: run.worker.payloads.as_mut_ptr(),
@@ -71,6 +75,7 @@ impl Native {
             run,
             outcome: Ok(()),
         };
+        frame.fuel = &raw mut frame.run.worker.fuel;
         // SAFETY: the source and the indexes have the kernel's widths, as asserted, and are borrowed
         // for the call. `start` sized the buffers for this kernel, and nothing resizes them during
         // the call. A kernel uses the values of tuples only as hashed or range-checked keys and
@@ -185,10 +190,8 @@ pub(super) extern "C" fn without(
 pub(super) const NO_INTEGER: i64 = i64::MIN;
 
 pub(super) extern "C" fn integer(frame: &Frame<'_>, id: usize) -> i64 {
-    match frame.run.task.dictionary.value(Const::from_bits(id as u32)) {
-        Value::Int(n) => n,
-        _ => NO_INTEGER,
-    }
+    let id = Const::from_bits(id as u32);
+    frame.run.task.dictionary.integer(id).unwrap_or(NO_INTEGER)
 }
 
 pub(super) extern "C" fn intern(frame: &Frame<'_>, n: i64) -> usize {

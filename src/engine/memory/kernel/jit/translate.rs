@@ -28,6 +28,8 @@ struct Translation<'a> {
     next: Block,
     /// Hands over what is gathered and returns: at the end, or when the work is to stop.
     halt: Block,
+    /// See [`Kernel::witness`].
+    witness: usize,
 }
 
 pub(super) fn translate(kernel: &Kernel, isa: &dyn TargetIsa) -> Function {
@@ -47,6 +49,7 @@ pub(super) fn translate(kernel: &Kernel, isa: &dyn TargetIsa) -> Function {
         gathered: b.variable(zero),
         next: end,
         halt: end,
+        witness: kernel.witness,
         b,
     };
     translation.kernel(kernel);
@@ -135,7 +138,7 @@ impl Translation<'_> {
                 direct,
                 ref key,
                 ref into,
-            } => self.rows(runs, direct, key, into),
+            } => self.rows(pc, runs, direct, key, into),
             Instr::Range(ref ranging) => self.range(pc, ranging),
             Instr::Members { set, value } => self.members(pc, set, value),
             Instr::Group {
@@ -201,7 +204,7 @@ impl Translation<'_> {
                 ref args,
             } => self.builtin(pc, builtin, args),
             Instr::Fold(ref folding) => {
-                self.spill(folding.key.iter().copied().chain(folding.member));
+                self.spill(folding.inputs.iter().copied());
                 let pc = self.b.word(pc);
                 self.require_result(runtime::fold as _, &[pc]);
                 self.reload([folding.result]);
@@ -229,36 +232,62 @@ impl Translation<'_> {
         self.b.def_var(self.sets[into], result);
     }
 
-    fn rows(&mut self, runs: usize, direct: bool, key: &[Reg], into: &[Reg]) {
+    fn rows(&mut self, pc: usize, runs: usize, direct: bool, key: &[Reg], into: &[Reg]) {
         let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
         let rows = self.b.rows(runs, direct, &key, into.len(), self.next);
-        self.each_row(rows, into);
+        self.each_row(pc, rows, into);
     }
 
     fn range(&mut self, pc: usize, ranging: &Ranging) {
         let args = ranging.bounds.iter().flat_map(|(_, args)| args);
         self.spill(ranging.key.iter().chain(args).copied());
-        let pc = self.b.word(pc);
-        let cells = self.b.call(runtime::range as _, &[pc]);
+        let at = self.b.word(pc);
+        let cells = self.b.call(runtime::range as _, &[at]);
         let first = self.b.field(offset_of!(Frame, members));
         let end = self.b.element(first, cells, CELL);
-        self.each_row([first, end], &ranging.into);
+        self.each_row(pc, [first, end], &ranging.into);
     }
 
     /// Loops over the rows between two addresses.
-    fn each_row(&mut self, rows: [Value; 2], into: &[Reg]) {
+    fn each_row(&mut self, pc: usize, rows: [Value; 2], into: &[Reg]) {
         // Nothing else polls in a nest of these loops that emits nothing.
         let flag = self.b.field(offset_of!(Frame, stop));
         let stop = self.b.ins().atomic_load(I8, MemFlagsData::trusted(), flag);
         self.b.leave_if(stop, self.halt);
+        let bytes = self.b.ins().isub(rows[1], rows[0]);
+        let len = self
+            .b
+            .ins()
+            .udiv_imm_u(bytes, (into.len().max(1) * CELL) as i64);
+        let counts = self.b.field(offset_of!(Frame, counts));
+        let count = self.b.load(I64, counts, pc * size_of::<u64>());
+        let count = self.b.ins().iadd(count, len);
+        self.b.store(count, counts, pc * size_of::<u64>());
+        if pc < self.witness {
+            self.pay(len);
+        }
         let ([at, end], round) = (rows.map(|row| self.b.variable(row)), self.b.create_block());
         self.b.goto(round);
         let row = self.open_loop(round, at, end, into.len() * CELL);
+        if pc >= self.witness {
+            let one = self.b.word(1);
+            self.pay(one);
+        }
         let into = Group {
             key: into.iter().copied().map(Some).collect(),
             set: None,
         };
         self.unpack(&into, row, row);
+    }
+
+    /// Takes some of the worker's fuel, or halts if none was left.
+    fn pay(&mut self, rows: Value) {
+        let place = self.b.field(offset_of!(Frame, fuel));
+        let fuel = self.b.load(I64, place, 0);
+        let is_out = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, fuel, 0);
+        self.b.leave_if(is_out, self.halt);
+        let left = self.b.ins().isub(fuel, rows);
+        self.b.store(left, place, 0);
     }
 
     /// A set of one, as most are in sparse data, enters the loop's body with nothing left to come.

@@ -23,7 +23,7 @@ const WORDS_TO_STAY_DENSE: usize = 24;
 
 impl Set {
     #[inline]
-    pub fn of(value: u32) -> Set {
+    pub const fn of(value: u32) -> Set {
         Set::inline(Block::new(value / 32, 1 << (value % 32)))
     }
 
@@ -92,7 +92,7 @@ impl Set {
 
     /// Visits the blocks that have members.
     #[inline(always)]
-    fn each_block(&self, mut visit: impl FnMut(u32, u32)) {
+    pub(super) fn each_block(&self, mut visit: impl FnMut(u32, u32)) {
         match self.form() {
             Form::Inline(block) if block.bits == 0 => {}
             Form::Inline(block) => visit(block.number(), block.bits),

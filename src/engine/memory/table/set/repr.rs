@@ -18,7 +18,7 @@ pub(super) struct Block {
 
 impl Block {
     #[inline]
-    pub fn new(number: u32, bits: u32) -> Block {
+    pub const fn new(number: u32, bits: u32) -> Block {
         Block {
             bits,
             tag: number + 1,
@@ -81,7 +81,7 @@ impl Set {
     pub const TAG_OFFSET: usize = offset_of!(Block, tag);
 
     #[inline]
-    pub(super) fn inline(inline: Block) -> Set {
+    pub(super) const fn inline(inline: Block) -> Set {
         Set {
             data: Data { inline },
             extra: 0,
@@ -138,6 +138,15 @@ impl Set {
             0 => 1,
             Set::DENSE.. => (self.form - Set::DENSE) as usize,
             _ => self.extra as usize,
+        }
+    }
+
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
+        match self.form() {
+            Form::Inline(_) => 0,
+            Form::Hashed(slots) => size_of_val(slots),
+            Form::Dense(_, words) => size_of_val(words),
         }
     }
 

@@ -8,7 +8,7 @@ use crate::program::{Format, Slot};
 use crate::rules::{Kind, Literal, PredId, Rule};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     /// Selected literals, with a column for each argument that is bound. Instantiation depends on
     /// nothing else, so all the clauses that select one call share its instances.
     Call(PredId, Vec<bool>),
@@ -17,12 +17,16 @@ pub(super) enum Shape {
     /// Clauses that made the call of the literal at this position, and wait until it is complete.
     Held(Arc<Remainder>, usize),
     Unit(PredId, Format),
+    /// Units that compete, and wait for the end of the round.
+    Offered(PredId, usize),
+    /// A part of a join, with so many columns.
+    Cache(PredId, usize),
 }
 
 /// What is left of a rule. Unlike a format vector it keeps constants that all its clauses share,
 /// and has one column for a value that occurs twice.
 #[derive(Clone)]
-pub(super) struct Remainder {
+pub(crate) struct Remainder {
     pub pred: PredId,
     pub head: Vec<Term>,
     pub body: Vec<Literal>,
@@ -33,13 +37,9 @@ pub(super) struct Remainder {
     pub places: Vec<usize>,
 }
 
-/// A predicate or built-in of a complete key. One that can raise an error is known by its rule
-/// too, so that rules share a shape only where no error could need to tell them apart.
-pub(super) type KeyPart = (Kind, usize, Option<usize>);
-
 /// Porter's complete key, and the role of the table. Only shapes of one key can subsume each other.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct Key(std::mem::Discriminant<Shape>, PredId, Vec<KeyPart>);
+pub(crate) struct Key(std::mem::Discriminant<Shape>, PredId, Vec<(Kind, usize)>);
 
 impl Remainder {
     pub fn args(&self) -> impl Iterator<Item = &Term> {
@@ -61,14 +61,9 @@ impl Remainder {
         self.bound.iter().filter(|&&bound| bound).count()
     }
 
-    fn key(&self) -> impl Iterator<Item = (&Kind, usize, Option<usize>)> {
-        self.body.iter().map(|literal| {
-            let rule = literal
-                .kind
-                .can_raise()
-                .then(|| Arc::as_ptr(&self.rule).addr());
-            (&literal.kind, literal.args.len(), rule)
-        })
+    fn key(&self) -> impl Iterator<Item = (&Kind, usize)> {
+        let body = self.body.iter();
+        body.map(|literal| (&literal.kind, literal.args.len()))
     }
 }
 
@@ -94,7 +89,10 @@ impl Shape {
     /// The predicate whose answers these clauses work toward.
     pub fn owner(&self) -> PredId {
         match self {
-            Shape::Call(pred, _) | Shape::Unit(pred, _) => *pred,
+            Shape::Call(pred, _)
+            | Shape::Unit(pred, _)
+            | Shape::Offered(pred, _)
+            | Shape::Cache(pred, _) => *pred,
             Shape::Waiting(clause) | Shape::Held(clause, _) => clause.pred,
         }
     }
@@ -104,6 +102,7 @@ impl Shape {
             Shape::Call(_, pattern) => pattern.iter().filter(|&&bound| bound).count(),
             Shape::Waiting(clause) | Shape::Held(clause, _) => clause.width(),
             Shape::Unit(_, format) => format.width(),
+            Shape::Offered(_, width) | Shape::Cache(_, width) => *width,
         }
     }
 
@@ -111,7 +110,7 @@ impl Shape {
         let parts = match self {
             Shape::Waiting(clause) | Shape::Held(clause, _) => clause
                 .key()
-                .map(|(kind, arity, rule)| (kind.clone(), arity, rule))
+                .map(|(kind, arity)| (kind.clone(), arity))
                 .collect(),
             _ => Vec::new(),
         };
@@ -128,6 +127,7 @@ impl Shape {
         };
         match self {
             Shape::Waiting(clause) | Shape::Held(clause, _) => clause.args().cloned().collect(),
+            Shape::Offered(_, width) | Shape::Cache(_, width) => Term::variables(0..*width),
             Shape::Unit(_, format) => format.0.iter().copied().map(number).collect(),
             Shape::Call(_, pattern) => (0..)
                 .zip(pattern)

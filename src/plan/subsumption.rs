@@ -9,7 +9,7 @@ use crate::program::Format;
 
 /// Porter's complete-key index: the tables of each key, by format.
 #[derive(Default)]
-pub(super) struct Families(AHashMap<Key, Vec<(Format, Vec<TableId>)>>);
+pub(crate) struct Families(AHashMap<Key, Vec<(Format, Vec<TableId>)>>);
 
 impl Families {
     /// Enters a table, and returns those of the same key and another format.
@@ -28,7 +28,7 @@ impl Families {
 
 /// The step that passes on those candidates of `specific` which no clause of `general` subsumes, or
 /// `None` if the shapes alone show that none could.
-pub(super) fn sieve(general: (TableId, &Shape), specific: (TableId, &Shape)) -> Option<Step> {
+pub(crate) fn subsumption(general: (TableId, &Shape), specific: (TableId, &Shape)) -> Option<Step> {
     let (general_width, width) = (general.1.width(), specific.1.width());
     let operand = |arg: &Term| match arg {
         Term::Var(var) => (var.index() < width).then(|| Operand::Register(Register(var.index()))),

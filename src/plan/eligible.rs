@@ -3,32 +3,33 @@
 
 use ahash::{AHashMap, AHashSet};
 
-use super::calls::goal_pattern;
 use super::outlook::outlooks;
 use crate::base::settings::Settings;
-use crate::base::term::{Dictionary, Term, Var};
+use crate::base::term::{Term, Var};
 use crate::program::builtin::{Builtin, Expr};
 use crate::rules::rewrite::rewrite;
-use crate::rules::{Kind, Literal, Modes, PredId, Rule, RuleSet};
+use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 
-pub(crate) fn runs_on_steps(rules: &RuleSet, dictionary: &Dictionary, settings: &Settings) -> bool {
+pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
     let has_terms = |id: PredId| {
         let mut args = rules[id].rules.iter().flat_map(Rule::args);
         args.any(Term::is_compound)
     };
-    if !rules.ids().any(has_terms) {
+    // A whole model of typed rules is ground: one rule that the modes cannot follow is no reason to
+    // run all the others on terms.
+    let is_typed =
+        |pred: &Pred| pred.owner.is_none() || pred.rules.is_empty() || pred.declared.has_records;
+    if settings.free_calls && rules.preds.iter().all(is_typed) || !rules.ids().any(has_terms) {
         return true;
     }
     let mut guarded = rules.clone();
-    // Records are named with a `$`. Their programs are written to end with no pattern to guide them.
-    let is_pattern = |arg: &Term| matches!(arg, Term::Compound(name, _) if !dictionary.text(*name).starts_with('$'));
-    let builds = rules.reaching(|id| rules[id].rules.iter().flat_map(Rule::args).any(is_pattern));
+    let builds = rules.reaching(|id| !rules[id].declared.has_records && has_terms(id));
     if !settings.free_calls && builds.contains(&true) {
         let endless = rules.reaching(|id| builds[id.index()] && rules.is_recursive(id));
-        let flat = rewrite(rules, settings.optimisations);
+        let flat = rewrite(rules, settings);
         let outlooks = outlooks(&flat, &Modes::new(&flat));
         let mut columns = structured_columns(rules);
-        columns.retain(|(pred, _)| endless[pred.index()] && outlooks[pred.index()].unbounded);
+        columns.retain(|(pred, _)| endless[pred.index()] && outlooks[pred.index()].is_endless);
         for pred in &mut guarded.preds {
             let bounds = |callee: PredId, column| {
                 rules[callee].stratum < pred.stratum && columns.contains(&(callee, column))
@@ -38,13 +39,11 @@ pub(crate) fn runs_on_steps(rules: &RuleSet, dictionary: &Dictionary, settings: 
                 .for_each(|rule| require_patterns(rule, bounds));
         }
     }
-    let flat = rewrite(&guarded, settings.optimisations);
+    let flat = rewrite(&guarded, settings);
     let mut modes = Modes::new(&flat);
-    flat.goals.iter().all(|goal| {
-        modes
-            .answer(&flat, goal.pred, &goal_pattern(&flat, goal))
-            .is_some()
-    })
+    flat.goals
+        .iter()
+        .all(|goal| modes.answer(&flat, goal.pred, &goal.pattern()).is_some())
 }
 
 /// A step calls with an argument either ground or free, so it would lose a pattern like `[the, N]`.

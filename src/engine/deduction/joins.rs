@@ -1,0 +1,474 @@
+//! Runs joins on a budget.
+//!
+//! A plan may spend a multiple of what it was expected to. If it needs more, it is stopped, and the
+//! join is planned again with what that showed and twice the budget. It is also planned again when one
+//! of its tables has grown severalfold. So a wrong estimate costs about as much as the plan that it
+//! hid, and no more.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::agenda::{Job, JoinId};
+use super::discover::Origin;
+use super::state::{Action, Batch, Deduction, Driver, JoinState, Life, Occasion, Plan};
+use crate::base::error::Result;
+use crate::engine::chart::{End, Limit};
+use crate::plan::join::{Join, Relation};
+use crate::plan::order::{Request, order};
+use crate::plan::pipeline;
+use crate::plan::shape::Shape;
+use crate::plan::step::{Input, Layout};
+use crate::program::builtin::Builtin;
+
+/// A plan's budget is this many times its estimate, and starts at about the cost of planning again.
+const SLACK: f64 = 8.0;
+const FIRST_CREDIT: u64 = 1 << 14;
+const GROWTH: u64 = 4;
+const FEW_TUPLES: u64 = 64;
+/// What it costs, in probes, to find a join and to plan it.
+const COST_OF_JOIN: u64 = 128;
+const COST_OF_PLAN: u64 = 512;
+/// A cut is emptied whenever it has about this many keys.
+const KEYS_IN_CUT: usize = 1 << 18;
+/// Last calls are resolved in place while the predicate has at most this many calls.
+const FEW_CALLS: u64 = 32;
+/// Under a fair agenda a join gives way after this many probes, lest it hold back the answers. It is
+/// redone with twice as many, which at most doubles its work.
+const FIRST_SLICE: u64 = 1 << 16;
+/// The same for a join through a range, whose later values tend to be far costlier to test.
+const FIRST_RANGE: u64 = 1 << 7;
+
+fn slot(driver: Option<usize>) -> usize {
+    driver.map_or(0, |atom| atom + 1)
+}
+
+impl Deduction {
+    /// Has a join run whenever it has new tuples to read.
+    pub(super) fn add_join(
+        &mut self,
+        join: Join,
+        Origin(instance, for_few_calls): Origin,
+    ) -> Result<()> {
+        let id = JoinId(self.joins.len());
+        for (atom, table) in join.tables() {
+            let table = &mut self.tables[table.0];
+            (table.reactions)
+                .extend((table.life != Life::Complete).then_some(Action::Join(id, atom)));
+        }
+        (self.tables[join.target.0].producers.iter_mut()).for_each(|all| all.push(id));
+        self.instances[instance.0].joins.push(id);
+        let tables: Vec<_> = join.tables().map(|(_, table)| table).collect();
+        let (calls, owner) = (
+            self.instances[instance.0].calls,
+            self.tables[self.instances[instance.0].calls.0].owner,
+        );
+        let shapes = tables
+            .iter()
+            .chain([&join.target])
+            .map(|table| &self.tables[table.0].shape);
+        let waits = shapes
+            .into_iter()
+            .any(|shape| matches!(shape, Shape::Waiting(_) | Shape::Held(..)));
+        let is_demand = waits || self.tables[calls.0].shape.width() > 0;
+        if tables.iter().all(|table| self.tables[table.0].len > 0) {
+            self.run
+                .agenda
+                .push(&self.rules, Job::Whole(id, 0), owner, false);
+        }
+        self.charge(COST_OF_JOIN, is_demand);
+        self.joins.push(JoinState {
+            drivers: (0..=join.atoms.len()).map(|_| Driver::default()).collect(),
+            join: Arc::new(join),
+            instance,
+            owner,
+            is_live: true,
+            for_few_calls,
+            is_demand,
+            tables,
+            plans: Vec::new(),
+        });
+        Ok(())
+    }
+
+    /// Readies a join to run on the `new` tuples of an atom, or on all. `None` if it has nothing to do.
+    #[inline]
+    pub(super) fn start(
+        &mut self,
+        join: JoinId,
+        new: Option<(usize, u64)>,
+        slice: u64,
+    ) -> Result<Option<Batch>> {
+        let state = &self.joins[join.0];
+        let has_few_calls = || self.run.preds[&state.owner].calls <= FEW_CALLS;
+        if !state.is_live
+            || state
+                .tables
+                .iter()
+                .any(|table| self.tables[table.0].len == 0)
+            || matches!(new, Some((0, _)))
+                && state
+                    .for_few_calls
+                    .is_some_and(|few| few != has_few_calls())
+        {
+            return Ok(None);
+        }
+        // Calls are never cut short: a held clause relies on its call having been made.
+        let gives_way = self.run.agenda.is_fair
+            && !matches!(self.tables[state.join.target.0].shape, Shape::Call(..));
+        let slice = gives_way.then(|| {
+            let mut atoms = state.join.atoms.iter();
+            let ranges =
+                atoms.any(|atom| matches!(atom.relation, Relation::Builtin(Builtin::Between)));
+            let first = if ranges { FIRST_RANGE } else { FIRST_SLICE };
+            first
+                .max(slice)
+                .max(new.map_or(0, |(_, tuples)| 8 * tuples))
+        });
+        let plan = self.choose(join, new)?;
+        self.begin(Batch {
+            join,
+            plan,
+            new,
+            from: 0,
+            slice,
+        })
+    }
+
+    /// The plan that starts from the new tuples, unless it is cheaper to read all. That needs no index
+    /// towards the other tables, which is bought once as much has been paid for going without.
+    #[inline]
+    fn choose(&mut self, join: JoinId, new: Option<(usize, u64)>) -> Result<usize> {
+        let state = &self.joins[join.0];
+        let is_part = |&(atom, tuples): &(usize, u64)| {
+            state.join.atoms[atom]
+                .table()
+                .is_some_and(|table| tuples < self.tables[table.0].len)
+        };
+        let Some((atom, tuples)) = new.filter(is_part) else {
+            return self.current_plan(join, None);
+        };
+        let own = self.current_plan(join, Some(atom))?;
+        let plan = &self.joins[join.0].plans[own];
+        let cost = plan.rate * tuples as f64;
+        let indexing = if plan.steps.is_empty() {
+            plan.order.indexing
+        } else {
+            0.0
+        };
+        if cost + indexing < COST_OF_PLAN as f64 {
+            return Ok(own);
+        }
+        let whole = self.current_plan(join, None)?;
+        let JoinState { plans, drivers, .. } = &mut self.joins[join.0];
+        let (plan, rent) = (&plans[whole], &mut drivers[slot(Some(atom))].rent);
+        let other = plan.rate
+            + if plan.steps.is_empty() {
+                plan.order.indexing
+            } else {
+                0.0
+            };
+        if other >= cost && other + *rent >= cost + indexing {
+            return Ok(own);
+        }
+        *rent += (other - cost).max(0.0);
+        Ok(whole)
+    }
+
+    #[inline]
+    fn current_plan(&mut self, join: JoinId, driver: Option<usize>) -> Result<usize> {
+        let state = &self.joins[join.0];
+        let Some(plan) = state.drivers[slot(driver)].plan else {
+            return Ok(self.plan(join, driver, Occasion::First));
+        };
+        let mut sizes = state.tables.iter().zip(&state.plans[plan].sizes);
+        if !sizes.any(|(table, size)| self.tables[table.0].len > GROWTH * size + FEW_TUPLES) {
+            return Ok(plan);
+        }
+        if let Some(whole) = state.drivers[0].plan.filter(|_| driver.is_some()) {
+            // It may never run again, but its indexes would be kept up.
+            self.drop_plan(join, whole)?;
+        }
+        Ok(self.plan(join, driver, Occasion::Growth))
+    }
+
+    /// Orders a join, and keeps its steps if the order is the same as before.
+    #[cold]
+    fn plan(&mut self, join: JoinId, driver: Option<usize>, occasion: Occasion) -> usize {
+        let JoinState {
+            join: atoms,
+            drivers,
+            plans,
+            tables,
+            ..
+        } = &mut self.joins[join.0];
+        let own = &mut drivers[slot(driver)];
+        let order = order(Request {
+            join: atoms,
+            driver,
+            seen: &own.seen,
+            statistics: &*self.chart,
+            dictionary: &self.dictionary,
+            settings: &self.settings,
+        });
+        let table = driver.and_then(|atom| atoms.atoms[atom].table());
+        let rate = order.cost / table.map_or(1, |table| self.chart.size(table).max(1)) as f64;
+        let sizes = tables
+            .iter()
+            .map(|table| self.tables[table.0].len)
+            .collect();
+        let first = self
+            .settings
+            .sabotage
+            .map_or(FIRST_CREDIT, |seed| seed % 8 + 1);
+        let credit = first.saturating_mul(1 << own.overruns);
+        match own.plan.map(|plan| &mut plans[plan]) {
+            Some(plan) if plan.order.is_same(&order) => {
+                (plan.order, plan.rate, plan.sizes, plan.credit) = (order, rate, sizes, credit);
+                plan.is_untried = true;
+            }
+            _ => {
+                own.plan = Some(plans.len());
+                plans.push(Plan {
+                    driver,
+                    order,
+                    occasion,
+                    steps: Vec::new(),
+                    cuts: Vec::new(),
+                    sizes,
+                    rate,
+                    credit,
+                    batches: 0,
+                    tuples: 0,
+                    work: 0,
+                    elapsed: Default::default(),
+                    former: Vec::new(),
+                    is_untried: true,
+                });
+            }
+        }
+        let plan = own.plan.unwrap_or(0);
+        self.charge(COST_OF_PLAN, self.joins[join.0].is_demand);
+        plan
+    }
+
+    /// Gives a batch its plan's steps and its budget. `None` if the join has made way for others.
+    #[inline]
+    fn begin(&mut self, batch: Batch) -> Result<Option<Batch>> {
+        if self.cache_part(batch)? {
+            return Ok(None);
+        }
+        if self.joins[batch.join.0].plans[batch.plan].steps.is_empty() {
+            self.make_steps(batch)?;
+        }
+        let state = &mut self.joins[batch.join.0];
+        let plan = &mut state.plans[batch.plan];
+        let tuples = batch
+            .new
+            .filter(|_| plan.driver.is_some())
+            .map_or(1, |(_, tuples)| tuples);
+        let slack = if self.settings.sabotage.is_some() {
+            0.0
+        } else {
+            SLACK
+        };
+        let slack = slack * (1u64 << state.drivers[slot(plan.driver)].overruns) as f64;
+        plan.credit = plan
+            .credit
+            .saturating_add((slack * plan.rate * tuples as f64) as u64);
+        plan.batches += 1;
+        plan.tuples += tuples;
+        Ok(Some(batch))
+    }
+
+    #[cold]
+    fn make_steps(&mut self, batch: Batch) -> Result<()> {
+        let state = &self.joins[batch.join.0];
+        let (join, order, owner) = (
+            state.join.clone(),
+            state.plans[batch.plan].order.clone(),
+            state.owner,
+        );
+        let (carried, mut cuts) = (
+            self.chart.carried(join.target).map(|(column, _)| column),
+            Vec::new(),
+        );
+        let steps = pipeline::steps(
+            &join,
+            &order,
+            carried,
+            &mut |Layout { width, carried, .. }| {
+                cuts.push(self.add_table(None, Shape::Cache(owner, width), carried)?);
+                Ok(cuts[cuts.len() - 1])
+            },
+        )?;
+        let steps = steps
+            .into_iter()
+            .map(Arc::new)
+            .map(|step| Ok((self.chart.add_step(step.clone())?, step)));
+        let steps: Vec<_> = steps.collect::<Result<_>>()?;
+        let state = &mut self.joins[batch.join.0];
+        let plan = &mut state.plans[batch.plan];
+        (plan.steps, plan.cuts) = (steps.iter().map(|&(id, _)| id).collect(), cuts);
+        plan.former.extend(steps);
+        self.charge(
+            order.indexing as u64 / 2,
+            self.joins[batch.join.0].is_demand,
+        );
+        Ok(())
+    }
+
+    pub(super) fn drop_plan(&mut self, join: JoinId, plan: usize) -> Result<()> {
+        let plan = &mut self.joins[join.0].plans[plan];
+        plan.steps
+            .drain(..)
+            .for_each(|step| self.chart.drop_step(step));
+        (std::mem::take(&mut plan.cuts).into_iter()).try_for_each(|cut| self.drop_table(cut))
+    }
+
+    /// Runs a batch, and gives back what is left of it if the turn ends first.
+    #[inline]
+    pub(super) fn run_batch(&mut self, mut batch: Batch) -> Result<Option<Batch>> {
+        while self.joins[batch.join.0].is_live {
+            let state = &self.joins[batch.join.0];
+            let (plan, is_demand, target) =
+                (&state.plans[batch.plan], state.is_demand, state.join.target);
+            let (room, credit, is_first) = (self.room(is_demand), plan.credit, plan.work == 0);
+            if room == 0
+                || self.run.is_attempt
+                    && is_first
+                    && plan.driver.is_none()
+                    && plan.rate > SLACK * room as f64
+            {
+                return Ok(Some(batch));
+            }
+            let input = if plan.driver.is_some() {
+                Input::New
+            } else {
+                Input::All
+            };
+            let (budget, mut work) = (room.min(credit).min(batch.slice.unwrap_or(u64::MAX)), 0);
+            let start = self.settings.profile.then(Instant::now);
+            let end = self.pump(batch, 0, input, budget, &mut work);
+            let plan = &mut self.joins[batch.join.0].plans[batch.plan];
+            plan.elapsed += start.map(|start| start.elapsed()).unwrap_or_default();
+            plan.work += work;
+            plan.credit = credit.saturating_sub(work);
+            let end = end?;
+            self.charge(work, is_demand);
+            self.schedule(target);
+            if is_first {
+                self.drop_older_plans(batch)?;
+            }
+            match end {
+                End::Done => break,
+                End::Paused(from) => {
+                    batch.from = from;
+                    self.drop_waiting(target)?;
+                }
+                End::Stopped(from) if budget == credit => {
+                    match self.overrun(Batch { from, ..batch })? {
+                        Some(next) => batch = next,
+                        None => break,
+                    }
+                }
+                End::Stopped(from) if budget == room => return Ok(Some(Batch { from, ..batch })),
+                End::Stopped(_) => {
+                    let state = &self.joins[batch.join.0];
+                    let again = Job::Whole(batch.join, 2 * budget);
+                    self.run.agenda.push(&self.rules, again, state.owner, false);
+                    break;
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Only now, so that the new plan has taken over the indexes that it shares with them.
+    #[cold]
+    fn drop_older_plans(&mut self, batch: Batch) -> Result<()> {
+        let plans = &self.joins[batch.join.0].plans;
+        let older =
+            (0..batch.plan).filter(|&other| plans[other].driver == plans[batch.plan].driver);
+        (Vec::from_iter(older).into_iter()).try_for_each(|plan| self.drop_plan(batch.join, plan))
+    }
+
+    /// Plans again with what the stopped steps have seen.
+    #[cold]
+    fn overrun(&mut self, batch: Batch) -> Result<Option<Batch>> {
+        let JoinState { plans, drivers, .. } = &mut self.joins[batch.join.0];
+        let plan = &mut plans[batch.plan];
+        let (driver, own) = (plan.driver, &mut drivers[slot(plan.driver)]);
+        let ops = plan.steps.iter().map(|&step| self.chart.rows_seen(step));
+        let ops = ops.flat_map(|rows| {
+            rows.split_last()
+                .map_or(Vec::new(), |(_, ops)| ops.to_vec())
+        });
+        for (place, rows) in plan.order.places[1..].iter().zip(ops) {
+            let least = own.seen.rows.entry(place.done).or_default();
+            *least = least.max(rows as f64 / plan.tuples as f64);
+        }
+        own.seen.work = own.seen.work.max(plan.work as f64);
+        own.overruns = (own.overruns + 1).min(60);
+        let tuples = plan.tuples;
+        self.plan(batch.join, driver, Occasion::Overrun);
+        let plan = self.choose(batch.join, batch.new)?;
+        let from = if plan == batch.plan { batch.from } else { 0 };
+        let next = self.begin(Batch {
+            plan,
+            from,
+            ..batch
+        })?;
+        let stopped = &mut self.joins[batch.join.0].plans[batch.plan];
+        (stopped.batches, stopped.tuples) = (
+            stopped.batches - u64::from(plan == batch.plan && next.is_some()),
+            tuples,
+        );
+        Ok(next)
+    }
+
+    /// Runs a plan's steps from this one on. What one step has made goes through all the later ones
+    /// before it makes more, so that the tables between them stay small.
+    #[inline]
+    fn pump(
+        &mut self,
+        batch: Batch,
+        stage: usize,
+        input: Input,
+        budget: u64,
+        work: &mut u64,
+    ) -> Result<End> {
+        let plan = &self.joins[batch.join.0].plans[batch.plan];
+        let (step, cut) = (plan.steps[stage], plan.cuts.get(stage).copied());
+        let keys = match cut {
+            Some(_) => self.settings.sabotage.map_or(KEYS_IN_CUT, |_| 2),
+            None if stage == 0 => self.room_for_keys(self.joins[batch.join.0].join.target),
+            None => usize::MAX,
+        };
+        let (mut from, before) = (if stage == 0 { batch.from } else { 0 }, *work);
+        loop {
+            let left = budget.saturating_sub(*work - before);
+            let (end, spent) = self.chart.run(
+                step,
+                input,
+                Limit {
+                    from,
+                    work: left,
+                    keys,
+                },
+            )?;
+            *work += spent;
+            let Some(cut) = cut else { return Ok(end) };
+            // A stopped step's rows go on too, so that a fair search gets its answers.
+            let rest = match self.chart.check(cut)? {
+                0 => End::Done,
+                _ => self.pump(batch, stage + 1, Input::New, left, work)?,
+            };
+            self.chart.clear(cut)?;
+            match (end, rest) {
+                (End::Paused(next), End::Done) => from = next,
+                (end, End::Done) => return Ok(end),
+                _ => return Ok(End::Stopped(from)),
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! A table's indexes and statistics. An index is made when a step first needs it, and freed with the last such step.
+
+use super::groups::Batch;
+use super::ordered::Ordered;
+use super::runs::Runs;
+use super::survey::Survey;
+use super::tuples::Table;
+use super::view::View;
+use crate::base::term::{Const, Dictionary};
+use crate::plan::statistics::Spread;
+
+/// The indexes of a complete table this small are kept for later steps.
+const SMALL: u64 = 1 << 16;
+
+/// One index of a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum IndexId {
+    /// A view's own hash table, or one of its chains.
+    View(usize, Option<usize>),
+    Runs(usize),
+    Ordered(usize),
+}
+
+impl Table {
+    /// A view of these columns that carries the one at this position, kept current from now on.
+    pub fn add_view(&mut self, columns: Vec<usize>, carried: Option<usize>) -> usize {
+        let mut view = View::new(columns, carried);
+        let (batch, from) = self.contents();
+        view.add(batch, from);
+        self.views.add(view)
+    }
+
+    /// Whether the table can be indexed as [`Runs`].
+    pub fn has_runs(&self) -> bool {
+        self.is_complete && u32::try_from(self.len()).is_ok()
+    }
+
+    /// The index on these key columns that keeps these others, made if need be.
+    pub fn index_runs(&mut self, key: Vec<usize>, values: Vec<usize>) -> usize {
+        let known = self
+            .runs
+            .position(|runs| runs.key == key && runs.values == values);
+        known.unwrap_or_else(|| {
+            let runs = match self.rows() {
+                Some(rows) => Runs::new(rows, key, values),
+                None => Runs::new(Batch::of(&self.flat()), key, values),
+            };
+            self.runs.add(runs)
+        })
+    }
+
+    /// The same with each run in the order of `column`, if that holds integers.
+    pub fn index_ordered(
+        &mut self,
+        key: Vec<usize>,
+        values: Vec<usize>,
+        column: usize,
+        dictionary: &Dictionary,
+    ) -> Option<usize> {
+        let serves = |known: &Ordered| {
+            (&known.runs.key, &known.runs.values, known.column) == (&key, &values, column)
+        };
+        self.ordered.position(serves).or_else(|| {
+            let ordered = Ordered::new(&self.flat(), key, values, column, dictionary)?;
+            Some(self.ordered.add(ordered))
+        })
+    }
+
+    /// What it costs to find tuples by these columns, in probes: to make an index, or to keep one up.
+    pub fn index_cost(&self, key: &[usize]) -> f64 {
+        let (tuples, groups) = (self.len() as f64, self.contents().0.len as f64);
+        if self
+            .own()
+            .is_some_and(|own| own.key().all(|column| key.contains(&column)))
+        {
+            return 0.0;
+        }
+        let is_narrow = |view: &View| {
+            view.carried_column()
+                .is_none_or(|carried| !key.contains(&carried) || view.columns == key)
+        };
+        let has_view = self
+            .views
+            .position(|view| view.is_indexed_by(key) && is_narrow(view));
+        let exists = has_view
+            .or(self.runs.position(|runs| runs.key == key))
+            .is_some();
+        let regroups = self.own().is_none_or(|own| !is_narrow(own));
+        match (self.is_complete, exists) {
+            (true, true) => 0.0,
+            (true, false) => 2.0 * if regroups { tuples } else { groups },
+            (false, _) => {
+                (if regroups { 8.0 * tuples } else { 4.0 * groups })
+                    / if exists { 4.0 } else { 1.0 }
+            }
+        }
+    }
+
+    /// The table's survey, brought up to date.
+    fn survey<T>(&self, ask: impl FnOnce(&mut Survey) -> T) -> T {
+        let (batch, carried) = self.contents();
+        ask(self.survey.borrow_mut().update(batch, carried, self.len()))
+    }
+
+    pub fn spread(&self, columns: &[usize]) -> Spread {
+        self.survey(|survey| survey.spread(columns, self.len()))
+    }
+
+    pub fn selected(&self, columns: &[usize], values: &[Const]) -> f64 {
+        self.survey(|survey| survey.share(columns, values)) * self.len() as f64
+    }
+
+    pub fn is_integral(&self, column: usize, dictionary: &Dictionary) -> bool {
+        let (batch, carried) = self.contents();
+        self.is_complete
+            && self.survey(|survey| survey.is_integral(batch, carried, column, dictionary))
+    }
+
+    pub fn lease(&mut self, index: IndexId) {
+        match index {
+            IndexId::View(view, chain) => {
+                self.views.lease(view);
+                chain.inspect(|&chain| self.views[view].chains.lease(chain));
+            }
+            IndexId::Runs(at) => self.runs.lease(at),
+            IndexId::Ordered(at) => self.ordered.lease(at),
+        }
+    }
+
+    pub fn release(&mut self, index: IndexId) {
+        let is_kept = self.is_complete && self.len() <= SMALL;
+        match index {
+            IndexId::View(view, chain) => {
+                chain.inspect(|&chain| self.views[view].chains.release(chain, is_kept));
+                self.views.release(view, is_kept);
+            }
+            IndexId::Runs(at) => self.runs.release(at, is_kept),
+            IndexId::Ordered(at) => self.ordered.release(at, is_kept),
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! What a random sample tells of a table.
+//!
+//! By the birthday paradox, a few times the square root of the tuples is enough to see how often two
+//! of them share a key. That serves any set of columns, so it sees their correlation too.
+
+use ahash::AHashMap;
+use smallvec::SmallVec;
+
+use super::groups::{Batch, Groups};
+use super::set::Set;
+use crate::base::term::{Const, Dictionary, Rows};
+use crate::plan::statistics::{Matches, Spread};
+
+/// No sum of a few hundred integers below this can overflow.
+const MODEST: u64 = 1 << 53;
+
+#[derive(Default)]
+pub(super) struct Survey {
+    sample: Rows,
+    /// The size of the table when the sample was taken.
+    tuples: u64,
+    spreads: AHashMap<SmallVec<[usize; 4]>, Spread>,
+    integral: AHashMap<usize, bool>,
+}
+
+impl Survey {
+    pub fn rows_for(tuples: u64) -> usize {
+        (4 * tuples.isqrt() as usize).max(128)
+    }
+
+    pub fn new(sample: Rows, tuples: u64) -> Survey {
+        Survey {
+            sample,
+            tuples,
+            ..Survey::default()
+        }
+    }
+
+    /// Takes the sample again if the table has doubled or halved.
+    pub fn update(&mut self, batch: Batch<'_>, carried: Option<usize>, tuples: u64) -> &mut Survey {
+        if !(tuples / 2..=tuples.saturating_mul(2)).contains(&self.tuples) || self.sample.is_empty()
+        {
+            *self = Survey::new(
+                sample(&[batch], carried, tuples, Survey::rows_for(tuples)),
+                tuples,
+            );
+        }
+        self
+    }
+
+    /// The same as [`Survey::measure`], remembered, for a table that now has so many tuples.
+    pub fn spread(&mut self, columns: &[usize], tuples: u64) -> Spread {
+        let known = self.spreads.get(columns).copied();
+        let spread = known.unwrap_or_else(|| self.measure(columns));
+        self.spreads
+            .extend(known.is_none().then(|| (columns.into(), spread)));
+        let growth = (tuples.max(1) as f64 / self.tuples.max(1) as f64).sqrt();
+        Spread {
+            keys: (spread.keys * growth).clamp(1.0, tuples.max(1) as f64),
+            crowd: (spread.crowd * growth).max(1.0),
+        }
+    }
+
+    /// The keys are Chao and Lin's estimate, from those that were seen once and twice.
+    pub fn measure(&self, columns: &[usize]) -> Spread {
+        let mix = |hash: u64, cell: Const| {
+            (hash.rotate_left(29) ^ u64::from(cell.bits())).wrapping_mul(GOLDEN)
+        };
+        let hash = |row: &[Const]| columns.iter().map(|&column| row[column]).fold(0, mix);
+        let mut hashes: Vec<u64> = self.sample.iter().map(hash).collect();
+        hashes.sort_unstable();
+        let (mut seen, mut once, mut twice, mut pairs) = (0.0, 0.0, 0.0, 0.0);
+        for count in hashes.chunk_by(u64::eq).map(<[u64]>::len) {
+            seen += 1.0;
+            once += f64::from(count == 1);
+            twice += f64::from(count == 2);
+            pairs += (count * (count - 1)) as f64;
+        }
+        let (taken, tuples) = (hashes.len().max(1) as f64, self.tuples.max(1) as f64);
+        let unseen = once * once / (2.0 * twice + once * taken / (tuples - taken));
+        Spread {
+            keys: (seen + if unseen.is_finite() { unseen } else { 0.0 }).clamp(1.0, tuples),
+            crowd: 1.0 + pairs * (tuples - 1.0) / (taken * (taken - 1.0)).max(1.0),
+        }
+    }
+
+    /// The share of the tuples that have these values. Values that the sample missed are rare.
+    pub fn share(&mut self, columns: &[usize], values: &[Const]) -> f64 {
+        let has = |row: &&[Const]| {
+            columns
+                .iter()
+                .zip(values)
+                .all(|(&at, &value)| row[at] == value)
+        };
+        let taken = self.sample.len().max(1) as f64;
+        match self.sample.iter().filter(has).count() {
+            0 => (0.5 / taken).min(self.spread(columns, self.tuples).keys.recip()),
+            found => found as f64 / taken,
+        }
+    }
+
+    /// This one goes through the whole table, once.
+    pub fn is_integral(
+        &mut self,
+        batch: Batch<'_>,
+        carried: Option<usize>,
+        column: usize,
+        dictionary: &Dictionary,
+    ) -> bool {
+        let is_modest = |id| {
+            dictionary
+                .integer(id)
+                .is_some_and(|n| n.unsigned_abs() < MODEST)
+        };
+        let holds = |group: usize| {
+            let mut all = true;
+            match position(carried, column) {
+                Some(at) => all = is_modest(batch.key(group)[at]),
+                None => batch.sets[group].each(|member| all &= is_modest(Const::from_bits(member))),
+            }
+            all
+        };
+        *self
+            .integral
+            .entry(column)
+            .or_insert_with(|| (0..batch.len).all(holds))
+    }
+}
+
+const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// Where a column is in the key, unless it is the carried one.
+fn position(carried: Option<usize>, column: usize) -> Option<usize> {
+    (carried != Some(column)).then(|| column - usize::from(carried.is_some_and(|it| it < column)))
+}
+
+/// About `most` numbers below `total`, ascending and always the same.
+fn ranks(total: u64, most: usize) -> Vec<u64> {
+    if total <= most as u64 {
+        return (0..total).collect();
+    }
+    let mut random = fastrand::Rng::with_seed(total);
+    let mut ranks: Vec<u64> = (0..most).map(|_| random.u64(..total)).collect();
+    ranks.sort_unstable();
+    ranks.dedup();
+    ranks
+}
+
+/// Picks tuples by their ranks, out of groups that go by in order.
+struct Picker {
+    ranks: std::iter::Peekable<std::vec::IntoIter<u64>>,
+    passed: u64,
+    carried: Option<usize>,
+    rows: Rows,
+}
+
+impl Picker {
+    fn new(ranks: Vec<u64>, width: usize, carried: Option<usize>) -> Picker {
+        Picker {
+            ranks: ranks.into_iter().peekable(),
+            passed: 0,
+            carried,
+            rows: Rows::new(width + usize::from(carried.is_some())),
+        }
+    }
+
+    fn pass(&mut self, key: &[Const], set: &Set) {
+        let (before, after) = key.split_at(self.carried.unwrap_or(0));
+        set.each_block(|number, bits| {
+            let first = self.passed;
+            self.passed += u64::from(bits.count_ones());
+            while let Some(rank) = self.ranks.next_if(|&rank| rank < self.passed) {
+                let rest = (first..rank).fold(bits, |bits, _| bits & (bits - 1));
+                let member = self
+                    .carried
+                    .map(|_| Const::from_bits(number * 32 + rest.trailing_zeros()));
+                (self.rows).push(
+                    before
+                        .iter()
+                        .copied()
+                        .chain(member)
+                        .chain(after.iter().copied()),
+                );
+            }
+        });
+    }
+}
+
+/// About `most` of the `total` tuples of some batches, at random.
+pub(crate) fn sample(
+    batches: &[Batch<'_>],
+    carried: Option<usize>,
+    total: u64,
+    most: usize,
+) -> Rows {
+    let width = batches.first().map_or(0, |batch| batch.width);
+    let mut picker = Picker::new(ranks(total, most), width, carried);
+    for batch in batches {
+        if carried.is_some() {
+            (0..batch.len).for_each(|group| picker.pass(batch.key(group), &batch.sets[group]));
+            continue;
+        }
+        let first = picker.passed;
+        picker.passed += batch.len as u64;
+        while let Some(rank) = picker.ranks.next_if(|&rank| rank < picker.passed) {
+            picker
+                .rows
+                .push(batch.key((rank - first) as usize).iter().copied());
+        }
+    }
+    picker.rows
+}
+
+/// The tuples of a batch that match a few keys. It is the keys that are indexed.
+pub(crate) fn matches(
+    batch: Batch<'_>,
+    carried: Option<usize>,
+    columns: &[usize],
+    keys: &Rows,
+    most: usize,
+) -> Matches {
+    let member = columns.iter().position(|&column| Some(column) == carried);
+    let places = columns.iter().enumerate();
+    let places: Vec<_> = places
+        .filter_map(|(at, &column)| Some((at, position(carried, column)?)))
+        .collect();
+    let (mut index, mut key) = (Groups::new(places.len()), Vec::new());
+    key.extend(
+        keys.iter()
+            .flat_map(|row| places.iter().map(|&(at, _)| row[at])),
+    );
+    index.update(&key, keys.len(), |number, set| set.insert(number as u32));
+    let mut found = Vec::new();
+    for group in 0..batch.len {
+        key.clear();
+        key.extend(places.iter().map(|&(_, at)| batch.key(group)[at]));
+        found.extend(
+            index
+                .position(&key)
+                .map(|numbers| (group, &index.sets()[numbers])),
+        );
+    }
+    let mut scale = 1;
+    if member.is_some() || found.len() > most {
+        // Each of these groups meets many keys. Some of them speak for all.
+        let meetings: u64 = found.iter().map(|(_, numbers)| numbers.len()).sum();
+        scale = (meetings / (16 * (batch.len + most) as u64)).max(1);
+    }
+    let each = |visit: &mut dyn FnMut(usize, usize, &Set)| {
+        for &(group, numbers) in found.iter().step_by(scale as usize) {
+            numbers.each(
+                |number| match member.map(|at| keys.row(number as usize)[at].bits()) {
+                    Some(value) if !batch.sets[group].contains(value) => {}
+                    Some(value) => visit(group, number as usize, &Set::of(value)),
+                    None => visit(
+                        group,
+                        number as usize,
+                        batch.sets.get(group).unwrap_or(&Set::of(0)),
+                    ),
+                },
+            );
+        }
+    };
+    let mut total = 0;
+    each(&mut |_, _, set| total += set.len());
+    let (mut picker, mut keys) = (
+        Picker::new(ranks(total, most), batch.width, carried),
+        Vec::new(),
+    );
+    each(&mut |group, number, set| {
+        picker.pass(batch.key(group), set);
+        keys.resize(picker.rows.len(), number);
+    });
+    Matches {
+        total: total * scale,
+        rows: picker.rows,
+        keys,
+    }
+}

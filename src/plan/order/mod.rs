@@ -1,0 +1,166 @@
+//! The order of a join's atoms.
+//!
+//! A beam search goes through the sets of atoms that can be done first, and keeps the cheapest way to
+//! each. With a beam of one it is greedy; with one of 256 it is Selinger's dynamic programming for up
+//! to ten tables. The beam widens with the work at stake. Where more is at stake than the tables take
+//! to read, a sample of real tuples is pushed through the best order, and the search is repeated with
+//! what that showed, until the best order is one that was measured.
+
+mod cost;
+mod estimate;
+mod sample;
+
+use ahash::AHashMap;
+
+use super::join::{Atoms, Join, members};
+use super::statistics::Statistics;
+use crate::base::settings::{Settings, Switch};
+use crate::base::term::Dictionary;
+use cost::Prefix;
+use estimate::Estimates;
+
+const WIDEST_BEAM: usize = 256;
+/// Costing one more atom of an order takes about as long as this many probes.
+const COST_OF_COSTING: f64 = 50.0;
+/// Planning may take this share of the work at stake.
+const PLANNING_SHARE: f64 = 0.25;
+const MOST_SAMPLINGS: usize = 6;
+
+/// What to order.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub join: &'a Join,
+    /// The atom whose new tuples come first. With none, all tuples are read, starting anywhere.
+    pub driver: Option<usize>,
+    pub seen: &'a Seen,
+    pub statistics: &'a dyn Statistics,
+    pub dictionary: &'a Dictionary,
+    pub settings: &'a Settings,
+}
+
+/// What orders that were stopped had shown by then.
+#[derive(Default)]
+pub(crate) struct Seen {
+    /// The least number of rows that the last of some atoms gives, for each tuple of the driver.
+    pub rows: AHashMap<Atoms, f64>,
+    /// The work that they wasted, which is at stake again.
+    pub work: f64,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Order {
+    /// The first is a table. Other tables with no columns are left out.
+    pub places: Vec<Place>,
+    /// In probes, for as many new tuples as the driver's table now has.
+    pub cost: f64,
+    /// The further cost of its indexes.
+    pub indexing: f64,
+    pub is_measured: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    pub atom: usize,
+    /// The operand for which an `is` is solved, if it runs backwards.
+    pub solved: Option<usize>,
+    /// Whether the rows so far are stored first, to merge those that dropped variables made equal.
+    pub is_cut: bool,
+    /// The atoms up to this one, and about how many rows they give.
+    pub done: Atoms,
+    pub rows: f64,
+}
+
+impl Order {
+    pub fn is_same(&self, other: &Order) -> bool {
+        let essence = |place: &Place| (place.atom, place.solved, place.is_cut);
+        (self.places.iter().map(essence)).eq(other.places.iter().map(essence))
+    }
+
+    fn total(&self) -> f64 {
+        self.cost + self.indexing
+    }
+}
+
+pub(crate) fn order(request: Request<'_>) -> Order {
+    let mut estimates = Estimates::new(request);
+    if !request.settings.is_on(Switch::Search) {
+        return follow(&estimates, &|atom| atom);
+    }
+    let mut best = search(&estimates, 1);
+    let size = request.join.atoms.len() as f64;
+    let allowance = |best: &Order| best.total().max(request.seen.work) * PLANNING_SHARE;
+    let width = (allowance(&best) / (size * size * COST_OF_COSTING)) as usize;
+    let choices = members(estimates.choices()).count() - usize::from(request.driver.is_some());
+    if width < 2 || choices < 2 {
+        return best;
+    }
+    let width = width.min(WIDEST_BEAM);
+    let best_known = |estimates: &Estimates| {
+        let others = suggested(estimates).chain([search(estimates, width)]);
+        cheapest(others).unwrap_or_default()
+    };
+    best = cheapest([best, best_known(&estimates)]).unwrap_or_default();
+    let (mut measured, mut spent) = (Vec::<Order>::new(), 0.0);
+    while measured.len() < MOST_SAMPLINGS && !measured.iter().any(|known| known.is_same(&best)) {
+        let Some(work) = estimates.measure(&best, allowance(&best) - spent) else {
+            break;
+        };
+        spent += work;
+        measured.push(Order {
+            is_measured: true,
+            ..follow(&estimates, &|atom| {
+                best.places.iter().take_while(|it| it.atom != atom).count()
+            })
+        });
+        best = best_known(&estimates);
+    }
+    // An order that was not measured must promise far more than one that was.
+    let doubt = |order: &Order| order.total() * if order.is_measured { 1.0 } else { 4.0 };
+    let all = measured.into_iter().chain([best]);
+    all.min_by(|a, b| doubt(a).total_cmp(&doubt(b)))
+        .unwrap_or_default()
+}
+
+fn cheapest(orders: impl IntoIterator<Item = Order>) -> Option<Order> {
+    (orders.into_iter()).min_by(|a, b| a.total().total_cmp(&b.total()))
+}
+
+/// The written order and those of a `.plan`: authors tune them.
+fn suggested<'a>(estimates: &'a Estimates) -> impl Iterator<Item = Order> + 'a {
+    let join = estimates.request.join;
+    let rank = |atom: usize| join.atoms[atom].rank;
+    let written = follow(estimates, &|atom| rank(atom).map_or(0, |rank| rank + 1));
+    let planned = join.rule.origin.orders.iter().map(move |ranks| {
+        let place = |rank| 1 + ranks.iter().take_while(|&&other| other != rank).count();
+        follow(estimates, &|atom| rank(atom).map_or(0, place))
+    });
+    planned.chain([written])
+}
+
+/// Of the atoms that can run, always takes the one with the least number.
+fn follow(estimates: &Estimates, number: &dyn Fn(usize) -> usize) -> Order {
+    let mut prefix = Prefix::default();
+    while let Some(next) =
+        (prefix.moves(estimates).into_iter()).min_by_key(|&(atom, _)| number(atom))
+    {
+        prefix = prefix.then(estimates, next);
+    }
+    prefix.finish(estimates)
+}
+
+fn search(estimates: &Estimates, width: usize) -> Order {
+    let (mut beam, mut finished) = (vec![Prefix::default()], Vec::new());
+    while !beam.is_empty() {
+        let mut longer = Vec::new();
+        for prefix in beam {
+            let moves = prefix.moves(estimates);
+            longer.extend(moves.iter().map(|&next| prefix.then(estimates, next)));
+            finished.extend(moves.is_empty().then(|| prefix.finish(estimates)));
+        }
+        longer.sort_by(|a, b| a.promise().total_cmp(&b.promise()));
+        let mut seen = ahash::AHashSet::new();
+        longer.retain(|prefix| seen.len() < width && seen.insert(prefix.done));
+        beam = longer;
+    }
+    cheapest(finished).unwrap_or_default()
+}
