@@ -94,7 +94,7 @@ pub(crate) trait Chart: Statistics + Send {
     fn backlog(&self, table: TableId) -> u64;
 
     /// The number of keys under which the tuples are kept: fewer than they, where they form sets.
-    fn keys(&self, table: TableId) -> u64 {
+    fn groups(&self, table: TableId) -> u64 {
         self.size(table)
     }
 

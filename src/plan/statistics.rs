@@ -36,6 +36,10 @@ pub(crate) trait Statistics {
         Spread { keys, crowd }
     }
 
+    fn keys(&self, table: TableId, columns: &[usize]) -> f64 {
+        self.spread(table, columns).keys
+    }
+
     /// How many tuples have these values in these columns.
     fn selected(&self, table: TableId, columns: &[usize], _values: &[Const]) -> f64 {
         self.spread(table, columns).crowd

@@ -61,7 +61,7 @@ impl Deduction {
             .settings
             .sabotage
             .map_or(KEYS_PER_TUPLE * read + FEW_KEYS, |seed| seed % 4);
-        most.saturating_sub(self.chart.keys(target)) as usize
+        most.saturating_sub(self.chart.groups(target)) as usize
     }
 
     /// Puts the join that fills a waiting table in place of that table, wherever it is read. A held

@@ -1,14 +1,14 @@
 //! Calls, and the life of the tables that answer them: made, completed, or dropped as needless.
 
 use super::agenda::{Agenda, JoinId};
-use super::state::{Deduction, InstanceId, Life, PredState, Run, TableState};
+use super::state::{Deduction, FIRST_TURN, InstanceId, Life, PredState, Run, TableState};
 use crate::base::error::Result;
 use crate::base::settings::Switch;
 use crate::base::term::{Const, Rows};
 use crate::plan::shape::Shape;
 use crate::plan::step::{Layout, TableId};
 use crate::program::Keep;
-use crate::rules::{PredId, Special};
+use crate::rules::{PredId, Special, Stratum};
 
 impl Deduction {
     /// The table of a shape in this run, made if need be.
@@ -115,8 +115,19 @@ impl Deduction {
         state.readers.push(instance);
         state.callers.extend(callers);
         if !(state.is_open || self.run.is_attempt) {
-            self.run.wanted.insert(pred);
+            // Its recursion is needed whole, so its free call is the favourite from the start.
+            if self.run.wanted.insert(pred)
+                && self.has_open(self.rules[pred].stratum)
+                && self.run.demand.spent < FIRST_TURN
+            {
+                self.run.demand.until = 0;
+            }
         }
+    }
+
+    pub(super) fn has_open(&self, stratum: Stratum) -> bool {
+        let first = self.run.open.range((stratum, PredId(0))..).next();
+        first.is_some_and(|open| open.0 == stratum)
     }
 
     /// The predicate to call in place of this one: its twin, if the call binds only the end that

@@ -167,10 +167,11 @@ impl Deduction {
             } else {
                 0.0
             };
-        if other >= cost && other + *rent >= cost + indexing {
+        // Reading all also makes again what is known, which no estimate here counts.
+        if 2.0 * other >= cost && 2.0 * (other + *rent) >= cost + indexing {
             return Ok(own);
         }
-        *rent += (other - cost).max(0.0);
+        *rent += (other - cost / 2.0).max(0.0);
         Ok(whole)
     }
 
@@ -181,7 +182,15 @@ impl Deduction {
             return Ok(self.plan(join, driver, Occasion::First));
         };
         let mut sizes = state.tables.iter().zip(&state.plans[plan].sizes);
-        if !sizes.any(|(table, size)| self.tables[table.0].len > GROWTH * size + FEW_TUPLES) {
+        let is_worn = |plan: &Plan| {
+            let runs = state.drivers[0].seen.runs;
+            driver.is_none()
+                && plan.batches > GROWTH * runs
+                && plan.work > COST_OF_PLAN * plan.batches
+        };
+        if !(sizes.any(|(table, size)| self.tables[table.0].len > GROWTH * size + FEW_TUPLES)
+            || is_worn(&state.plans[plan]))
+        {
             return Ok(plan);
         }
         if let Some(whole) = state.drivers[0].plan.filter(|_| driver.is_some()) {
@@ -202,6 +211,11 @@ impl Deduction {
             ..
         } = &mut self.joins[join.0];
         let own = &mut drivers[slot(driver)];
+        let earlier = plans.iter().filter(|it| it.driver == driver);
+        own.seen.work = earlier.clone().map(|it| it.work as f64).sum();
+        if driver.is_none() && occasion != Occasion::Overrun {
+            own.seen.runs = 1 + earlier.map(|it| it.batches).sum::<u64>();
+        }
         let order = order(Request {
             join: atoms,
             driver,
@@ -243,10 +257,16 @@ impl Deduction {
                     elapsed: Default::default(),
                     former: Vec::new(),
                     is_untried: true,
+                    ceiling: 0,
                 });
             }
         }
         let plan = own.plan.unwrap_or(0);
+        let patience = plans[plan]
+            .order
+            .worth_measuring
+            .map_or(u64::MAX, |work| work.max(own.seen.work) as u64);
+        plans[plan].ceiling = plans[plan].work.saturating_add(patience);
         self.charge(COST_OF_PLAN, self.joins[join.0].is_demand);
         plan
     }
@@ -332,7 +352,10 @@ impl Deduction {
             let state = &self.joins[batch.join.0];
             let (plan, is_demand, target) =
                 (&state.plans[batch.plan], state.is_demand, state.join.target);
-            let (room, credit, is_first) = (self.room(is_demand), plan.credit, plan.work == 0);
+            let (room, is_first) = (self.room(is_demand), plan.work == 0);
+            let credit = plan
+                .credit
+                .min(plan.ceiling.saturating_sub(plan.work).max(1));
             if room == 0
                 || self.run.is_attempt
                     && is_first
@@ -352,7 +375,7 @@ impl Deduction {
             let plan = &mut self.joins[batch.join.0].plans[batch.plan];
             plan.elapsed += start.map(|start| start.elapsed()).unwrap_or_default();
             plan.work += work;
-            plan.credit = credit.saturating_sub(work);
+            plan.credit = plan.credit.saturating_sub(work);
             let end = end?;
             self.charge(work, is_demand);
             self.schedule(target);
@@ -407,7 +430,6 @@ impl Deduction {
             let least = own.seen.rows.entry(place.done).or_default();
             *least = least.max(rows as f64 / plan.tuples as f64);
         }
-        own.seen.work = own.seen.work.max(plan.work as f64);
         own.overruns = (own.overruns + 1).min(60);
         let tuples = plan.tuples;
         self.plan(batch.join, driver, Occasion::Overrun);

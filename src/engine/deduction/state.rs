@@ -22,6 +22,9 @@ use crate::plan::step::{Step, StepId, TableId};
 use crate::plan::subsumption::Families;
 use crate::rules::{Modes, Notes, PredId, Rule, RuleSet, Stratum};
 
+/// The work of the first turn, in probes.
+pub(super) const FIRST_TURN: u64 = 1 << 12;
+
 pub(crate) struct Deduction {
     pub(super) rules: RuleSet,
     /// Each predicate's rules, shared with the shapes that they leave.
@@ -203,6 +206,8 @@ pub(super) struct Plan {
     pub rate: f64,
     /// What is left of its budget, to which every batch adds.
     pub credit: u64,
+    /// The work at which it stops in any case, to be measured.
+    pub ceiling: u64,
     pub batches: u64,
     pub tuples: u64,
     pub work: u64,

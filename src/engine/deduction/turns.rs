@@ -11,17 +11,17 @@ use std::collections::BTreeMap;
 
 use ahash::{AHashMap, AHashSet};
 
-use super::state::{Deduction, Run};
+use super::state::{Deduction, FIRST_TURN, Run};
 use crate::base::error::Result;
 use crate::base::settings::Switch;
 use crate::engine::model::Watch;
 use crate::rules::{PredId, Stratum};
 
-/// The work of the first turn, in probes.
-const FIRST_TURN: u64 = 1 << 12;
 /// The share of an attempt that is the favourite, and of one that is not.
 const FAVOURITE: f64 = 16.0;
 const OUTSIDER: f64 = 0.125;
+/// The bound calls are taken to have made this many probes for each fact that a favourite reads.
+const HEAD_START: f64 = 4.0;
 /// A bound call costs about as much as this many facts do in a free one.
 const FACTS_PER_CALL: u64 = 16;
 /// Memory is at stake too, so beyond this much work no attempt has more than a small multiple.
@@ -51,7 +51,7 @@ impl Deduction {
         loop {
             if self.run.demand.left() == 0 {
                 self.give_turns(&mut attempts)?;
-                self.run.demand.until = 2 * self.run.demand.spent;
+                self.run.demand.until = first.max(2 * self.run.demand.spent);
             }
             if self.run.work.left() == 0 {
                 watch()?;
@@ -102,8 +102,17 @@ impl Deduction {
                 unfinished.insert(stratum);
             } else if !preds.is_empty() {
                 let demand = self.run.demand.spent as f64;
-                let total =
-                    (shares[&stratum] * demand).min(LARGE + MOST_WHEN_LARGE * demand) as u64;
+                // Many calls will read the facts in any case, so a favourite need not wait for that.
+                let (share, base) = (
+                    shares[&stratum],
+                    self.outlooks[preds[0].index()].base as f64,
+                );
+                let start = if share == FAVOURITE {
+                    HEAD_START * base
+                } else {
+                    0.0
+                };
+                let total = (share * (demand + start)).min(LARGE + MOST_WHEN_LARGE * demand) as u64;
                 let allowance = total.saturating_sub(attempts.spent) / (1 + failures);
                 is_hopeless = false;
                 if !self.attempt(attempts, &preds, allowance)? {
@@ -150,17 +159,11 @@ impl Deduction {
             let size = |table: &_| self.chart.size(*table) + self.chart.backlog(*table);
             state.calls.max(state.callers.iter().map(size).sum())
         });
-        let is_needed_whole = self
-            .run
-            .open
-            .range((stratum, PredId(0))..)
-            .next()
-            .is_some_and(|open| open.0 == stratum);
         let are_many = calls * FACTS_PER_CALL >= outlook.base.max(FACTS_PER_CALL * FACTS_PER_CALL);
         let is_risky =
             (outlook.is_endless || outlook.enumerates) && !self.rules[pred].declared.has_records;
         match are_many {
-            _ if is_needed_whole && !is_risky => FAVOURITE,
+            _ if self.has_open(stratum) && !is_risky => FAVOURITE,
             true if !is_risky => FAVOURITE,
             false if self.run.demand.spent / FACTS_PER_CALL < outlook.base => OUTSIDER,
             _ => 1.0,

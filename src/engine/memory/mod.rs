@@ -260,7 +260,7 @@ impl Chart for MemoryChart {
         parts.map(|part| part.batch().tuples()).sum()
     }
 
-    fn keys(&self, table: TableId) -> u64 {
+    fn groups(&self, table: TableId) -> u64 {
         self.tables[table.0].contents().0.len as u64
     }
 

@@ -19,6 +19,10 @@ impl Statistics for MemoryChart {
         self.tables[table.0].spread(columns)
     }
 
+    fn keys(&self, table: TableId, columns: &[usize]) -> f64 {
+        self.tables[table.0].keys(columns)
+    }
+
     fn selected(&self, table: TableId, columns: &[usize], values: &[Const]) -> f64 {
         self.tables[table.0].selected(columns, values)
     }

@@ -88,10 +88,18 @@ impl Prefix {
         loop {
             let open = members(estimates.all() & !longer.done);
             let tests = open.filter(|&at| is_test(estimates, at, longer.done));
-            // Comparisons need no memory, and must follow a range directly.
+            // Sets meet before a comparison takes them apart. Else comparisons go first, being cheap.
+            let meets_set = |at: usize| {
+                longer
+                    .packed
+                    .is_some_and(|(var, _)| estimates.users[var.index()] >> at & 1 == 1)
+            };
             let merit = |&at: &usize| match estimates.atom(at).relation {
                 Relation::Builtin(_) => 0.0,
-                _ => estimates.effect(at, longer.done).fan_out,
+                _ => {
+                    estimates.effect(at, longer.done).fan_out.min(1.0)
+                        - if meets_set(at) { 2.0 } else { 0.0 }
+                }
             };
             let Some(test) = tests.min_by(|a, b| merit(a).total_cmp(&merit(b))) else {
                 return longer;
@@ -102,12 +110,18 @@ impl Prefix {
 
     /// Only a share of the rows may be `read`, after a range. Returns that share for the next tests.
     fn place(&mut self, estimates: &Estimates, (at, solved): Move, read: f64) -> f64 {
-        let (atom, before) = (estimates.atom(at), self.done);
-        if before != 0 && atom.args.is_empty() && atom.table().is_some() {
+        let before = self.done;
+        if before != 0 && estimates.essential(1 << at) == 0 {
             self.done |= 1 << at;
             return 1.0;
         }
-        let effect = estimates.effect(at, before);
+        let mut effect = estimates.effect(at, before);
+        let measured = estimates
+            .measured
+            .get(&estimates.essential(before | 1 << at));
+        if let Some(rows) = measured.filter(|_| before != 0 && self.merged == 0) {
+            effect.fan_out = rows / self.rows;
+        }
         let is_cut = before != 0 && self.cuts(estimates, effect.fan_out);
         self.done |= 1 << at;
         self.indexing += effect.indexing;
@@ -177,8 +191,11 @@ impl Prefix {
         let share = if first.is_none() { read } else { 1.0 };
         self.cost += self.groups() * each * share;
         match (&mut self.packed, becomes_set) {
-            (Some((_, size)), _) if packed.is_some() => {
-                self.cost += self.rows / MEMBERS;
+            (Some((var, size)), _) if packed.is_some() => {
+                let smaller = estimates
+                    .set_size(at, *var, before)
+                    .map_or(*size, |other| other.min(*size));
+                self.cost += self.rows / *size * smaller / MEMBERS;
                 *size = (*size * fan_out).max(1.0);
             }
             (None, Some(var)) => self.packed = Some((var, fan_out.max(1.0))),
@@ -208,8 +225,9 @@ impl Prefix {
         }
         let live = bound.filter(|&var| estimates.is_live(var, self.done));
         let carried = wanted(estimates).filter(|&var| live.clone().any(|it| it == var));
-        let rows = estimates.domain(live.clone(), self.done);
-        let keys = estimates.domain(live.filter(|&var| Some(var) != carried), self.done);
+        let rows: f64 = estimates.domains(live.clone(), self.done).iter().product();
+        let keys = estimates.domains(live.filter(|&var| Some(var) != carried), self.done);
+        let keys: f64 = keys.iter().product();
         self.store(carried, CUT);
         self.rows = self.rows.min(rows);
         self.packed = carried.map(|var| (var, (self.rows / keys).max(1.0)));
@@ -234,7 +252,7 @@ impl Prefix {
             places: self.places.into_vec(),
             cost: self.cost,
             indexing: self.indexing,
-            is_measured: false,
+            ..Order::default()
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use ahash::AHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::Request;
 use crate::base::settings::Switch;
@@ -34,11 +34,12 @@ pub(super) struct Estimates<'a> {
     /// For each variable, the atoms in which it occurs, and whether the recipe has it.
     pub users: Vec<Atoms>,
     pub is_result: Vec<bool>,
-    /// For each atom, those with which it shares a variable. Only they change its effect.
+    /// For each atom, those that share a variable or a built-in with it. Only they change its effect.
     neighbours: Vec<Atoms>,
+    nullary: Atoms,
     effects: RefCell<AHashMap<(usize, Atoms), Effect>>,
-    /// Fan-outs that a sample showed, after exactly these atoms.
-    measured: AHashMap<(usize, Atoms), f64>,
+    /// The rows that a sample showed some atoms to give, in whatever order.
+    pub measured: AHashMap<Atoms, f64>,
 }
 
 impl<'a> Estimates<'a> {
@@ -47,12 +48,22 @@ impl<'a> Estimates<'a> {
         let mut is_result = vec![false; join.variables];
         let results = join.recipe.iter().filter_map(Term::as_var);
         results.for_each(|var| is_result[var.index()] = true);
-        let neighbours = |atom: &Atom| {
+        let near = |atom: &Atom| {
             atom.variables()
                 .fold(0, |all, var| all | users[var.index()])
         };
+        let neighbours = |atom: &Atom| {
+            let others = members(near(atom)).map(|at| &join.atoms[at]);
+            let tests = others.filter(|other| matches!(other.relation, Relation::Builtin(_)));
+            tests.fold(near(atom), |all, test| all | near(test))
+        };
         Estimates {
             neighbours: join.atoms.iter().map(neighbours).collect(),
+            nullary: (join
+                .tables()
+                .filter(|&(at, _)| join.atoms[at].args.is_empty()))
+            .map(|(at, _)| 1 << at)
+            .sum(),
             request,
             users,
             is_result,
@@ -77,6 +88,11 @@ impl<'a> Estimates<'a> {
             Relation::Lookup(..) => false,
         };
         members(self.all()).filter(matters).map(|at| 1 << at).sum()
+    }
+
+    /// These atoms, without the tables that have no columns.
+    pub fn essential(&self, atoms: Atoms) -> Atoms {
+        atoms & !self.nullary
     }
 
     pub fn is_bound(&self, arg: &Term, done: Atoms) -> bool {
@@ -127,11 +143,11 @@ impl<'a> Estimates<'a> {
         })
     }
 
-    /// At most about how many values some bound variables have together. Those that one table binds
-    /// are counted together, which sees their correlation.
-    pub fn domain(&self, variables: impl Iterator<Item = Var>, done: Atoms) -> f64 {
+    /// How many values some bound variables have: a factor for each table that binds some of them,
+    /// which sees their correlation. Their product is the most that they can have together.
+    pub fn domains(&self, variables: impl Iterator<Item = Var>, done: Atoms) -> SmallVec<[f64; 4]> {
         let mut open: SmallVec<[Var; 8]> = variables.collect();
-        let mut domain = 1.0;
+        let mut domains = SmallVec::new();
         while let Some(&first) = open.first() {
             let covered = |at: usize| {
                 let args = self.atom(at).args.iter().enumerate();
@@ -141,29 +157,26 @@ impl<'a> Estimates<'a> {
                 let keys = self
                     .request
                     .statistics
-                    .spread(self.atom(at).table()?, &columns)
-                    .keys;
+                    .keys(self.atom(at).table()?, &columns);
                 Some((at, columns.len(), keys))
             };
             let binders = members(self.users[first.index()] & done).filter_map(covered);
             let Some((at, _, keys)) =
                 binders.max_by(|a, b| a.1.cmp(&b.1).then(b.2.total_cmp(&a.2)))
             else {
-                return f64::INFINITY;
+                return smallvec![f64::INFINITY];
             };
-            domain *= keys.max(1.0);
+            domains.push(keys.max(1.0));
             open.retain(|var| self.users[var.index()] >> at & 1 == 0);
         }
-        domain
+        domains
     }
 
     pub fn effect(&self, at: usize, done: Atoms) -> Effect {
-        let key = (at, done & self.neighbours[at]);
+        let key = self.key(at, done);
         let mut effects = self.effects.borrow_mut();
         let mut effect = *effects.entry(key).or_insert_with(|| self.guess(at, done));
-        if let Some(&fan_out) = self.measured.get(&(at, done)) {
-            effect.fan_out = fan_out;
-        }
+        effect.indexing /= self.request.seen.runs.max(1) as f64;
         if let Some(seed) = self.request.settings.sabotage {
             let noise = ahash::RandomState::with_seeds(seed, 1, 2, 3).hash_one(key);
             effect.fan_out *= ((noise % 17) as f64 - 8.0).exp2();
@@ -171,14 +184,18 @@ impl<'a> Estimates<'a> {
         effect
     }
 
+    /// The first atom of an order is read, and any other is probed.
+    fn key(&self, at: usize, done: Atoms) -> (usize, Atoms) {
+        (
+            at,
+            done & self.neighbours[at] | Atoms::from(done == 0) << at,
+        )
+    }
+
     /// Notes a fan-out. It is also the best guess after other atoms that bind the same variables.
     pub fn learn(&mut self, at: usize, done: Atoms, fan_out: f64) {
-        let effect = Effect {
-            fan_out,
-            ..self.effect(at, done)
-        };
-        self.measured.insert((at, done), fan_out);
-        (self.effects.get_mut()).insert((at, done & self.neighbours[at]), effect);
+        let key = self.key(at, done);
+        (self.effects.get_mut().entry(key)).and_modify(|effect| effect.fan_out = fan_out);
     }
 
     fn guess(&self, at: usize, done: Atoms) -> Effect {
@@ -230,7 +247,12 @@ impl<'a> Estimates<'a> {
         if !joined.is_empty() {
             let spread = statistics.spread(table, &joined);
             let keys = spread.keys.min(fan_out).max(1.0);
-            let domain = self.domain(joined.iter().filter_map(|&it| args[it].as_var()), done);
+            let mut domains = self.domains(joined.iter().filter_map(|&it| args[it].as_var()), done);
+            // Real keys are far from independent, and too low an estimate is the dear mistake.
+            domains.sort_by(f64::total_cmp);
+            let domain = domains
+                .into_iter()
+                .fold(1.0, |rest: f64, most| rest.sqrt() * most);
             // Keys that are heavy here tend to be so in the other tables too, but not always.
             let skew = (spread.crowd * spread.keys / size.max(1.0)).max(1.0).sqrt();
             fan_out *= skew
@@ -245,9 +267,10 @@ impl<'a> Estimates<'a> {
         }
         let is_sorted =
             statistics.is_complete(table) && self.request.settings.is_on(Switch::Ranges);
-        let sides = self
+        let looped = self
             .outputs(at, done)
-            .map(|var| self.bounded_sides(var, done));
+            .filter(|&var| !self.is_intersected(var, done | 1 << at));
+        let sides = looped.map(|var| self.bounded_sides(var, done));
         let read = match sides.max().filter(|_| is_sorted && done != 0) {
             Some(1) => TEST,
             Some(2) => TEST.min(fan_out.sqrt().recip()),
@@ -262,6 +285,31 @@ impl<'a> Estimates<'a> {
                 statistics.index_cost(table, &key)
             },
         }
+    }
+
+    /// Whether another table only tests a variable, now that these atoms are done.
+    fn is_intersected(&self, var: Var, done: Atoms) -> bool {
+        let tests =
+            |at: usize| self.atom(at).table().is_some() && self.outputs(at, done).next().is_none();
+        members(self.users[var.index()] & !done).any(tests)
+    }
+
+    /// About how many values a table has for one variable, given the others that are bound.
+    pub fn set_size(&self, at: usize, var: Var, done: Atoms) -> Option<f64> {
+        let (atom, statistics) = (self.atom(at), self.request.statistics);
+        let is_key = |&column: &usize| {
+            atom.args[column].as_var() != Some(var) && self.is_bound(&atom.args[column], done)
+        };
+        let (table, key): (_, Columns) =
+            (atom.table()?, (0..atom.args.len()).filter(is_key).collect());
+        Some(
+            statistics.size(table) as f64
+                / if key.is_empty() {
+                    1.0
+                } else {
+                    statistics.keys(table, &key)
+                },
+        )
     }
 
     /// On how many sides comparisons with what is known bound a variable.

@@ -22,8 +22,9 @@ use estimate::Estimates;
 const WIDEST_BEAM: usize = 256;
 /// Costing one more atom of an order takes about as long as this many probes.
 const COST_OF_COSTING: f64 = 50.0;
-/// Planning may take this share of the work at stake.
+/// Planning may take this share of the work that was done. Work that is only expected counts for less.
 const PLANNING_SHARE: f64 = 0.25;
+const DOUBT: f64 = 16.0;
 const MOST_SAMPLINGS: usize = 6;
 
 /// What to order.
@@ -38,13 +39,15 @@ pub(crate) struct Request<'a> {
     pub settings: &'a Settings,
 }
 
-/// What orders that were stopped had shown by then.
+/// What earlier orders have shown.
 #[derive(Default)]
 pub(crate) struct Seen {
-    /// The least number of rows that the last of some atoms gives, for each tuple of the driver.
+    /// The least number of rows that some atoms gave an order that was stopped, for each new tuple.
     pub rows: AHashMap<Atoms, f64>,
-    /// The work that they wasted, which is at stake again.
+    /// Their work. As much is likely to be at stake again.
     pub work: f64,
+    /// How often they have read all the tuples. An index is likely to serve as often again.
+    pub runs: u64,
 }
 
 #[derive(Clone, Default)]
@@ -56,6 +59,8 @@ pub(crate) struct Order {
     /// The further cost of its indexes.
     pub indexing: f64,
     pub is_measured: bool,
+    /// The work after which a sample would be cheap beside it, if one might show a better order.
+    pub worth_measuring: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -87,19 +92,24 @@ pub(crate) fn order(request: Request<'_>) -> Order {
         return follow(&estimates, &|atom| atom);
     }
     let mut best = search(&estimates, 1);
+    let choices = members(estimates.choices()).count();
     let size = request.join.atoms.len() as f64;
-    let allowance = |best: &Order| best.total().max(request.seen.work) * PLANNING_SHARE;
-    let width = (allowance(&best) / (size * size * COST_OF_COSTING)) as usize;
-    let choices = members(estimates.choices()).count() - usize::from(request.driver.is_some());
-    if width < 2 || choices < 2 {
+    let stake = best.total().max(request.seen.work);
+    let width = (stake * PLANNING_SHARE / (size * size * COST_OF_COSTING)) as usize;
+    if width < 2 || choices < 2 + usize::from(request.driver.is_some()) {
         return best;
     }
     let width = width.min(WIDEST_BEAM);
+    let allowance = |best: &Order| (best.total() / DOUBT).max(request.seen.work) * PLANNING_SHARE;
     let best_known = |estimates: &Estimates| {
         let others = suggested(estimates).chain([search(estimates, width)]);
         cheapest(others).unwrap_or_default()
     };
     best = cheapest([best, best_known(&estimates)]).unwrap_or_default();
+    if choices < 3 {
+        return best;
+    }
+    best.worth_measuring = Some(2.0 * estimates.cost_of_measuring(&best) / PLANNING_SHARE);
     let (mut measured, mut spent) = (Vec::<Order>::new(), 0.0);
     while measured.len() < MOST_SAMPLINGS && !measured.iter().any(|known| known.is_same(&best)) {
         let Some(work) = estimates.measure(&best, allowance(&best) - spent) else {
@@ -128,11 +138,20 @@ fn cheapest(orders: impl IntoIterator<Item = Order>) -> Option<Order> {
 /// The written order and those of a `.plan`: authors tune them.
 fn suggested<'a>(estimates: &'a Estimates) -> impl Iterator<Item = Order> + 'a {
     let join = estimates.request.join;
-    let rank = |atom: usize| join.atoms[atom].rank;
-    let written = follow(estimates, &|atom| rank(atom).map_or(0, |rank| rank + 1));
+    let rank = move |atom: usize| join.atoms[atom].rank;
+    let unranked = move |atom: usize| {
+        if estimates.essential(1 << atom) == 0 {
+            usize::MAX
+        } else {
+            0
+        }
+    };
+    let written = follow(estimates, &|atom| {
+        rank(atom).map_or(unranked(atom), |rank| rank + 1)
+    });
     let planned = join.rule.origin.orders.iter().map(move |ranks| {
         let place = |rank| 1 + ranks.iter().take_while(|&&other| other != rank).count();
-        follow(estimates, &|atom| rank(atom).map_or(0, place))
+        follow(estimates, &|atom| rank(atom).map_or(unranked(atom), place))
     });
     planned.chain([written])
 }
@@ -152,9 +171,17 @@ fn search(estimates: &Estimates, width: usize) -> Order {
     let (mut beam, mut finished) = (vec![Prefix::default()], Vec::new());
     while !beam.is_empty() {
         let mut longer = Vec::new();
-        for prefix in beam {
+        while let Some(prefix) = beam.pop() {
             let moves = prefix.moves(estimates);
-            longer.extend(moves.iter().map(|&next| prefix.then(estimates, next)));
+            for &next in &moves {
+                // A table with no columns costs nothing to start from: it is judged by what follows.
+                let layer = if estimates.essential(1 << next.0) == 0 {
+                    &mut beam
+                } else {
+                    &mut longer
+                };
+                layer.push(prefix.then(estimates, next));
+            }
             finished.extend(moves.is_empty().then(|| prefix.finish(estimates)));
         }
         longer.sort_by(|a, b| a.promise().total_cmp(&b.promise()));

@@ -15,11 +15,11 @@ const MOST_ROWS: usize = 8192;
 /// A sampled row costs about as much as this many probes at each atom.
 const COST_OF_ROW: f64 = 8.0;
 /// A pass over a table with a few keys costs this much for each of its keys.
-const COST_OF_PASS: f64 = 0.5;
+const COST_OF_PASS: f64 = 1.0;
 
 impl Estimates<'_> {
-    /// Returns the work that it took, unless that would be over the allowance.
-    pub fn measure(&mut self, order: &Order, allowance: f64) -> Option<f64> {
+    /// With the least sample that is of use.
+    pub fn cost_of_measuring(&self, order: &Order) -> f64 {
         let statistics = self.request.statistics;
         let tables = order
             .places
@@ -28,15 +28,21 @@ impl Estimates<'_> {
         let keys = |table| {
             statistics.size(table) as f64 / statistics.carried(table).map_or(1.0, |it| it.1)
         };
-        let passes = tables.map(keys).sum::<f64>() * COST_OF_PASS;
+        tables.map(keys).sum::<f64>() * COST_OF_PASS
+            + (LEAST_ROWS * order.places.len()) as f64 * COST_OF_ROW
+    }
+
+    /// Returns the work that it took, unless that would be over the allowance.
+    pub fn measure(&mut self, order: &Order, allowance: f64) -> Option<f64> {
+        let (statistics, least) = (self.request.statistics, self.cost_of_measuring(order));
         let each = order.places.len() as f64 * COST_OF_ROW;
-        let most = (((allowance - passes) / each / 4.0) as usize).min(MOST_ROWS);
-        let (first, rest) = order.places.split_first().filter(|_| most >= LEAST_ROWS)?;
+        let most = (LEAST_ROWS + ((allowance - least) / each / 8.0) as usize).min(MOST_ROWS);
+        let (first, rest) = order.places.split_first().filter(|_| allowance >= least)?;
         let table = self.atom(first.atom).table()?;
         let mut bindings = Rows::new(self.users.len());
         bindings.push(vec![Const::NIL; self.users.len()]);
         // A stopped order was stopped by its new tuples, which need not be like the old.
-        let input = match self.request.driver.is_some() && self.request.seen.work > 0.0 {
+        let input = match self.request.driver.is_some() && !self.request.seen.rows.is_empty() {
             true => Input::New,
             false => Input::All,
         };
@@ -44,16 +50,20 @@ impl Estimates<'_> {
         let total = statistics.size(table);
         let keys = vec![0; rows.len()];
         let mut next = Some(self.matched(first.atom, 0, &bindings, &Matches { total, rows, keys }));
+        let mut total = 1.0;
         let (mut done, mut places) = (0, [first].into_iter().chain(rest).peekable());
         while let (Some((passed, rows)), Some(place)) = (next, places.next()) {
             // That none passed shows only that few do.
             let before = place.done & !(1 << place.atom);
-            self.learn(place.atom, before, rows.max(0.5) / bindings.len() as f64);
+            let fan_out = rows.max(0.5) / bindings.len() as f64;
+            self.learn(place.atom, before, fan_out);
+            total *= fan_out;
+            self.measured.insert(self.essential(place.done), total);
             (bindings, done) = (passed, done | place.done);
             let coming = places.peek().filter(|_| !bindings.is_empty());
             next = coming.and_then(|place| self.push(place, done, &bindings, most));
         }
-        Some(passes + most as f64 * each)
+        Some(least + (most - LEAST_ROWS) as f64 * each)
     }
 
     /// A sample of the rows that an atom makes of these, and the number of them all.

@@ -108,7 +108,7 @@ impl<'a> Interpreter<'a> {
                     true
                 }
                 Instr::Intersect { a, b, into } => {
-                    let both = self.run.keep(into, self.set(a).intersection(self.set(b)));
+                    let both = self.run.intersect(into, self.set(a), self.set(b));
                     self.point(into, both)
                 }
                 Instr::Subtract {

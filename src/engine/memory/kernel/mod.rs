@@ -6,6 +6,7 @@
 
 mod arrange;
 mod display;
+mod fold;
 mod interpreter;
 mod jit;
 mod lookahead;
@@ -130,17 +131,26 @@ pub(crate) struct Ranging {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Folding {
     pub fold: Fold,
-    pub index: Index,
-    pub key: Vec<Reg>,
-    /// The view whose groups `index` lists, if it is a chain.
-    pub view: Option<Index>,
-    /// A value that the carried column must have.
-    pub member: Option<Reg>,
-    /// The position of the folded value in the view's key; `None` for the carried column.
-    pub value: Option<usize>,
-    pub result: Reg,
-    /// The key and the member together, in the order of their columns.
+    /// The values that it knows, in the order of their columns.
     pub inputs: Vec<Reg>,
+    pub tuples: Folded,
+    pub result: Reg,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Folded {
+    /// Runs by the inputs, with one column: the folded one, if there is any.
+    Runs(usize),
+    Groups {
+        index: Index,
+        key: Vec<Reg>,
+        /// The view whose groups `index` lists, if it is a chain.
+        view: Option<Index>,
+        /// A value that the carried column must have.
+        member: Option<Reg>,
+        /// The position of the folded value in the view's key; `None` for the carried column.
+        value: Option<usize>,
+    },
 }
 
 /// What goes into the set of the target's key.

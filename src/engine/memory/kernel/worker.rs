@@ -6,16 +6,18 @@
 use smallvec::SmallVec;
 
 use super::scratch::Scratch;
-use super::{Emit, Folding, Instr, Kernel, Ranging, Reg, SetReg};
+use super::{Emit, Instr, Kernel, Ranging, Reg, SetReg};
 use crate::base::control::Control;
 use crate::base::term::{Const, Dictionary, Value};
 use crate::engine::memory::table::{Best, Groups, Ordered, Runs, Set};
-use crate::program::Fold;
-use crate::program::builtin::{Accumulator, Builtin, Fault, Number};
+use crate::program::builtin::{Builtin, Fault, Number};
 use crate::rules::{Kind, Notes};
 
 /// How many candidates are gathered before they go to the target.
 pub(super) const GATHERED: usize = Groups::STRIDE;
+
+/// A union of so many blocks of a set takes as long as a probe, or as much memory as a row.
+const BLOCKS_PER_PROBE: usize = 8;
 
 /// What a run reads. Nothing in it changes until the run ends.
 #[derive(Clone, Copy)]
@@ -194,6 +196,13 @@ impl<'a> Run<'a> {
         Some(place)
     }
 
+    /// Keeps what two sets have in common. It costs about as much as the smaller one is large.
+    #[inline]
+    pub fn intersect(&mut self, register: SetReg, a: &Set, b: &Set) -> Option<*const Set> {
+        self.worker.fuel -= (a.extent().min(b.extent()) / BLOCKS_PER_PROBE) as i64;
+        self.keep(register, a.intersection(b))
+    }
+
     /// Runs a built-in that [is computed](Builtin::is_computed), and says whether it holds.
     #[inline]
     pub fn compute(&mut self, builtin: &Builtin, args: &[(Reg, bool)]) -> bool {
@@ -258,72 +267,6 @@ impl<'a> Run<'a> {
         Ok(true)
     }
 
-    /// Puts the fold's result in its register, if it has one.
-    pub fn fold(&mut self, pc: usize) -> Flow<bool> {
-        let Instr::Fold(folding) = &self.task.kernel.code[pc] else {
-            return Ok(false);
-        };
-        self.poll()?;
-        let result = self.folded(folding).unwrap_or_else(|fault| {
-            let key = folding
-                .inputs
-                .iter()
-                .map(|&at| Some(self.worker.registers[at]));
-            (self.task.folded).inspect(|kind| self.task.notes.note(kind, key.collect(), fault));
-            None
-        });
-        Ok(result
-            .map(|value| self.worker.registers[folding.result] = value)
-            .is_some())
-    }
-
-    fn folded(&self, folding: &Folding) -> Result<Option<Const>, Fault> {
-        let Task {
-            dictionary,
-            indexes,
-            ..
-        } = self.task;
-        let index = indexes[folding.index];
-        let view = folding.view.map_or(index, |view| indexes[view]);
-        let member = folding
-            .member
-            .map(|register| self.worker.registers[register].bits());
-        let (mut count, mut accumulator, mut result) = (0, Accumulator::new(folding.fold), Ok(()));
-        let mut add_group = |group: usize| {
-            let set = view.set(group);
-            let only = member.map(|member| {
-                if set.contains(member) {
-                    Set::of(member)
-                } else {
-                    Set::default()
-                }
-            });
-            let set = only.as_ref().unwrap_or(set);
-            if folding.fold == Fold::Count {
-                return count += set.len();
-            }
-            set.each(|member| {
-                let value = folding
-                    .value
-                    .map_or(Const::from_bits(member), |at| view.key(group)[at]);
-                if result.is_ok() {
-                    result = accumulator.add(dictionary, value);
-                }
-            });
-        };
-        match index.position(&self.values(&folding.key)) {
-            Some(found) if folding.view.is_some() => {
-                index.sets()[found].each(|group| add_group(group as usize))
-            }
-            Some(group) => add_group(group),
-            None => {}
-        }
-        match folding.fold {
-            Fold::Count => Ok(Some(dictionary.int(count as i64))),
-            _ => result.and_then(|()| accumulator.finish(dictionary)),
-        }
-    }
-
     /// Hands the gathered candidates to the target.
     ///
     /// # Safety
@@ -365,6 +308,12 @@ impl<'a> Run<'a> {
             }),
         }
         *drained += len as u64;
+        *fuel -= match self.task.kernel.emit {
+            Emit::Set(_) => {
+                len + (0..len).map(|row| set_at(row).extent()).sum::<usize>() / BLOCKS_PER_PROBE
+            }
+            _ => len,
+        } as i64;
         counts[self.task.kernel.code.len()] += match self.task.kernel.emit {
             Emit::Set(_) if *counts_tuples => (0..len).map(|row| set_at(row).len()).sum(),
             _ => len as u64,
@@ -373,7 +322,6 @@ impl<'a> Run<'a> {
             // SAFETY: only the candidates that have just gone pointed to it.
             unsafe { *place = Set::default() };
         }
-        *fuel -= len as i64;
         if *fuel < 0 {
             return Err(Halt::OverBudget);
         }

@@ -88,7 +88,7 @@ impl Table {
         let regroups = self.own().is_none_or(|own| !is_narrow(own));
         match (self.is_complete, exists) {
             (true, true) => 0.0,
-            (true, false) => 2.0 * if regroups { tuples } else { groups },
+            (true, false) => tuples * if key.len() > 1 { 2.5 } else { 1.0 },
             (false, _) => {
                 (if regroups { 8.0 * tuples } else { 4.0 * groups })
                     / if exists { 4.0 } else { 1.0 }
@@ -104,6 +104,15 @@ impl Table {
 
     pub fn spread(&self, columns: &[usize]) -> Spread {
         self.survey(|survey| survey.spread(columns, self.len()))
+    }
+
+    /// The same keys, with no sample where the table knows them.
+    pub fn keys(&self, columns: &[usize]) -> f64 {
+        match self.own() {
+            Some(own) if own.key().eq(columns.iter().copied()) => own.groups.len() as f64,
+            _ if columns.len() == self.layout.width => self.len() as f64,
+            _ => self.spread(columns).keys,
+        }
     }
 
     pub fn selected(&self, columns: &[usize], values: &[Const]) -> f64 {

@@ -36,9 +36,9 @@ impl Survey {
         }
     }
 
-    /// Takes the sample again if the table has doubled or halved.
+    /// Takes the sample again if the table has grown or shrunk severalfold.
     pub fn update(&mut self, batch: Batch<'_>, carried: Option<usize>, tuples: u64) -> &mut Survey {
-        if !(tuples / 2..=tuples.saturating_mul(2)).contains(&self.tuples) || self.sample.is_empty()
+        if !(tuples / 3..=tuples.saturating_mul(3)).contains(&self.tuples) || self.sample.is_empty()
         {
             *self = Survey::new(
                 sample(&[batch], carried, tuples, Survey::rows_for(tuples)),
@@ -165,6 +165,14 @@ impl Picker {
     }
 
     fn pass(&mut self, key: &[Const], set: &Set) {
+        let len = set.len();
+        if self
+            .ranks
+            .peek()
+            .is_none_or(|&rank| rank >= self.passed + len)
+        {
+            return self.passed += len;
+        }
         let (before, after) = key.split_at(self.carried.unwrap_or(0));
         set.each_block(|number, bits| {
             let first = self.passed;
@@ -244,7 +252,7 @@ pub(crate) fn matches(
     if member.is_some() || found.len() > most {
         // Each of these groups meets many keys. Some of them speak for all.
         let meetings: u64 = found.iter().map(|(_, numbers)| numbers.len()).sum();
-        scale = (meetings / (16 * (batch.len + most) as u64)).max(1);
+        scale = (meetings / (batch.len + 8 * most) as u64).max(1);
     }
     let each = |visit: &mut dyn FnMut(usize, usize, &Set)| {
         for &(group, numbers) in found.iter().step_by(scale as usize) {

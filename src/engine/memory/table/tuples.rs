@@ -129,6 +129,10 @@ impl Table {
         self.rows.is_none().then(|| &self.views[0])
     }
 
+    pub fn may_repeat(&self) -> bool {
+        matches!(self.rows, Some((_, true)))
+    }
+
     /// Whether sets are of any use to its steps.
     pub fn has_sets(&self) -> bool {
         self.preferred.is_some()
@@ -162,7 +166,7 @@ impl Table {
     /// Lends the tuples with none repeated, and the column that they carry.
     pub fn with_distinct<T>(&self, read: impl FnOnce(Batch<'_>, Option<usize>) -> T) -> T {
         let (batch, carried) = self.contents();
-        if !matches!(self.rows, Some((_, true))) {
+        if !self.may_repeat() {
             return read(batch, carried);
         }
         let carried = self.preferred.filter(|_| self.layout.width <= 2);

@@ -7,7 +7,7 @@ use crate::plan::step::{Column, Op, Operand, Probe, Register};
 
 const FACTS_PER_PROBE: u64 = 256;
 /// A probe that knows a view's carried column looks for it in each set with the rest of its key, if
-/// that spares a second view and the sets are this few.
+/// that spares a growing table a second view and the sets are this few.
 const FEW_SETS: f64 = 8.0;
 
 /// How a probe reaches its tuples.
@@ -28,12 +28,7 @@ impl Arranger<'_> {
     pub(super) fn takes_rows(&self, at: usize, probe: &Probe) -> bool {
         let table = &self.tables[probe.table.0];
         let stays_set = |column: usize, register: Register| {
-            let check = Column::Check(Operand::Register(register));
-            let mut later = self.step.ops[at + 1..]
-                .iter()
-                .filter(|op| matches!(op, Op::Join(_)))
-                .filter_map(Op::probe);
-            let intersected = later.any(|other| other.columns.contains(&check) && !binds(other));
+            let intersected = self.is_intersected(at, register);
             let is_dense = || {
                 let others = used(probe).filter(|&other| other != column);
                 table.spread(&Vec::from_iter(others)).keys <= (table.len() / 2) as f64
@@ -46,7 +41,7 @@ impl Arranger<'_> {
         };
         table.has_runs()
             && binds(probe)
-            && !table.own().is_some_and(|own| self.fits(own, probe))
+            && !table.own().is_some_and(|own| own.key().all(|it| self.known(&probe.columns[it]).is_some()))
             && !(0..).zip(&probe.columns).any(|(column, &role)| matches!(role, Column::Bind(register) if stays_set(column, register)))
     }
 
@@ -90,10 +85,11 @@ impl Arranger<'_> {
     /// Whether a view's carried column is no obstacle to finding what a probe asks for.
     fn fits(&self, view: &View, probe: &Probe) -> bool {
         let is_known = |column: &usize| self.known(&probe.columns[*column]).is_some();
+        let table = &self.tables[probe.table.0];
         let is_selective = || {
             let key: Vec<usize> = view.key().filter(is_known).collect();
-            let keys = || self.tables[probe.table.0].spread(&key).keys;
-            !key.is_empty() && view.groups.len() as f64 <= FEW_SETS * keys()
+            let sets = || table.spread(&key).crowd * view.groups.len() as f64 / table.len() as f64;
+            !(key.is_empty() || table.is_complete) && sets() <= FEW_SETS
         };
         !view
             .carried_column()
@@ -136,6 +132,14 @@ impl Arranger<'_> {
             let carried = columns.iter().position(|&column| Some(column) == best);
             self.tables[probe.table.0].add_view(columns, carried)
         })
+    }
+
+    /// Whether a later join only tests a register, before any built-in does. The two tables' sets of
+    /// its values then meet from the smaller side, whichever that is for each binding.
+    pub(super) fn is_intersected(&self, at: usize, register: Register) -> bool {
+        let reads = |op: &&Op| op.operands().any(|it| it == Operand::Register(register));
+        let first = self.step.ops[at + 1..].iter().find(reads);
+        matches!(first, Some(Op::Join(other)) if !binds(other))
     }
 
     fn is_read_after(&self, at: usize, register: Register) -> bool {

@@ -2,7 +2,7 @@
 
 use super::access::Access;
 use super::{Arranger, Place};
-use crate::engine::memory::kernel::{Folding, Instr, Reg};
+use crate::engine::memory::kernel::{Folded, Folding, Instr, Reg};
 use crate::plan::step::{Column, Op, Operand, Probe};
 use crate::program::Fold;
 use crate::program::builtin::{Builtin, Comparison};
@@ -24,8 +24,11 @@ impl Arranger<'_> {
                 result,
                 over,
             } => {
-                let access = self.access(at, probe, true);
-                let found = self.fold(*fold, access, *value);
+                let tuples = self.runs_to_fold(probe, *value).unwrap_or_else(|| {
+                    let access = self.access(at, probe, true);
+                    self.groups_to_fold(access, *value)
+                });
+                let found = self.fold(*fold, probe, tuples);
                 let (fold, over, value) = (*fold, over.clone(), *value);
                 self.done.folded = Some(Kind::Fold { fold, over, value });
                 self.settle(result, found);
@@ -110,7 +113,8 @@ impl Arranger<'_> {
             .collect();
         let access = self.access(at, probe, false);
         if access.view.is_some() && access.member.is_some() {
-            let count = self.fold(Fold::Count, access, None);
+            let tuples = self.groups_to_fold(access, None);
+            let count = self.fold(Fold::Count, probe, tuples);
             return self.push(Instr::Equal(count, 0));
         }
         let Access {
@@ -138,16 +142,35 @@ impl Arranger<'_> {
         });
     }
 
-    fn fold(&mut self, fold: Fold, access: Access, value: Option<usize>) -> Reg {
-        let Access {
-            carried,
-            index,
-            view,
-            key,
-            member,
-            probe,
-        } = access;
-        let member = member.map(|operand| self.value(operand));
+    /// If the table is plain rows, none of which repeats.
+    fn runs_to_fold(&mut self, probe: &Probe, value: Option<usize>) -> Option<Folded> {
+        let columns = 0..probe.columns.len();
+        let (key, open): (Vec<_>, Vec<_>) =
+            columns.partition(|&it| self.known(&probe.columns[it]).is_some());
+        let (table, value) = (
+            &mut self.tables[probe.table.0],
+            value.or(open.first().copied())?,
+        );
+        (table.has_runs() && table.own().is_none() && !table.may_repeat()).then_some(())?;
+        self.done
+            .runs
+            .push((probe.table, table.index_runs(key, vec![value])));
+        Some(Folded::Runs(self.done.runs.len() - 1))
+    }
+
+    fn groups_to_fold(&mut self, access: Access, value: Option<usize>) -> Folded {
+        let value = value.filter(|&column| Some(column) != access.carried);
+        Folded::Groups {
+            index: access.index,
+            key: access.key,
+            view: access.view,
+            member: access.member.map(|operand| self.value(operand)),
+            value: value
+                .map(|column| column - usize::from(access.carried.is_some_and(|it| it < column))),
+        }
+    }
+
+    fn fold(&mut self, fold: Fold, probe: &Probe, tuples: Folded) -> Reg {
         let known: Vec<_> = probe
             .columns
             .iter()
@@ -157,19 +180,12 @@ impl Arranger<'_> {
             .into_iter()
             .map(|operand| self.value(operand))
             .collect();
-        let value = value.filter(|&column| Some(column) != carried);
-        let value = value
-            .map(|column| column - usize::from(carried.is_some_and(|carried| carried < column)));
         let result = self.register();
         self.push(Instr::Fold(Folding {
             fold,
-            index,
-            key,
-            view,
-            member,
-            value,
-            result,
             inputs,
+            tuples,
+            result,
         }));
         result
     }

@@ -17,7 +17,9 @@ impl Arranger<'_> {
             .iter()
             .enumerate()
             .filter_map(|(column, role)| match *role {
-                Column::Bind(register) => Some((column, self.bounds(at, register))),
+                Column::Bind(register) if !self.is_intersected(at, register) => {
+                    Some((column, self.bounds(at, register)))
+                }
                 _ => None,
             });
         let Some((column, bounds)) = bounded

@@ -163,7 +163,8 @@ pub(super) extern "C" fn intersect(
     a: &Set,
     b: &Set,
 ) -> *const Set {
-    frame.keep(gathered, into, a.intersection(b))
+    frame.run.worker.gathered = gathered;
+    frame.run.intersect(into, a, b).unwrap_or(std::ptr::null())
 }
 
 pub(super) extern "C" fn subtract(
