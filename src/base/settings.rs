@@ -45,8 +45,8 @@ pub(crate) struct Settings {
     /// Time every step, for a plan or a profile.
     pub profile: bool,
     pub switches: Switches,
-    /// Makes the planner's estimates wrong at random and its budgets tiny, from this seed. Tests use
-    /// it to show that no answer depends on the plan.
+    /// Makes the planner's estimates wrong at random from this seed, its budgets tiny, and threads
+    /// share even small batches. Tests use it to show that no answer depends on the plan.
     pub sabotage: Option<u64>,
 }
 

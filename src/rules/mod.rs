@@ -107,7 +107,7 @@ pub(crate) struct Turned {
 #[derive(Clone, Debug)]
 pub(crate) struct Rule {
     pub head: Vec<Term>,
-    /// In the order written, which decides what a literal that can raise an error may see.
+    /// In the order written, which is one that the planner considers.
     pub body: Vec<Literal>,
     /// Variables are numbered below this. Those of `origin` keep their numbers, and so their names.
     pub variables: u32,

@@ -192,7 +192,7 @@ fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
                    before(S, T) :- span(S, _), mixed(T), T @=< S.
                    second(A, B) :- copy(A), event(_, B, _), B =:= A + 1.
                    beaten(K, A) :- event(K, A, _), event(K, B, _), B > A + 3.
-                   share(S, T) :- span(S, _), event(_, T, _), _ is 1 // T, T > S + 10.";
+                   share(S, T) :- span(S, _), event(_, T, _), _ is 1 // T, T > S + 5.";
     database.add(program).unwrap();
     let goals = [
         "inside", "derived", "near", "late", "after", "before", "second", "beaten", "share",
@@ -204,7 +204,7 @@ fn a_join_by_inequality_searches_and_finds_what_a_scan_finds() {
             assert_eq!(answers(&mut database, &goal, with(engine)), expected);
         }
     }
-    for goal in ["inside(X, Y)", "near(X, Y)", "late(X, Y)", "second(X, Y)"] {
+    for goal in ["inside(X, Y)", "near(X, Y)", "late(X, Y)"] {
         let mut goal = database.prepare(goal).unwrap();
         goal.count(()).unwrap();
         let plan = goal.plan(false).unwrap();
@@ -270,7 +270,7 @@ fn a_test_runs_early_wherever_it_is_written() {
     database.add(&program).unwrap();
     assert!(derived(&database, "differ(X)", 3) < 10_000);
     assert!(derived(&database, "rise(X)", 0) < 10_000);
-    // `a > 5` is an error, which the order of the rule guards against.
+    // `a > 5` is an error, but `numeral` rejects `a`.
     assert_eq!(
         answers(&mut database, "large(X)", Options::new()),
         "X = 9\n"

@@ -6,5 +6,6 @@ mod fuzz;
 mod layers;
 mod library;
 mod pages;
+mod plans;
 mod shell;
 mod storage;

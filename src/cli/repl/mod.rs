@@ -11,7 +11,7 @@ use earlog::{Database, Extent, Goal, Sources, Transaction};
 use crate::args::{OutputArgs, SourceArgs, WorkArgs};
 use crate::explain::{Layout, explain};
 use crate::report::{self, Failure, Outcome};
-use crate::run::answer;
+use crate::run::{answer, profile};
 use crate::terminal::{self, say, stdout};
 use editor::Editor;
 
@@ -220,7 +220,11 @@ impl Shell {
     fn dispatch(&mut self, name: &str, argument: &str) -> Outcome {
         let (database, goal) = (&mut self.database, Goal::new(argument));
         match (name, argument) {
-            ("?-", _) => answer(database, &goal, &self.output)?,
+            ("?-", _) => {
+                let outcome = answer(database, &goal, &self.output);
+                profile(database, &self.output);
+                outcome?;
+            }
             ("explain", _) => explain(database, &goal, Layout::Tree)?,
             ("count", _) => writeln!(stdout(), "{}", database.count(goal)?)?,
             ("retract", _) => _ = database.retract(argument)?,

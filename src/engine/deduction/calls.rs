@@ -125,6 +125,11 @@ impl Deduction {
         }
     }
 
+    pub(super) fn answers_bound_calls(&self, instance: InstanceId) -> bool {
+        let calls = self.instances[instance.0].calls;
+        self.tables[calls.0].shape.width() > 0
+    }
+
     pub(super) fn has_open(&self, stratum: Stratum) -> bool {
         let first = self.run.open.range((stratum, PredId(0))..).next();
         first.is_some_and(|open| open.0 == stratum)
@@ -193,11 +198,7 @@ impl Deduction {
             .collect::<Vec<_>>()
         {
             for instance in self.state(pred).instances.clone() {
-                if self.tables[self.instances[instance.0].calls.0]
-                    .shape
-                    .width()
-                    > 0
-                {
+                if self.answers_bound_calls(instance) {
                     self.drop_instance(instance)?;
                 }
             }

@@ -93,7 +93,14 @@ impl Deduction {
             .flat_map(|other| [(table, other), (other, table)])
         {
             let shape = |table: TableId| (table, &self.tables[table.0].shape);
-            if let Some(step) = subsumption(shape(general), shape(specific)) {
+            // The clauses of bound calls go once the free call is made, so its own must not rely on them.
+            let is_bound = |table: TableId| {
+                let instance = self.tables[table.0].instance;
+                instance.is_some_and(|instance| self.answers_bound_calls(instance))
+            };
+            if (is_bound(specific) || !is_bound(general))
+                && let Some(step) = subsumption(shape(general), shape(specific))
+            {
                 let step = self.chart.add_step(Arc::new(step))?;
                 self.tables[specific.0].subsumptions.push((step, general));
             }

@@ -1,33 +1,27 @@
 //! Runs joins on a budget.
 //!
 //! A plan may spend a multiple of what it was expected to. If it needs more, it is stopped, and the
-//! join is planned again with what that showed and twice the budget. It is also planned again when one
-//! of its tables has grown severalfold. So a wrong estimate costs about as much as the plan that it
-//! hid, and no more.
+//! join is planned again with what that showed and twice the budget. So a wrong estimate costs about
+//! as much as the plan that it hid, and no more.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::agenda::{Job, JoinId};
 use super::discover::Origin;
-use super::state::{Action, Batch, Deduction, Driver, JoinState, Life, Occasion, Plan};
+use super::plans::slot;
+use super::state::{Action, Batch, Deduction, Driver, JoinState, Life, Occasion};
 use crate::base::error::Result;
 use crate::engine::chart::{End, Limit};
 use crate::plan::join::{Join, Relation};
-use crate::plan::order::{Request, order};
-use crate::plan::pipeline;
 use crate::plan::shape::Shape;
-use crate::plan::step::{Input, Layout};
+use crate::plan::step::Input;
 use crate::program::builtin::Builtin;
 
-/// A plan's budget is this many times its estimate, and starts at about the cost of planning again.
+/// A plan's budget is this many times its estimate.
 const SLACK: f64 = 8.0;
-const FIRST_CREDIT: u64 = 1 << 14;
-const GROWTH: u64 = 4;
-const FEW_TUPLES: u64 = 64;
-/// What it costs, in probes, to find a join and to plan it.
+/// What it costs to find a join, in probes.
 const COST_OF_JOIN: u64 = 128;
-const COST_OF_PLAN: u64 = 512;
 /// A cut is emptied whenever it has about this many keys.
 const KEYS_IN_CUT: usize = 1 << 18;
 /// Last calls are resolved in place while the predicate has at most this many calls.
@@ -37,10 +31,6 @@ const FEW_CALLS: u64 = 32;
 const FIRST_SLICE: u64 = 1 << 16;
 /// The same for a join through a range, whose later values tend to be far costlier to test.
 const FIRST_RANGE: u64 = 1 << 7;
-
-fn slot(driver: Option<usize>) -> usize {
-    driver.map_or(0, |atom| atom + 1)
-}
 
 impl Deduction {
     /// Has a join run whenever it has new tuples to read.
@@ -58,10 +48,7 @@ impl Deduction {
         (self.tables[join.target.0].producers.iter_mut()).for_each(|all| all.push(id));
         self.instances[instance.0].joins.push(id);
         let tables: Vec<_> = join.tables().map(|(_, table)| table).collect();
-        let (calls, owner) = (
-            self.instances[instance.0].calls,
-            self.tables[self.instances[instance.0].calls.0].owner,
-        );
+        let owner = self.tables[self.instances[instance.0].calls.0].owner;
         let shapes = tables
             .iter()
             .chain([&join.target])
@@ -69,7 +56,7 @@ impl Deduction {
         let waits = shapes
             .into_iter()
             .any(|shape| matches!(shape, Shape::Waiting(_) | Shape::Held(..)));
-        let is_demand = waits || self.tables[calls.0].shape.width() > 0;
+        let is_demand = waits || self.answers_bound_calls(instance);
         if tables.iter().all(|table| self.tables[table.0].len > 0) {
             self.run
                 .agenda
@@ -134,143 +121,6 @@ impl Deduction {
         })
     }
 
-    /// The plan that starts from the new tuples, unless it is cheaper to read all. That needs no index
-    /// towards the other tables, which is bought once as much has been paid for going without.
-    #[inline]
-    fn choose(&mut self, join: JoinId, new: Option<(usize, u64)>) -> Result<usize> {
-        let state = &self.joins[join.0];
-        let is_part = |&(atom, tuples): &(usize, u64)| {
-            state.join.atoms[atom]
-                .table()
-                .is_some_and(|table| tuples < self.tables[table.0].len)
-        };
-        let Some((atom, tuples)) = new.filter(is_part) else {
-            return self.current_plan(join, None);
-        };
-        let own = self.current_plan(join, Some(atom))?;
-        let plan = &self.joins[join.0].plans[own];
-        let cost = plan.rate * tuples as f64;
-        let indexing = if plan.steps.is_empty() {
-            plan.order.indexing
-        } else {
-            0.0
-        };
-        if cost + indexing < COST_OF_PLAN as f64 {
-            return Ok(own);
-        }
-        let whole = self.current_plan(join, None)?;
-        let JoinState { plans, drivers, .. } = &mut self.joins[join.0];
-        let (plan, rent) = (&plans[whole], &mut drivers[slot(Some(atom))].rent);
-        let other = plan.rate
-            + if plan.steps.is_empty() {
-                plan.order.indexing
-            } else {
-                0.0
-            };
-        // Reading all also makes again what is known, which no estimate here counts.
-        if 2.0 * other >= cost && 2.0 * (other + *rent) >= cost + indexing {
-            return Ok(own);
-        }
-        *rent += (other - cost / 2.0).max(0.0);
-        Ok(whole)
-    }
-
-    #[inline]
-    fn current_plan(&mut self, join: JoinId, driver: Option<usize>) -> Result<usize> {
-        let state = &self.joins[join.0];
-        let Some(plan) = state.drivers[slot(driver)].plan else {
-            return Ok(self.plan(join, driver, Occasion::First));
-        };
-        let mut sizes = state.tables.iter().zip(&state.plans[plan].sizes);
-        let is_worn = |plan: &Plan| {
-            let runs = state.drivers[0].seen.runs;
-            driver.is_none()
-                && plan.batches > GROWTH * runs
-                && plan.work > COST_OF_PLAN * plan.batches
-        };
-        if !(sizes.any(|(table, size)| self.tables[table.0].len > GROWTH * size + FEW_TUPLES)
-            || is_worn(&state.plans[plan]))
-        {
-            return Ok(plan);
-        }
-        if let Some(whole) = state.drivers[0].plan.filter(|_| driver.is_some()) {
-            // It may never run again, but its indexes would be kept up.
-            self.drop_plan(join, whole)?;
-        }
-        Ok(self.plan(join, driver, Occasion::Growth))
-    }
-
-    /// Orders a join, and keeps its steps if the order is the same as before.
-    #[cold]
-    fn plan(&mut self, join: JoinId, driver: Option<usize>, occasion: Occasion) -> usize {
-        let JoinState {
-            join: atoms,
-            drivers,
-            plans,
-            tables,
-            ..
-        } = &mut self.joins[join.0];
-        let own = &mut drivers[slot(driver)];
-        let earlier = plans.iter().filter(|it| it.driver == driver);
-        own.seen.work = earlier.clone().map(|it| it.work as f64).sum();
-        if driver.is_none() && occasion != Occasion::Overrun {
-            own.seen.runs = 1 + earlier.map(|it| it.batches).sum::<u64>();
-        }
-        let order = order(Request {
-            join: atoms,
-            driver,
-            seen: &own.seen,
-            statistics: &*self.chart,
-            dictionary: &self.dictionary,
-            settings: &self.settings,
-        });
-        let table = driver.and_then(|atom| atoms.atoms[atom].table());
-        let rate = order.cost / table.map_or(1, |table| self.chart.size(table).max(1)) as f64;
-        let sizes = tables
-            .iter()
-            .map(|table| self.tables[table.0].len)
-            .collect();
-        let first = self
-            .settings
-            .sabotage
-            .map_or(FIRST_CREDIT, |seed| seed % 8 + 1);
-        let credit = first.saturating_mul(1 << own.overruns);
-        match own.plan.map(|plan| &mut plans[plan]) {
-            Some(plan) if plan.order.is_same(&order) => {
-                (plan.order, plan.rate, plan.sizes, plan.credit) = (order, rate, sizes, credit);
-                plan.is_untried = true;
-            }
-            _ => {
-                own.plan = Some(plans.len());
-                plans.push(Plan {
-                    driver,
-                    order,
-                    occasion,
-                    steps: Vec::new(),
-                    cuts: Vec::new(),
-                    sizes,
-                    rate,
-                    credit,
-                    batches: 0,
-                    tuples: 0,
-                    work: 0,
-                    elapsed: Default::default(),
-                    former: Vec::new(),
-                    is_untried: true,
-                    ceiling: 0,
-                });
-            }
-        }
-        let plan = own.plan.unwrap_or(0);
-        let patience = plans[plan]
-            .order
-            .worth_measuring
-            .map_or(u64::MAX, |work| work.max(own.seen.work) as u64);
-        plans[plan].ceiling = plans[plan].work.saturating_add(patience);
-        self.charge(COST_OF_PLAN, self.joins[join.0].is_demand);
-        plan
-    }
-
     /// Gives a batch its plan's steps and its budget. `None` if the join has made way for others.
     #[inline]
     fn begin(&mut self, batch: Batch) -> Result<Option<Batch>> {
@@ -298,51 +148,6 @@ impl Deduction {
         plan.batches += 1;
         plan.tuples += tuples;
         Ok(Some(batch))
-    }
-
-    #[cold]
-    fn make_steps(&mut self, batch: Batch) -> Result<()> {
-        let state = &self.joins[batch.join.0];
-        let (join, order, owner) = (
-            state.join.clone(),
-            state.plans[batch.plan].order.clone(),
-            state.owner,
-        );
-        let (carried, mut cuts) = (
-            self.chart.carried(join.target).map(|(column, _)| column),
-            Vec::new(),
-        );
-        let steps = pipeline::steps(
-            &join,
-            &order,
-            carried,
-            &mut |Layout { width, carried, .. }| {
-                cuts.push(self.add_table(None, Shape::Cache(owner, width), carried)?);
-                Ok(cuts[cuts.len() - 1])
-            },
-        )?;
-        let steps = steps
-            .into_iter()
-            .map(Arc::new)
-            .map(|step| Ok((self.chart.add_step(step.clone())?, step)));
-        let steps: Vec<_> = steps.collect::<Result<_>>()?;
-        let state = &mut self.joins[batch.join.0];
-        let plan = &mut state.plans[batch.plan];
-        (plan.steps, plan.cuts) = (steps.iter().map(|&(id, _)| id).collect(), cuts);
-        plan.former.extend(steps);
-        self.charge(
-            order.indexing as u64 / 2,
-            self.joins[batch.join.0].is_demand,
-        );
-        Ok(())
-    }
-
-    pub(super) fn drop_plan(&mut self, join: JoinId, plan: usize) -> Result<()> {
-        let plan = &mut self.joins[join.0].plans[plan];
-        plan.steps
-            .drain(..)
-            .for_each(|step| self.chart.drop_step(step));
-        (std::mem::take(&mut plan.cuts).into_iter()).try_for_each(|cut| self.drop_table(cut))
     }
 
     /// Runs a batch, and gives back what is left of it if the turn ends first.
@@ -404,15 +209,6 @@ impl Deduction {
             }
         }
         Ok(None)
-    }
-
-    /// Only now, so that the new plan has taken over the indexes that it shares with them.
-    #[cold]
-    fn drop_older_plans(&mut self, batch: Batch) -> Result<()> {
-        let plans = &self.joins[batch.join.0].plans;
-        let older =
-            (0..batch.plan).filter(|&other| plans[other].driver == plans[batch.plan].driver);
-        (Vec::from_iter(older).into_iter()).try_for_each(|plan| self.drop_plan(batch.join, plan))
     }
 
     /// Plans again with what the stopped steps have seen.

@@ -116,6 +116,7 @@ impl MemoryChart {
             stats: &mut self.stats,
             engine: self.settings.engine,
             threads: self.settings.threads,
+            worth_sharing: (self.settings.sabotage).map_or(WORTH_SHARING, |_| Duration::ZERO),
             limit,
             passed: 0,
         };
@@ -155,6 +156,7 @@ struct Execution<'a> {
     stats: &'a mut Stats,
     engine: Engine,
     threads: Option<usize>,
+    worth_sharing: Duration,
     limit: Limit,
     /// The groups of the earlier batches.
     passed: usize,
@@ -219,7 +221,7 @@ impl Execution<'_> {
                     self.compile(self.task.kernel);
                 }
             }
-            if ahead >= WORTH_SHARING && self.threads != Some(1) {
+            if ahead >= self.worth_sharing && done < batch.len && self.threads != Some(1) {
                 return self.share(batch, offset, done, ahead);
             }
         }

@@ -2,6 +2,7 @@
 //!
 //! `EARLOG_SEEDS=1000..2000` runs other programs than the usual ones.
 
+mod analyses;
 mod generate;
 mod naive;
 mod program;

@@ -129,6 +129,9 @@ impl<'a> Estimates<'a> {
             _ => arg.as_const().and_then(|id| id.as_small()).is_some(),
         };
         let needs_integers = builtin.inverse(operand)?.needs_integers;
+        // Only a key is worth it. Any other value might reject a binding before a fault that counts.
+        self.columns_of(args[operand].as_var()?, self.all())
+            .next()?;
         (!needs_integers || args.iter().all(is_integer)).then_some(operand)
     }
 

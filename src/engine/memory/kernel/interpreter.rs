@@ -4,7 +4,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::worker::{Flow, GATHERED, Run};
+use super::scratch::GATHERED;
+use super::worker::{Flow, Run};
 use super::{Emit, Group, Halt, Index, Instr, Reg, SetReg, Task, Worker};
 use crate::base::term::Const;
 use crate::engine::memory::table::{Batch, Groups, Set};

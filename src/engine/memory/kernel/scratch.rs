@@ -6,9 +6,10 @@
 
 use std::cell::UnsafeCell;
 
-use super::worker::GATHERED;
-use crate::engine::memory::table::Set;
+use crate::engine::memory::table::{Groups, Set};
 
+/// How many candidates are gathered before they go to the target.
+pub(super) const GATHERED: usize = Groups::STRIDE;
 /// A place for the set of each gathered candidate, and one for the set in use.
 const PLACES: usize = GATHERED + 1;
 

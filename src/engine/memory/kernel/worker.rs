@@ -5,16 +5,13 @@
 
 use smallvec::SmallVec;
 
-use super::scratch::Scratch;
+use super::scratch::{GATHERED, Scratch};
 use super::{Emit, Instr, Kernel, Ranging, Reg, SetReg};
 use crate::base::control::Control;
 use crate::base::term::{Const, Dictionary, Value};
 use crate::engine::memory::table::{Best, Groups, Ordered, Runs, Set};
 use crate::program::builtin::{Builtin, Fault, Number};
 use crate::rules::{Kind, Notes};
-
-/// How many candidates are gathered before they go to the target.
-pub(super) const GATHERED: usize = Groups::STRIDE;
 
 /// A union of so many blocks of a set takes as long as a probe, or as much memory as a row.
 const BLOCKS_PER_PROBE: usize = 8;

@@ -19,7 +19,8 @@ use cranelift_module::{Module, default_libcall_names};
 use parking_lot::Mutex;
 
 use super::Kernel;
-use runtime::Entry;
+pub(crate) use runtime::Native;
+use runtime::{Code, Entry};
 
 /// The cache starts afresh at this size, so that a long-lived database's code is bounded.
 const MOST_KERNELS: usize = 2048;
@@ -32,25 +33,6 @@ pub(crate) struct Kernels {
     /// `None` on a host that Cranelift does not support.
     isa: OnceLock<Option<OwnedTargetIsa>>,
     compiled: Mutex<AHashMap<Kernel, Arc<Native>>>,
-}
-
-/// One kernel's machine code, freed when the last step that uses it goes.
-pub(crate) struct Native {
-    kernel: Kernel,
-    entry: Entry,
-    _code: Code,
-}
-
-/// The lock only lets the module be shared; nothing touches it until it is freed.
-struct Code(Mutex<Option<JITModule>>);
-
-impl Drop for Code {
-    fn drop(&mut self) {
-        if let Some(module) = self.0.get_mut().take() {
-            // SAFETY: the code runs only inside `Native::run`, which borrows its owner.
-            unsafe { module.free_memory() };
-        }
-    }
 }
 
 impl Kernels {

@@ -7,7 +7,9 @@
 
 use smallvec::SmallVec;
 
-use super::Native;
+use cranelift_jit::JITModule;
+use parking_lot::Mutex;
+
 use crate::base::term::Const;
 use crate::engine::memory::kernel::worker::{Flow, Run};
 use crate::engine::memory::kernel::{Halt, Instr, Kernel, Task, Worker};
@@ -40,6 +42,25 @@ pub(super) struct Frame<'a> {
 /// What [`solve`] and [`fold`] return, besides 0 for no result.
 pub(super) const FOUND: i64 = 1;
 pub(super) const HALTED: i64 = 2;
+
+/// One kernel's machine code, freed when the last step that uses it goes.
+pub(crate) struct Native {
+    pub(super) kernel: Kernel,
+    pub(super) entry: Entry,
+    pub(super) _code: Code,
+}
+
+/// The lock only lets the module be shared; nothing touches it until it is freed.
+pub(super) struct Code(pub Mutex<Option<JITModule>>);
+
+impl Drop for Code {
+    fn drop(&mut self) {
+        if let Some(module) = self.0.get_mut().take() {
+            // SAFETY: the code runs only inside `Native::run`, which borrows its owner.
+            unsafe { module.free_memory() };
+        }
+    }
+}
 
 impl Native {
     pub fn run(

@@ -12,7 +12,7 @@ use super::arithmetic;
 use super::builder::Builder;
 use super::runtime::{self, FOUND, Frame, HALTED};
 use crate::base::term::Const;
-use crate::engine::memory::kernel::worker::GATHERED;
+use crate::engine::memory::kernel::scratch::GATHERED;
 use crate::engine::memory::kernel::{Emit, Group, Index, Instr, Kernel, Ranging, Reg, SetReg};
 use crate::engine::memory::table::Set;
 use crate::program::builtin::Builtin;
