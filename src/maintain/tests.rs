@@ -87,7 +87,11 @@ impl Bench {
         }
         let changes = transaction.settle(&mut vec![]).unwrap();
         let story = format!("{:#?}\nafter {clauses:?} {names:?}", self.clauses);
-        let outcomes = maintain(&mut transaction, &changes, &context, &Settings::default());
+        let settings = Settings {
+            sabotage: Some(story.len() as u64).filter(|seed| seed % 2 == 0),
+            ..Settings::default()
+        };
+        let outcomes = maintain(&mut transaction, &changes, &context, &settings);
         let outcomes = outcomes.unwrap_or_else(|error| panic!("{error} in {story}"));
         for Outcome {
             predicate, delta, ..

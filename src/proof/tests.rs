@@ -122,6 +122,7 @@ fn counts_equal_plain_enumeration() {
             .collect();
         let settings = Settings {
             engine: ENGINES[seed as usize % 3],
+            sabotage: (seed % 2 == 0).then_some(seed),
             ..Settings::default()
         };
         let rules = lowered(&case.text(), &case.goal_text(), &context);
@@ -176,6 +177,7 @@ fn explanations_replay_against_the_program() {
         let heights = oracle.heights(&case);
         let settings = Settings {
             engine: ENGINES[seed as usize % 3],
+            sabotage: (seed % 2 == 0).then_some(seed),
             ..Settings::default()
         };
         let rules = lowered(&case.text(), &case.goal_text(), &context);

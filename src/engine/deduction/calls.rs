@@ -249,6 +249,13 @@ impl Deduction {
 
     fn forget(&mut self, state: PredState) -> Result<()> {
         (state.instances.iter()).try_for_each(|&instance| self.drop_instance(instance))?;
+        for table in state.units {
+            let pred = self.tables[table.0].owner;
+            if self.settings.keeps_units && !self.is_complete(pred) && self.rules[pred].keeps_all()
+            {
+                self.keep_units(table)?;
+            }
+        }
         for table in state.tables {
             self.run
                 .shapes

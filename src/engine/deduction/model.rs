@@ -52,6 +52,7 @@ impl Deduction {
             shared: shared.collect(),
             complete: vec![None; rules.preds.len()],
             completed: Vec::new(),
+            kept: Default::default(),
             rules,
             modes,
             outlooks,

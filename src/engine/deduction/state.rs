@@ -20,6 +20,7 @@ use crate::plan::outlook::Outlook;
 use crate::plan::shape::Shape;
 use crate::plan::step::{Step, StepId, TableId};
 use crate::plan::subsumption::Families;
+use crate::program::Format;
 use crate::rules::{Modes, Notes, PredId, Rule, RuleSet, Stratum};
 
 /// The work of the first turn, in probes.
@@ -42,6 +43,8 @@ pub(crate) struct Deduction {
     pub(super) complete: Vec<Option<Vec<TableId>>>,
     /// Those predicates, in the order in which they became so.
     pub(super) completed: Vec<PredId>,
+    /// For a reader of units: those of the other predicates, from runs that are gone.
+    pub(super) kept: AHashMap<PredId, Vec<(TableId, Format)>>,
     pub(super) tables: Vec<TableState>,
     pub(super) joins: Vec<JoinState>,
     pub(super) instances: Vec<Instance>,

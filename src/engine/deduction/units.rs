@@ -213,9 +213,34 @@ impl Deduction {
         }
     }
 
+    /// Copies units to where they outlive their run. What that run completed may rest on them.
+    pub(super) fn keep_units(&mut self, from: TableId) -> Result<()> {
+        let (shape, pred) = (self.tables[from.0].shape.clone(), self.tables[from.0].owner);
+        let (format, rows) = (
+            shape.format(),
+            self.chart.rows(from, Input::All, shape.width())?,
+        );
+        let mut tables = self.kept.get(&pred).into_iter().flatten();
+        let table = match tables.find(|(_, known)| *known == format) {
+            Some(&(table, _)) => table,
+            None => {
+                let table = self.add_table(None, shape, None)?;
+                self.kept.entry(pred).or_default().push((table, format));
+                table
+            }
+        };
+        self.chart.offer(table, &rows)?;
+        self.chart.check(table).map(drop)
+    }
+
     pub(super) fn read_units(&mut self, pred: PredId, sink: Sink) -> Result<()> {
         self.load_if_cheap(pred)?;
-        for (table, format) in self.unit_tables(pred) {
+        let mut tables = self.unit_tables(pred);
+        if !self.is_complete(pred) && self.kept.contains_key(&pred) {
+            (tables.iter()).try_for_each(|&(table, _)| self.keep_units(table))?;
+            tables.clone_from(&self.kept[&pred]);
+        }
+        for (table, format) in tables {
             if format.is_ground() {
                 self.chart.read(table, Input::All, sink)?;
                 continue;

@@ -15,6 +15,7 @@ use crate::syntax::prolog::{constant_text, read_program};
 const STRATEGIES: [Strategy; 2] = [Strategy::Earley, Strategy::Lalr];
 
 struct Fixture {
+    settings: Settings,
     context: Context,
     rulebook: Arc<Rulebook>,
 }
@@ -32,7 +33,11 @@ impl Fixture {
             false => read_cfg(&source, dictionary, &mut program)?,
         }
         let rulebook = Arc::new(Rulebook::new(&program)?);
-        Ok(Fixture { context, rulebook })
+        Ok(Fixture {
+            context,
+            rulebook,
+            settings: Settings::default(),
+        })
     }
 
     fn parser(&self, start: Option<&str>, strategy: Strategy) -> Result<Parser> {
@@ -40,8 +45,8 @@ impl Fixture {
             Some(symbol) => self.rulebook.start(symbol, &self.context.dictionary)?,
             None => self.rulebook.first(),
         };
-        let (rulebook, settings) = (Arc::clone(&self.rulebook), Settings::default());
-        Parser::new(rulebook, start, strategy, &self.context, &settings)
+        let rulebook = Arc::clone(&self.rulebook);
+        Parser::new(rulebook, start, strategy, &self.context, &self.settings)
     }
 
     /// What both strategies make of a sentence.

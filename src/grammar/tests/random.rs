@@ -185,7 +185,8 @@ fn compare_with_brute_force(seeds: std::ops::Range<u64>, agreement: bool) {
     for seed in seeds {
         let rules = random_grammar(&mut Rng::with_seed(seed), agreement);
         let text = text(&rules);
-        let grammar = Fixture::new(&text);
+        let mut grammar = Fixture::new(&text);
+        grammar.settings.sabotage = (seed % 4 == 1).then_some(seed);
         let expected: Vec<_> = sentences.iter().map(|s| brute_force(&rules, s)).collect();
         for strategy in STRATEGIES {
             let parser = grammar.parser(Some("n0(_)"), strategy).unwrap();
