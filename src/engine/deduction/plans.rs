@@ -39,24 +39,19 @@ impl Deduction {
         };
         let own = self.current_plan(join, Some(atom))?;
         let plan = &self.joins[join.0].plans[own];
-        let cost = plan.rate * tuples as f64;
-        let indexing = if plan.steps.is_empty() {
-            plan.order.indexing
-        } else {
-            0.0
-        };
+        let (cost, indexing) = (plan.rate * tuples as f64, plan.indexing());
         if cost + indexing < COST_OF_PLAN as f64 {
             return Ok(own);
         }
         let whole = self.current_plan(join, None)?;
-        let JoinState { plans, drivers, .. } = &mut self.joins[join.0];
-        let (plan, rent) = (&plans[whole], &mut drivers[slot(Some(atom))].rent);
-        let other = plan.rate
-            + if plan.steps.is_empty() {
-                plan.order.indexing
-            } else {
-                0.0
-            };
+        let state = &mut self.joins[join.0];
+        let (plan, rent) = (
+            &state.plans[whole],
+            &mut state.drivers[slot(Some(atom))].rent,
+        );
+        let sizes = state.tables.iter().zip(&plan.sizes);
+        let growths = sizes.map(|(table, &size)| self.tables[table.0].len as f64 / size as f64);
+        let other = plan.rate * growths.fold(1.0, f64::max) + plan.indexing();
         // Reading all also makes again what is known, which no estimate here counts.
         if 2.0 * other >= cost && 2.0 * (other + *rent) >= cost + indexing {
             return Ok(own);

@@ -245,6 +245,16 @@ pub(super) struct Batch {
     pub slice: Option<u64>,
 }
 
+impl Plan {
+    /// What its indexes will cost, unless it has them already.
+    pub fn indexing(&self) -> f64 {
+        match self.steps.is_empty() {
+            true => self.order.indexing,
+            false => 0.0,
+        }
+    }
+}
+
 impl Meter {
     pub fn left(self) -> u64 {
         self.until.saturating_sub(self.spent)

@@ -191,7 +191,7 @@ impl Execution<'_> {
         }
         let offset = self.passed;
         self.passed += batch.len;
-        let first = self.limit.from.saturating_sub(offset);
+        let (first, fuel) = (self.limit.from.saturating_sub(offset), self.workers[0].fuel);
         let (mut done, mut chunk, mut spent) = (first, FIRST_CHUNK, Duration::ZERO);
         while done < batch.len {
             if offset + done > self.limit.from && self.targets[0].len() >= self.limit.keys {
@@ -212,7 +212,11 @@ impl Execution<'_> {
             let took = start.elapsed();
             spent += took;
             let ahead = match spent >= SAMPLE {
-                true => spent.mul_f64((batch.len - done) as f64 / (done - first) as f64),
+                true => {
+                    let left = self.workers[0].fuel.max(0) as f64;
+                    let rest = (batch.len - done) as f64 / (done - first) as f64;
+                    spent.mul_f64(rest.min(left / (fuel - self.workers[0].fuel).max(1) as f64))
+                }
                 false => Duration::ZERO,
             };
             if let Tier::Interpreted(total) = self.tier {

@@ -18,12 +18,15 @@ use crate::plan::step::{Input, Layout, Op, Step, StepId, TableId};
 use crate::program::{FactTable, ResidentFacts};
 use crate::rules::Notes;
 use kernel::{Arranged, Kernel, Kernels, Native, Worker, arrange};
-use table::Table;
+use table::{IndexId, Table};
 
 pub(crate) struct MemoryChart {
     tables: Vec<Table>,
     /// For each table, the steps that may be arranged for its layout of the moment.
     users: Vec<Vec<StepId>>,
+    /// The leases on complete tables that dropped steps had. They last until another table is complete,
+    /// since the steps that take their place tend to want the same indexes.
+    lapsed: Vec<(TableId, IndexId)>,
     steps: Vec<StepState>,
     /// One for each thread that has worked.
     workers: Vec<Worker>,
@@ -67,6 +70,7 @@ impl MemoryChart {
         MemoryChart {
             tables: Vec::new(),
             users: Vec::new(),
+            lapsed: Vec::new(),
             steps: Vec::new(),
             workers: vec![Worker::default()],
             dictionary: dictionary.clone(),
@@ -108,7 +112,12 @@ impl MemoryChart {
             return;
         };
         let leases = arranged.leases(state.step.source.table);
-        leases.for_each(|(table, index)| self.tables[table.0].release(index));
+        for (table, index) in leases {
+            match self.tables[table.0].is_complete {
+                true => self.lapsed.push((table, index)),
+                false => self.tables[table.0].release(index),
+            }
+        }
         let tier = std::mem::replace(&mut state.tier, Tier::Interpreted(Duration::ZERO));
         state.former = Some(Box::new((arranged.kernel, matches!(tier, Tier::Native(_)))));
     }
@@ -180,6 +189,7 @@ impl Chart for MemoryChart {
     }
 
     fn complete(&mut self, table: TableId) {
+        (self.lapsed.drain(..)).for_each(|(table, index)| self.tables[table.0].release(index));
         self.unused(table).complete();
     }
 
@@ -188,9 +198,11 @@ impl Chart for MemoryChart {
         Ok(())
     }
 
-    fn drop_table(&mut self, table: TableId) -> Result<()> {
-        let table = self.unused(table);
-        *table = Table::new(table.layout);
+    fn drop_table(&mut self, id: TableId) -> Result<()> {
+        let table = self.unused(id);
+        if std::mem::replace(table, Table::new(table.layout)).is_complete {
+            self.lapsed.retain(|&(table, _)| table != id);
+        }
         Ok(())
     }
 
