@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::cache::computed_key;
+use super::cache::worth_storing;
 use super::join::{Atom, Join, Relation};
 use super::order::{Order, Request, Seen, order};
 use super::pipeline;
@@ -27,6 +27,7 @@ struct Claim {
     /// How many times larger than the mean the crowd of a random tuple's key is.
     skew: f64,
     index_cost: f64,
+    is_complete: bool,
     is_integral: bool,
     /// If present, a tuple has so many partners here, whatever the other figures suggest.
     partners: Option<u64>,
@@ -63,6 +64,10 @@ impl Statistics for Claims {
 
     fn index_cost(&self, table: TableId, _: &[usize]) -> f64 {
         self.0[table.0].index_cost
+    }
+
+    fn is_complete(&self, table: TableId) -> bool {
+        self.0[table.0].is_complete
     }
 
     fn is_integral(&self, table: TableId, _: usize) -> bool {
@@ -128,14 +133,18 @@ impl Problem {
     }
 
     fn order(&self, driver: Option<usize>) -> Order {
-        order(Request {
+        order(self.request(driver))
+    }
+
+    fn request(&self, driver: Option<usize>) -> Request<'_> {
+        Request {
             join: &self.join,
             driver,
             seen: &self.seen,
             statistics: &self.claims,
             dictionary: &self.dictionary,
             settings: &self.settings,
-        })
+        }
     }
 
     /// A letter for each table, `=` for a built-in, `<` for one run backwards, and `|` for a cut.
@@ -221,7 +230,7 @@ fn keys_that_both_sides_compute_get_a_waiting_table() {
     let claims = [keyed(100_000), keyed(100_000)];
     let cached = |body: &str| {
         let problem = Problem::new("X, Y", body, claims.clone());
-        let part = computed_key(&problem.join, &problem.order(None), &problem.claims)?;
+        let part = worth_storing(problem.request(None), &problem.order(None))?;
         let [front, back] = problem.join.split(part, TableId(2));
         let whole = back.unfold(&front).unwrap();
         assert_eq!(whole.variables, problem.join.clone().compact().variables);
@@ -230,6 +239,18 @@ fn keys_that_both_sides_compute_get_a_waiting_table() {
     let both = "a(X, _), b(Y, _), K is X // 2, K is Y // 3";
     assert_eq!(cached(both), Some([2, 3, 4]));
     assert_eq!(cached("a(X, _), b(Y, _), Y is X // 2"), None);
+}
+
+#[test]
+fn a_waiting_table_takes_the_place_of_a_larger_index() {
+    let stored = |partners: u64| {
+        let mut claims = [keyed(1000), keyed(MILLION), keyed(1000)];
+        (claims[0].is_complete, claims[0].partners) = (true, Some(partners));
+        (claims[1].index_cost, claims[1].partners) = (8.0 * MILLION as f64, Some(1));
+        let problem = Problem::new("V, O", "a(V, P), b(P, Q), c(Q, O)", claims);
+        worth_storing(problem.request(Some(2)), &problem.order(Some(2)))
+    };
+    assert_eq!([stored(0), stored(3)], [Some(0b011), None]);
 }
 
 #[test]

@@ -21,7 +21,7 @@ use crate::rules::{PredId, RuleSet, Stratum};
 const RUSH: u64 = 16;
 
 /// Joins are numbered from 0 in the order found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct JoinId(pub usize);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,12 +1,14 @@
-//! A waiting table is a cache: its clauses can be rebuilt from the units. It is added where it gives
-//! a join a key, and dropped where it outgrows the tables that it was made from.
+//! A waiting table is a cache: its clauses can be rebuilt from the units. It is added where the
+//! planner finds that it pays, and dropped where it outgrows the tables that it was made from.
 
+use super::agenda::JoinId;
 use super::discover::Origin;
 use super::state::{Action, Batch, Deduction, Life};
 use crate::base::error::Result;
 use crate::base::settings::Switch;
-use crate::plan::cache::computed_key;
+use crate::plan::cache::worth_storing;
 use crate::plan::join::MOST_ATOMS;
+use crate::plan::order::{Request, Seen};
 use crate::plan::shape::Shape;
 use crate::plan::step::TableId;
 
@@ -15,7 +17,7 @@ const KEYS_PER_TUPLE: u64 = 4;
 const FEW_KEYS: u64 = 1 << 16;
 
 impl Deduction {
-    /// Splits a join in two if its plan is in need of a computed key, and says whether it did.
+    /// Splits a join in two if a part of it is worth storing, and says whether it did.
     #[inline]
     pub(super) fn cache_part(&mut self, batch: Batch) -> Result<bool> {
         let state = &mut self.joins[batch.join.0];
@@ -23,20 +25,28 @@ impl Deduction {
         if !(is_new && state.for_few_calls.is_none() && self.settings.is_on(Switch::Caches)) {
             return Ok(false);
         }
-        let (join, origin, owner) = (
-            state.join.clone(),
-            Origin(state.instance, None),
-            state.owner,
-        );
-        let Some(part) = computed_key(&join, &state.plans[batch.plan].order, &*self.chart) else {
+        let (join, owner, plan) = (state.join.clone(), state.owner, &state.plans[batch.plan]);
+        let origin = Origin(state.instance, None);
+        let request = Request {
+            join: &join,
+            // What was dropped once is not stored again, unless for a key.
+            driver: plan
+                .driver
+                .filter(|_| !self.instances[origin.0.0].has_outgrown),
+            seen: &Seen::default(),
+            statistics: &*self.chart,
+            dictionary: &self.dictionary,
+            settings: &self.settings,
+        };
+        let Some(part) = worth_storing(request, &plan.order) else {
             return Ok(false);
         };
-        let width = join.interface(part).len();
-        let table = self.add_table(
-            Some(origin.0),
-            Shape::Cache(owner, width),
-            width.checked_sub(1),
-        )?;
+        let columns = join.interface(part);
+        let rest = (join.atoms.iter().enumerate()).filter(|(at, _)| part >> at & 1 == 0);
+        let keys: Vec<_> = rest.flat_map(|(_, atom)| atom.args.clone()).collect();
+        let carried = (0..columns.len()).max_by_key(|&at| !keys.contains(&columns[at]));
+        let table = self.add_table(Some(origin.0), Shape::Cache(owner, columns.len()), carried)?;
+        self.tables[table.0].producers = Some(Vec::new());
         self.run.is_worn = true;
         self.drop_join(batch.join)?;
         (join.split(part, table).into_iter()).try_for_each(|half| self.add_join(half, origin))?;
@@ -81,7 +91,7 @@ impl Deduction {
             });
         let (readers, front): (Vec<_>, _) =
             (readers.collect(), self.joins[producer.0].join.clone());
-        let fits = |join: &super::agenda::JoinId| {
+        let fits = |join: &JoinId| {
             let state = &self.joins[join.0];
             state.for_few_calls.is_none()
                 && state.join.target != id
@@ -95,7 +105,7 @@ impl Deduction {
             return Ok(());
         }
         let origin = Origin(self.joins[producer.0].instance, None);
-        self.run.is_worn = true;
+        (self.run.is_worn, self.instances[origin.0.0].has_outgrown) = (true, true);
         self.drop_join(producer)?;
         for reader in readers {
             self.drop_join(reader)?;

@@ -74,6 +74,7 @@ impl Deduction {
             calls,
             rule,
             is_live: true,
+            has_outgrown: false,
             tables: Vec::new(),
             joins: Vec::new(),
             sorted: None,

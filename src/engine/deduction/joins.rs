@@ -61,6 +61,9 @@ impl Deduction {
             self.run
                 .agenda
                 .push(&self.rules, Job::Whole(id, 0), owner, false);
+            self.run
+                .due
+                .extend((!self.run.agenda.is_fair).then_some(id));
         }
         self.charge(COST_OF_JOIN, is_demand);
         self.joins.push(JoinState {
@@ -85,6 +88,11 @@ impl Deduction {
         new: Option<(usize, u64)>,
         slice: u64,
     ) -> Result<Option<Batch>> {
+        if new.is_none() {
+            self.run.due.remove(&join);
+        } else if self.run.covered == Some(join) || self.run.due.contains(&join) {
+            return Ok(None);
+        }
         let state = &self.joins[join.0];
         let has_few_calls = || self.run.preds[&state.owner].calls <= FEW_CALLS;
         if !state.is_live
@@ -188,7 +196,10 @@ impl Deduction {
                 self.drop_older_plans(batch)?;
             }
             match end {
-                End::Done => break,
+                End::Done => {
+                    self.run.covered = (input == Input::All).then_some(batch.join);
+                    break;
+                }
                 End::Paused(from) => {
                     batch.from = from;
                     self.drop_waiting(target)?;

@@ -94,6 +94,7 @@ impl Deduction {
         }
         let run = &mut self.run;
         run.agenda.clear();
+        run.due.clear();
         (run.task, run.work, run.demand) = Default::default();
         (run.answers, run.derived, self.derived) = Default::default();
         while let Some(id) = run.touched.pop() {

@@ -99,6 +99,7 @@ impl Deduction {
         let table = &mut self.tables[id.0];
         table.len += added;
         self.run.derived += added;
+        self.run.covered = None;
         self.control.advance(added);
         let (owner, is_demand) = (table.owner, table.instance.is_some());
         match table.shape {

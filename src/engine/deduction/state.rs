@@ -73,6 +73,10 @@ pub(super) struct Run {
     pub noticed: usize,
     /// The predicates whose free call might serve better than their bound ones.
     pub wanted: AHashSet<PredId>,
+    /// The joins that a staged agenda is yet to run on all their tuples, which covers the new ones.
+    pub due: AHashSet<JoinId>,
+    /// The join that has last done so, unless a table has been checked since.
+    pub covered: Option<JoinId>,
     /// The job that was under way when its turn ended.
     pub task: Option<Task>,
     pub work: Meter,
@@ -120,6 +124,8 @@ pub(super) struct Instance {
     pub calls: TableId,
     pub rule: Arc<Rule>,
     pub is_live: bool,
+    /// Whether a waiting table of it has been dropped for its size.
+    pub has_outgrown: bool,
     pub tables: Vec<TableId>,
     pub joins: Vec<JoinId>,
     /// In their place, if it is an aggregate over a range.

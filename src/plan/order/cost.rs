@@ -149,6 +149,7 @@ impl Prefix {
             is_cut,
             done: self.done,
             rows: self.rows,
+            indexing: effect.indexing,
         });
         effect.read
     }
@@ -261,7 +262,9 @@ impl Prefix {
 fn wanted(estimates: &Estimates) -> Option<Var> {
     let join = estimates.request.join;
     let (column, _) = estimates.request.statistics.carried(join.target)?;
-    Term::as_var(&join.recipe[column])
+    let carried = join.recipe.get(column)?;
+    let uses = join.recipe.iter().filter(|&arg| arg == carried);
+    carried.as_var().filter(|_| uses.count() == 1)
 }
 
 /// Whether an atom can run, and gives at most one row for each at little cost.

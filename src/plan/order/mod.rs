@@ -71,6 +71,16 @@ pub(crate) fn order(request: Request<'_>) -> Order {
         .unwrap_or_default()
 }
 
+/// How many rows a sample shows a join to give, if one can be taken with this much work.
+pub(crate) fn measured_rows(request: Request<'_>, allowance: f64) -> Option<f64> {
+    let mut estimates = Estimates::new(request);
+    estimates.measure(&search(&estimates, 1), allowance)?;
+    estimates
+        .measured
+        .get(&estimates.essential(estimates.all()))
+        .copied()
+}
+
 fn cheapest(orders: impl IntoIterator<Item = Order>) -> Option<Order> {
     (orders.into_iter()).min_by(|a, b| a.total().total_cmp(&b.total()))
 }

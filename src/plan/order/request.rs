@@ -53,6 +53,8 @@ pub(crate) struct Place {
     /// The atoms up to this one, and about how many rows they give.
     pub done: Atoms,
     pub rows: f64,
+    /// The cost of the index that it needs.
+    pub indexing: f64,
 }
 
 impl Order {

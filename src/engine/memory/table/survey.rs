@@ -148,7 +148,7 @@ fn ranks(total: u64, most: usize) -> Vec<u64> {
 
 /// Picks tuples by their ranks, out of groups that go by in order.
 struct Picker {
-    ranks: std::iter::Peekable<std::vec::IntoIter<u64>>,
+    ranks: Vec<u64>,
     passed: u64,
     carried: Option<usize>,
     rows: Rows,
@@ -157,7 +157,7 @@ struct Picker {
 impl Picker {
     fn new(ranks: Vec<u64>, width: usize, carried: Option<usize>) -> Picker {
         Picker {
-            ranks: ranks.into_iter().peekable(),
+            ranks,
             passed: 0,
             carried,
             rows: Rows::new(width + usize::from(carried.is_some())),
@@ -165,32 +165,30 @@ impl Picker {
     }
 
     fn pass(&mut self, key: &[Const], set: &Set) {
-        let len = set.len();
-        if self
-            .ranks
-            .peek()
-            .is_none_or(|&rank| rank >= self.passed + len)
-        {
-            return self.passed += len;
+        let (mut first, mut next) = (self.passed, self.next());
+        self.passed += set.len();
+        if next >= self.passed {
+            return;
         }
         let (before, after) = key.split_at(self.carried.unwrap_or(0));
         set.each_block(|number, bits| {
-            let first = self.passed;
-            self.passed += u64::from(bits.count_ones());
-            while let Some(rank) = self.ranks.next_if(|&rank| rank < self.passed) {
-                let rest = (first..rank).fold(bits, |bits, _| bits & (bits - 1));
-                let member = self
-                    .carried
-                    .map(|_| Const::from_bits(number * 32 + rest.trailing_zeros()));
-                (self.rows).push(
-                    before
-                        .iter()
-                        .copied()
-                        .chain(member)
-                        .chain(after.iter().copied()),
-                );
+            let end = first + u64::from(bits.count_ones());
+            while next < end {
+                let rest = (first..next).fold(bits, |bits, _| bits & (bits - 1));
+                let member = Const::from_bits(number * 32 + rest.trailing_zeros());
+                let (before, after) = (before.iter().copied(), after.iter().copied());
+                (self.rows).push(before.chain(self.carried.map(|_| member)).chain(after));
+                next = self.next();
             }
+            first = end;
         });
+    }
+
+    /// The rank of the next tuple to pick.
+    fn next(&self) -> u64 {
+        self.ranks
+            .get(self.rows.len())
+            .map_or(u64::MAX, |&rank| rank)
     }
 }
 
@@ -210,7 +208,7 @@ pub(crate) fn sample(
         }
         let first = picker.passed;
         picker.passed += batch.len as u64;
-        while let Some(rank) = picker.ranks.next_if(|&rank| rank < picker.passed) {
+        while let Some(rank) = Some(picker.next()).filter(|&rank| rank < picker.passed) {
             picker
                 .rows
                 .push(batch.key((rank - first) as usize).iter().copied());
