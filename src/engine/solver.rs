@@ -18,7 +18,7 @@ use crate::base::profile::Profile;
 use crate::base::settings::{Engine, Settings};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows, Sink};
-use crate::plan::eligible::runs_on_steps;
+use crate::plan::eligible::{is_typed, runs_on_steps};
 use crate::rules::rewrite::split_equations;
 use crate::rules::{Blame, Notes, PredId, RuleSet};
 
@@ -42,6 +42,7 @@ pub(crate) struct Solver {
     rules: Arc<RuleSet>,
     context: Context,
     settings: Settings,
+    on_steps: bool,
     model: Box<dyn Model>,
     notes: Arc<Notes>,
     /// A run that failed may have left its chart half changed, and SQLite undoes a whole transaction
@@ -56,8 +57,10 @@ impl Solver {
             split_equations(&rules).map_or(rules, Arc::new),
             Arc::default(),
         );
+        let on_steps = settings.engine != Engine::General && runs_on_steps(&rules, settings);
         Ok(Solver {
-            model: engine(&rules, context, &notes, settings)?,
+            model: engine(&rules, on_steps, context, &notes, settings)?,
+            on_steps,
             is_spent: false,
             rules,
             notes,
@@ -74,7 +77,13 @@ impl Solver {
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
         if self.is_spent {
             self.notes = Arc::default();
-            self.model = engine(&self.rules, &self.context, &self.notes, &self.settings)?;
+            self.model = engine(
+                &self.rules,
+                self.on_steps,
+                &self.context,
+                &self.notes,
+                &self.settings,
+            )?;
         }
         let outcome = self.run_and_blame(parameters);
         self.is_spent = outcome.is_err() || self.notes.len() > 0 || self.model.is_spent();
@@ -87,6 +96,7 @@ impl Solver {
     fn run_and_blame(&mut self, parameters: &[Const]) -> Result<()> {
         let inquiry = Inquiry {
             rules: &self.rules,
+            on_steps: self.on_steps,
             context: &self.context,
             notes: &self.notes,
             settings: &self.settings,
@@ -180,6 +190,7 @@ impl Solver {
 /// The question whether the faults of a run count.
 struct Inquiry<'a> {
     rules: &'a RuleSet,
+    on_steps: bool,
     context: &'a Context,
     notes: &'a Arc<Notes>,
     settings: &'a Settings,
@@ -208,8 +219,11 @@ impl Inquiry<'_> {
         while known < self.notes.len() {
             known = self.notes.len();
             let blame = Blame::new(self.rules, self.notes, has_enough, dictionary);
+            let on_steps =
+                self.on_steps && (is_typed(self.rules) || runs_on_steps(&blame.rules, &settings));
             let mut model = engine(
                 &Arc::new(blame.rules.clone()),
+                on_steps,
                 &context,
                 self.notes,
                 &settings,
@@ -229,6 +243,7 @@ impl Inquiry<'_> {
 
 fn engine(
     rules: &Arc<RuleSet>,
+    on_steps: bool,
     context: &Context,
     notes: &Arc<Notes>,
     settings: &Settings,
@@ -239,7 +254,7 @@ fn engine(
         kernels,
         ..
     } = context;
-    if settings.engine == Engine::General || !runs_on_steps(rules, settings) {
+    if !on_steps {
         return Ok(Box::new(General::new(
             rules,
             dictionary,

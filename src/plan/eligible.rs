@@ -10,16 +10,20 @@ use crate::program::builtin::{Builtin, Expr};
 use crate::rules::rewrite::rewrite;
 use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 
+/// A model of typed rules is ground: one rule that the modes cannot follow is no reason to run all the
+/// others on terms.
+pub(crate) fn is_typed(rules: &RuleSet) -> bool {
+    let is_typed =
+        |pred: &Pred| pred.owner.is_none() || pred.rules.is_empty() || pred.declared.has_records;
+    rules.preds.iter().all(is_typed)
+}
+
 pub(crate) fn runs_on_steps(rules: &RuleSet, settings: &Settings) -> bool {
     let has_terms = |id: PredId| {
         let mut args = rules[id].rules.iter().flat_map(Rule::args);
         args.any(Term::is_compound)
     };
-    // A whole model of typed rules is ground: one rule that the modes cannot follow is no reason to
-    // run all the others on terms.
-    let is_typed =
-        |pred: &Pred| pred.owner.is_none() || pred.rules.is_empty() || pred.declared.has_records;
-    if settings.free_calls && rules.preds.iter().all(is_typed) || !rules.ids().any(has_terms) {
+    if settings.free_calls && is_typed(rules) || !rules.ids().any(has_terms) {
         return true;
     }
     let mut guarded = rules.clone();

@@ -20,11 +20,14 @@ use super::{Answer, Kind, Literal, Modes, Pred, PredId, Rule, RuleSet, faults};
 use crate::base::error::Error;
 use crate::base::term::{Const, Dictionary, Rows, Term};
 use crate::program::ResidentFacts;
-use crate::program::builtin::Fault;
+use crate::program::builtin::{Builtin, Fault};
 use outline::{Meeting, Outline};
 
 /// Beyond this many suspect literals in a rule, they are tried singly, in pairs and all together.
 const MOST_COMBINED: usize = 6;
+/// An inquiry that needs more cases than this is made again coarsely: at most two literals are at fault
+/// together, and an instance tells its caller nothing. That is all that a top-down search would know.
+const MOST_CASES: usize = 10_000;
 
 /// Rules whose one goal takes the same parameters, and has an answer for each fault that counts.
 pub(crate) struct Blame {
@@ -54,6 +57,8 @@ struct Inquiry<'a> {
     reaches_note: Vec<bool>,
     findings: AHashMap<Suspect, Findings>,
     unsettled: BTreeSet<Suspect>,
+    /// How many more cases it may pursue, unless it is coarse.
+    allowance: Option<usize>,
     blame: Blame,
 }
 
@@ -80,6 +85,19 @@ impl Blame {
         has_enough: bool,
         dictionary: &Dictionary,
     ) -> Blame {
+        let make = |allowance| Blame::within(allowance, source, notes, has_enough, dictionary);
+        make(Some(MOST_CASES))
+            .or_else(|| make(None))
+            .expect("only an allowance ends an inquiry")
+    }
+
+    fn within(
+        allowance: Option<usize>,
+        source: &RuleSet,
+        notes: &Notes,
+        has_enough: bool,
+        dictionary: &Dictionary,
+    ) -> Option<Blame> {
         let (mut rules, mut faults, mut noted) = (source.clone(), Vec::new(), AHashMap::new());
         for (kind, notes) in notes.faults.lock().iter() {
             let width = notes.keys().next().map_or(0, Vec::len);
@@ -106,15 +124,16 @@ impl Blame {
             noted,
             findings: AHashMap::new(),
             unsettled: BTreeSet::new(),
+            allowance,
             blame: Blame {
                 rules,
                 sites: Vec::new(),
                 faults,
             },
         };
-        inquiry.ask(has_enough);
+        inquiry.ask(has_enough)?;
         super::lower::assign_strata(&mut inquiry.blame.rules);
-        inquiry.blame
+        Some(inquiry.blame)
     }
 
     /// The error that an answer of the goal stands for.
@@ -127,7 +146,7 @@ impl Blame {
 }
 
 impl Inquiry<'_> {
-    fn ask(&mut self, is_negated_only: bool) {
+    fn ask(&mut self, is_negated_only: bool) -> Option<()> {
         let goals = self.source.goals.iter();
         let goals = Vec::from_iter(goals.map(|it| (it.pred, it.pattern(), is_negated_only)));
         self.unsettled.extend(goals.iter().cloned());
@@ -137,6 +156,7 @@ impl Inquiry<'_> {
             }
             let rules = self.source[suspect.0].rules.iter();
             rules.for_each(|rule| self.examine(&suspect, rule));
+            (self.allowance != Some(0)).then_some(())?;
         }
         let parameters = self.source.goals[0].parameters;
         let mut any = Pred::new("ans".into(), parameters + 2, None);
@@ -151,6 +171,7 @@ impl Inquiry<'_> {
             parameters,
             variables: vec!["Site".into(), "Fault".into()],
         }];
+        Some(())
     }
 
     /// Adds rules for each set of literals that may be at fault together.
@@ -163,7 +184,7 @@ impl Inquiry<'_> {
         };
         let all: Vec<usize> = (0..rule.body.len()).filter(is_suspect).collect();
         let most = match all.len() {
-            0..=MOST_COMBINED => MOST_COMBINED,
+            0..=MOST_COMBINED if self.allowance.is_some() => MOST_COMBINED,
             len => 1 + usize::from(len <= 4 * MOST_COMBINED),
         };
         let mut sets = vec![Vec::new()];
@@ -172,7 +193,7 @@ impl Inquiry<'_> {
             let grown: Vec<_> = open.map(|set| [&set[..], &[at]].concat()).collect();
             sets.extend(grown);
         }
-        sets.extend((all.len() > most).then_some(all));
+        sets.extend((all.len() > most && self.allowance.is_some()).then_some(all));
         for set in &sets[1..] {
             let literals = rule.body.iter().cloned().zip(0..);
             let (faulty, rest): (Vec<_>, Vec<_>) = literals.partition(|(_, at)| set.contains(at));
@@ -196,10 +217,17 @@ impl Inquiry<'_> {
 
     /// Replaces one more faulty literal, in each way in which it can be at fault.
     fn pursue(&mut self, suspect: &Suspect, written: &Rule, mut case: Case) {
+        match &mut self.allowance {
+            Some(0) => return,
+            left => left.iter_mut().for_each(|left| *left -= 1),
+        }
         let mut runnable = case.rule.body.clone();
         case.ground.resize(case.rule.variables as usize, false);
         (self.modes).keep_runnable(self.source, &mut runnable, &mut case.ground);
         if case.faulty.is_empty() {
+            // An equation with a value that is missing would only send the rules to the general engine.
+            let is_ground = |it: &Literal| it.args.iter().all(|arg| arg.is_bound(&case.ground));
+            runnable.retain(|it| it.kind != Kind::Builtin(Builtin::Unify) || is_ground(it));
             case.rule.body = runnable;
             return self.conclude(suspect, case);
         }
@@ -258,7 +286,10 @@ impl Inquiry<'_> {
 
     fn conclude(&mut self, suspect: &Suspect, mut case: Case) {
         let Some(blamed) = case.blamed else { return };
-        let (outlines, mut head) = Outline::of(&case.rule.head, &case.ground);
+        let (outlines, mut head) = match self.allowance {
+            Some(_) => Outline::of(&case.rule.head, &case.ground),
+            None => Outline::of_inputs(&case.rule.head, &suspect.1),
+        };
         head.extend(blamed);
         let (rules, findings) = (
             &mut self.blame.rules,

@@ -37,6 +37,22 @@ impl Outline {
         let mut known = Vec::new();
         (each(args, ground, DEPTH, &mut known), known)
     }
+
+    /// The same, if only those are known that a call binds.
+    pub fn of_inputs(args: &[Term], pattern: &[bool]) -> (Vec<Outline>, Vec<Term>) {
+        let outline = |&is_bound: &bool| {
+            if is_bound {
+                Outline::Known
+            } else {
+                Outline::Unknown
+            }
+        };
+        let inputs = args.iter().zip(pattern).filter(|(_, is_bound)| **is_bound);
+        (
+            pattern.iter().map(outline).collect(),
+            inputs.map(|(arg, _)| arg.clone()).collect(),
+        )
+    }
 }
 
 /// The arguments of a call, laid over the outlines of a head.
