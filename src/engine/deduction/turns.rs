@@ -75,8 +75,10 @@ impl Deduction {
         };
         (self.run.wanted.iter()).for_each(|&pred| raise(&mut shares, pred, self.share(pred)));
         for (stratum, members) in strata.iter().rev() {
+            // What cannot be attempted gives no reason to read all that is below it.
+            let is_possible = members.iter().all(|&pred| self.may_attempt(pred));
             let (share, callees) = (
-                shares[stratum],
+                if is_possible { shares[stratum] } else { 0.0 },
                 members.iter().flat_map(|&it| self.rules.callees(it)),
             );
             callees.for_each(|callee| raise(&mut shares, callee, share));

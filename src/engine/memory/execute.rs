@@ -199,7 +199,9 @@ impl Execution<'_> {
             }
             let (groups, resume) = (done..batch.len.min(done + chunk), offset + done);
             (done, chunk) = (groups.end, LARGEST_CHUNK.min(chunk * 2));
-            let start = Instant::now();
+            // The time of a last chunk can decide only whether to compile.
+            let is_timed = done < batch.len || matches!(self.tier, Tier::Interpreted(_));
+            let start = is_timed.then(Instant::now);
             run(
                 self.task,
                 self.tier,
@@ -209,7 +211,9 @@ impl Execution<'_> {
                 &mut self.targets[0],
             )
             .map_err(|_| End::Stopped(resume))?;
-            let took = start.elapsed();
+            let Some(took) = start.map(|start| start.elapsed()) else {
+                break;
+            };
             spent += took;
             let ahead = match spent >= SAMPLE {
                 true => {
