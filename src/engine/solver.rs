@@ -118,8 +118,10 @@ impl Solver {
         let mut has_enough = false;
         if let Some((goal, wanted)) = self.rules.enough(self.settings.limit) {
             let mut units = 0;
-            self.model
-                .units(goal, &mut |rows| Ok(units += rows.len() as u64))?;
+            self.model.units(goal, &mut |rows| {
+                units += rows.len() as u64;
+                Ok(())
+            })?;
             has_enough = units >= wanted;
         }
         inquiry.blame(

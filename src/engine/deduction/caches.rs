@@ -27,12 +27,11 @@ impl Deduction {
         }
         let (join, owner, plan) = (state.join.clone(), state.owner, &state.plans[batch.plan]);
         let origin = Origin(state.instance, None);
+        // After one waiting table has been dropped, another is made only for a key, and for good.
+        let is_on_trial = !self.instances[state.instance.0].has_outgrown;
         let request = Request {
             join: &join,
-            // What was dropped once is not stored again, unless for a key.
-            driver: plan
-                .driver
-                .filter(|_| !self.instances[origin.0.0].has_outgrown),
+            driver: plan.driver.filter(|_| is_on_trial),
             seen: &Seen::default(),
             statistics: &*self.chart,
             dictionary: &self.dictionary,
@@ -46,7 +45,7 @@ impl Deduction {
         let keys: Vec<_> = rest.flat_map(|(_, atom)| atom.args.clone()).collect();
         let carried = (0..columns.len()).max_by_key(|&at| !keys.contains(&columns[at]));
         let table = self.add_table(Some(origin.0), Shape::Cache(owner, columns.len()), carried)?;
-        self.tables[table.0].producers = Some(Vec::new());
+        self.tables[table.0].producers = is_on_trial.then(Vec::new);
         self.run.is_worn = true;
         self.drop_join(batch.join)?;
         (join.split(part, table).into_iter()).try_for_each(|half| self.add_join(half, origin))?;

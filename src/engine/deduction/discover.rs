@@ -37,7 +37,8 @@ impl Deduction {
                 rules.try_for_each(|rule| self.instantiate(table, rule))?;
             }
             (Shape::Waiting(clause), Some(instance)) => {
-                if !self.discover_waiting(table, clause, Origin(instance, None))? {
+                let is_ready = self.discover_waiting(table, clause, Origin(instance, None))?;
+                if !is_ready {
                     return Ok(false);
                 }
             }
