@@ -12,7 +12,7 @@ use super::statistics::Statistics;
 const WORTH_CACHING: f64 = 4.0;
 const FEW_ROWS: f64 = 1024.0;
 /// A cache takes the place of an index only if it has at most this share of the tuples.
-const SMALL_SHARE: f64 = 1.0 / 3.0;
+const SMALL_SHARE: f64 = 0.75;
 
 /// The atoms to store, if any, given the order that was found for a request.
 pub(crate) fn worth_storing(request: Request<'_>, order: &Order) -> Option<Atoms> {

@@ -15,6 +15,7 @@ use super::state::{Deduction, FIRST_TURN, Run};
 use crate::base::error::Result;
 use crate::base::settings::Switch;
 use crate::engine::model::Watch;
+use crate::plan::step::TableId;
 use crate::rules::{PredId, Stratum};
 
 /// The share of an attempt that is the favourite, and of one that is not.
@@ -158,10 +159,13 @@ impl Deduction {
     fn share(&self, pred: PredId) -> f64 {
         let (outlook, stratum) = (&self.outlooks[pred.index()], self.rules[pred].stratum);
         let calls = self.run.preds.get(&pred).map_or(0, |state| {
-            let size = |table: &_| self.chart.size(*table) + self.chart.backlog(*table);
+            let size = |&table: &_| {
+                self.chart.size(table) + self.chart.backlog(table).max(self.expected(table))
+            };
             state.calls.max(state.callers.iter().map(size).sum())
         });
-        let are_many = calls * FACTS_PER_CALL >= outlook.base.max(FACTS_PER_CALL * FACTS_PER_CALL);
+        let are_many = calls.saturating_mul(FACTS_PER_CALL)
+            >= outlook.base.max(FACTS_PER_CALL * FACTS_PER_CALL);
         let is_risky =
             (outlook.is_endless || outlook.enumerates) && !self.rules[pred].declared.has_records;
         match are_many {
@@ -170,6 +174,20 @@ impl Deduction {
             false if self.run.demand.spent / FACTS_PER_CALL < outlook.base => OUTSIDER,
             _ => 1.0,
         }
+    }
+
+    /// The rows that the join which is under way is expected to add to a table.
+    fn expected(&self, table: TableId) -> u64 {
+        let batch = self.run.task.as_ref().and_then(|task| task.batch);
+        let order = batch.and_then(|batch| {
+            let state = &self.joins[batch.join.0];
+            let plan = &state.plans[batch.plan];
+            (state.join.target == table && plan.driver.is_none()).then_some(&plan.order)
+        });
+        order
+            .and_then(|order| order.places.last())
+            .map_or(0, |place| place.rows as u32)
+            .into()
     }
 
     /// Works on a stratum's free calls until they have had this much in all. Says whether they finished.

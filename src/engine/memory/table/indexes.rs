@@ -98,12 +98,17 @@ impl Table {
 
     /// The table's survey, brought up to date.
     fn survey<T>(&self, ask: impl FnOnce(&mut Survey) -> T) -> T {
-        let (batch, carried) = self.contents();
-        ask(self.survey.borrow_mut().update(batch, carried, self.len()))
+        ask(self.survey.borrow_mut().update(self.len()))
     }
 
     pub fn spread(&self, columns: &[usize]) -> Spread {
-        self.survey(|survey| survey.spread(columns, self.len()))
+        let ((batch, carried), len) = (self.contents(), self.len());
+        self.survey(|survey| match self.own() {
+            Some(own) if own.key().eq(columns.iter().copied()) => {
+                survey.spread_of_groups(batch, len)
+            }
+            _ => survey.sampled(batch, carried, len).spread(columns, len),
+        })
     }
 
     /// The same keys, with no sample where the table knows them.
@@ -116,7 +121,9 @@ impl Table {
     }
 
     pub fn selected(&self, columns: &[usize], values: &[Const]) -> f64 {
-        self.survey(|survey| survey.share(columns, values)) * self.len() as f64
+        let ((batch, carried), len) = (self.contents(), self.len());
+        self.survey(|survey| survey.sampled(batch, carried, len).share(columns, values))
+            * len as f64
     }
 
     pub fn is_integral(&self, column: usize, dictionary: &Dictionary) -> bool {

@@ -20,6 +20,8 @@ pub(super) struct Survey {
     /// The size of the table when the sample was taken.
     tuples: u64,
     spreads: AHashMap<SmallVec<[usize; 4]>, Spread>,
+    /// By how much a random tuple's set is larger than the mean.
+    skew: Option<f64>,
     integral: AHashMap<usize, bool>,
 }
 
@@ -36,16 +38,47 @@ impl Survey {
         }
     }
 
-    /// Takes the sample again if the table has grown or shrunk severalfold.
-    pub fn update(&mut self, batch: Batch<'_>, carried: Option<usize>, tuples: u64) -> &mut Survey {
-        if !(tuples / 3..=tuples.saturating_mul(3)).contains(&self.tuples) || self.sample.is_empty()
-        {
+    /// Forgets what it knows if the table has grown or shrunk severalfold.
+    pub fn update(&mut self, tuples: u64) -> &mut Survey {
+        if !(tuples / 3..=tuples.saturating_mul(3)).contains(&self.tuples) || self.tuples == 0 {
+            *self = Survey::new(Rows::default(), tuples);
+        }
+        self
+    }
+
+    /// Takes the sample when it is first needed.
+    pub fn sampled(
+        &mut self,
+        batch: Batch<'_>,
+        carried: Option<usize>,
+        tuples: u64,
+    ) -> &mut Survey {
+        if self.sample.is_empty() {
             *self = Survey::new(
                 sample(&[batch], carried, tuples, Survey::rows_for(tuples)),
                 tuples,
             );
         }
         self
+    }
+
+    /// The spread over the key of some groups. Their sets tell it, with no sample.
+    pub fn spread_of_groups(&mut self, batch: Batch<'_>, tuples: u64) -> Spread {
+        let mean = (tuples as f64 / batch.len as f64).max(1.0);
+        let squares = || {
+            batch
+                .sets
+                .iter()
+                .map(|set| (set.len() as f64).powi(2))
+                .sum::<f64>()
+        };
+        let skew = self
+            .skew
+            .get_or_insert_with(|| (squares() / tuples as f64 / mean).max(1.0));
+        Spread {
+            keys: batch.len.max(1) as f64,
+            crowd: mean * *skew,
+        }
     }
 
     /// The same as [`Survey::measure`], remembered, for a table that now has so many tuples.
@@ -140,10 +173,10 @@ fn ranks(total: u64, most: usize) -> Vec<u64> {
         return (0..total).collect();
     }
     let mut random = fastrand::Rng::with_seed(total);
-    let mut ranks: Vec<u64> = (0..most).map(|_| random.u64(..total)).collect();
-    ranks.sort_unstable();
-    ranks.dedup();
-    ranks
+    let miss = (-(most as f64) / total as f64).ln_1p();
+    let mut gap = || ((1.0 - random.f64()).ln() / miss) as u64;
+    let ranks = std::iter::successors(Some(gap()), |rank| Some(rank + 1 + gap()));
+    ranks.take_while(|&rank| rank < total).collect()
 }
 
 /// Picks tuples by their ranks, out of groups that go by in order.

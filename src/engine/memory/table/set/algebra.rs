@@ -10,9 +10,23 @@ impl Set {
         match other.form() {
             Form::Inline(block) if block.bits == 0 => {}
             Form::Inline(block) => _ = self.add(block.number(), block.bits),
+            Form::Dense(first, from) if let Some(into) = self.window(first, from.len()) => {
+                Vectors::widest().or(into, from);
+            }
             _ if self.is_empty() => *self = other.clone(),
             _ => self.union_many(other),
         }
+    }
+
+    /// These words of its bitmap, if it is one and has them.
+    #[inline]
+    fn window(&mut self, first: u32, len: usize) -> Option<&mut [u32]> {
+        let FormMut::Dense(start, words) = self.form_mut() else {
+            return None;
+        };
+        words
+            .get_mut(first.checked_sub(start)? as usize..)?
+            .get_mut(..len)
     }
 
     fn union_many(&mut self, other: &Set) {
