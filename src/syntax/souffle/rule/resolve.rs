@@ -337,6 +337,12 @@ impl<'p> Resolver<'p> {
             // A variable that has its value only from this aggregate's result is a witness still.
             let mut others = outer.given.clone();
             bind_without(outer.body, Some(expr), &mut others);
+            // Not so if it is folded: it is then the aggregate's own, as in `y = min y : { a(y) }`.
+            let mut see = |part: &Expr<'p>| match part.form {
+                ast::Form::Variable(name) if outer.bound.contains(name) => _ = others.insert(name),
+                _ => {}
+            };
+            expr.args.iter().for_each(|value| visit(value, &mut see));
             told.retain(|name| !others.contains(name));
         }
         let mut shared = outer.variables.clone();
