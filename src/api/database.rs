@@ -1,5 +1,6 @@
 //! The main type: clauses from anywhere, laid over each other.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use super::file::File;
@@ -10,7 +11,7 @@ use super::{Options, Sources};
 use crate::base::error::{Diagnostic, Result};
 use crate::engine::Context;
 use crate::program::{Definitions, Layers, Program};
-use crate::store::Snapshot;
+use crate::store::{Foreign, Snapshot};
 use crate::syntax::tables::Shelf;
 
 /// Facts and rules, and the way to ask about them.
@@ -27,10 +28,15 @@ pub struct Database {
     pub(super) included: Vec<Box<dyn Definitions + Send>>,
     /// Those of them that are earlog databases, for what they hold besides clauses.
     pub(super) stored: Vec<Snapshot>,
+    /// Those that are other applications' files. No lock is held on them between calls.
+    foreign: Vec<Foreign>,
     /// The outputs of the last included program in Soufflé's language.
     pub(super) wanted: Option<Wanted>,
+    /// Whether the rules that goals do not reach have been looked at.
+    pub(super) has_checked: Cell<bool>,
     pub(super) handle: Handle,
-    listener: Arc<dyn Fn(Notice) + Send + Sync>,
+    /// `None` while nobody listens.
+    pub(super) listener: Option<Arc<dyn Fn(Notice) + Send + Sync>>,
 }
 
 /// Something that a user should hear of, though it stops nothing.
@@ -55,8 +61,10 @@ impl Database {
             file: None,
             included: Vec::new(),
             stored: Vec::new(),
+            foreign: Vec::new(),
             wanted: None,
-            listener: Arc::new(drop),
+            has_checked: Cell::new(false),
+            listener: None,
         }
     }
 
@@ -64,7 +72,7 @@ impl Database {
     /// source is faulty, none is included.
     pub fn include(&mut self, sources: &Sources) -> Result<()> {
         let mut program = self.program.clone();
-        let (layers, stored, wanted) = self.work(|warnings| {
+        let (layers, stored, foreign, wanted) = self.work(|warnings| {
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             let mut shelf = self.shelf();
             reading.tables.into_iter().for_each(|file| shelf.add(file));
@@ -74,11 +82,14 @@ impl Database {
             if !shelf.is_empty() {
                 layers.push(Box::new(shelf));
             }
-            Ok((layers, reading.stored, reading.wanted))
+            reading.foreign.iter().for_each(Foreign::release);
+            Ok((layers, reading.stored, reading.foreign, reading.wanted))
         })?;
         self.program = program;
+        self.has_checked.set(false);
         self.included.extend(layers);
         self.stored.extend(stored);
+        self.foreign.extend(foreign);
         self.wanted = wanted.or(self.wanted.take());
         Ok(())
     }
@@ -112,7 +123,7 @@ impl Database {
 
     /// Has `listener` called with each warning and guess. Until then they are dropped.
     pub fn on_notice(&mut self, listener: impl Fn(Notice) + Send + Sync + 'static) {
-        self.listener = Arc::new(listener);
+        self.listener = Some(Arc::new(listener));
     }
 
     /// A way for other threads to follow and to cancel this database's work.
@@ -140,21 +151,28 @@ impl Database {
     ) -> Result<T> {
         let mut warnings = Vec::new();
         let result = self.handle.watch(&self.options, || work(&mut warnings));
-        if let (Some(file), None) = (&self.file, self.handle.progress()) {
-            file.forget();
+        if self.handle.progress().is_none() {
+            self.file.iter().for_each(File::forget);
+            self.foreign.iter().for_each(Foreign::release);
         }
         (warnings.into_iter()).for_each(|warning| self.notify(Notice::Warning(warning)));
         result
     }
 
     pub(super) fn notify(&self, notice: Notice) {
-        (self.listener)(notice);
+        if let Some(listener) = &self.listener {
+            listener(notice);
+        }
     }
 
     /// An empty shelf for tables.
     pub(super) fn shelf(&self) -> Shelf {
         let (context, listener) = (self.context.clone(), self.listener.clone());
-        let tell = move |guess| listener(Notice::Guess(guess));
+        let tell = move |guess| {
+            if let Some(listener) = &listener {
+                listener(Notice::Guess(guess));
+            }
+        };
         let parallel = self.options.is_parallel();
         Shelf::new(context.dictionary, context.control, parallel, tell)
     }

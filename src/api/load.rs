@@ -22,6 +22,9 @@ impl Database {
         self.work(|warnings| {
             let mut program = Program::default();
             let reading = Reading::of(self, sources, &mut program, warnings)?;
+            for foreign in &reading.foreign {
+                warnings.extend(foreign.tables()?.into_iter().filter_map(Result::err));
+            }
             for snapshot in &reading.stored {
                 program.notes.extend(snapshot.notes()?);
                 program.materialized.extend(snapshot.materialized()?);

@@ -7,6 +7,7 @@
 mod answers;
 
 mod database;
+mod doubts;
 mod file;
 mod goal;
 mod grammar;

@@ -45,7 +45,11 @@ impl Database {
             let (layers, dictionary) = (self.definitions(), &self.context.dictionary);
             let definitions = Shortcut { layers, dictionary };
             let rules = lower(&definitions, &queries, dictionary, warnings)?;
+            if self.listener.is_some() {
+                self.doubt_unreached(&rules, warnings);
+            }
             Ok(Prepared {
+                is_doubted: self.listener.is_some(),
                 columns: rules.goals[0].variables.as_slice().into(),
                 solver: Solver::new(Arc::new(rules), &self.context, &self.options.settings)?,
                 presented: self
@@ -58,13 +62,15 @@ impl Database {
 }
 
 /// A goal that is ready to run. It borrows its database, which therefore cannot change under it,
-/// and it sees a file as that was when the goal was prepared.
+/// and it sees an earlog file as that was when the goal was prepared.
 pub struct Prepared<'a> {
     database: &'a Database,
     solver: Solver,
     columns: Arc<[String]>,
     /// Whether answers may hold the records or the floats of Soufflé's language.
     presented: bool,
+    /// Whether a run with no answers is still to be looked into.
+    is_doubted: bool,
 }
 
 impl Prepared<'_> {
@@ -74,6 +80,7 @@ impl Prepared<'_> {
         database.work(|_| {
             self.solve(parameters)?;
             let mut rows = self.solver.answers(0)?;
+            self.doubt(rows.is_empty())?;
             if self.presented {
                 present(rows.cells_mut(), &database.context.dictionary);
             }
@@ -85,7 +92,8 @@ impl Prepared<'_> {
     pub fn count(&mut self, parameters: impl Row) -> Result<u64> {
         self.database.work(|_| {
             self.solve(parameters)?;
-            self.solver.count(0)
+            let count = self.solver.count(0)?;
+            self.doubt(count == 0).map(|()| count)
         })
     }
 
@@ -103,6 +111,13 @@ impl Prepared<'_> {
     /// each kernel too. `None` if the general engine ran, since it has no steps.
     pub fn plan(&self, native: bool) -> Option<String> {
         self.solver.plan(native)
+    }
+
+    fn doubt(&mut self, is_empty: bool) -> Result<()> {
+        match std::mem::take(&mut self.is_doubted) && is_empty {
+            true => self.database.doubt_constants(self.solver.rules()),
+            false => Ok(()),
+        }
     }
 
     fn solve(&mut self, parameters: impl Row) -> Result<()> {

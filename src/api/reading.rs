@@ -10,7 +10,7 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
 use crate::grammar;
 use crate::program::{Definitions, Program};
-use crate::store::{self, Opened, Snapshot};
+use crate::store::{self, Foreign, Opened, Snapshot};
 use crate::syntax::prolog;
 use crate::syntax::tables::{Input, TableFile};
 
@@ -25,6 +25,8 @@ pub(super) struct Reading {
     pub databases: Vec<Box<dyn Definitions + Send>>,
     /// Those of the databases that are earlog's.
     pub stored: Vec<Snapshot>,
+    /// The others.
+    pub foreign: Vec<Foreign>,
     /// The outputs of a program in Soufflé's language.
     pub wanted: Option<Wanted>,
 }
@@ -97,7 +99,10 @@ impl Reader<'_> {
     fn file(&mut self, path: &Path) -> Result<()> {
         if let Some(opened) = store::open(path, &self.database.context)? {
             self.reading.databases.push(match opened {
-                Opened::Foreign(foreign) => Box::new(foreign),
+                Opened::Foreign(foreign) => {
+                    self.reading.foreign.push(foreign.clone());
+                    Box::new(foreign)
+                }
                 Opened::Database(snapshot) => {
                     self.reading.stored.push(snapshot.clone());
                     Box::new(snapshot)

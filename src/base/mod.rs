@@ -10,3 +10,4 @@ pub(crate) mod stack;
 pub(crate) mod stats;
 pub(crate) mod suggest;
 pub(crate) mod term;
+pub(crate) mod threads;

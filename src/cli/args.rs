@@ -165,6 +165,17 @@ struct TableArgs {
     /// Keep spaces around cells, and backslashes in .tsv files
     #[arg(long, help_heading = "Tables")]
     verbatim: bool,
+    /// Read cells with this text as `null`, for a missing value; may be given more than once
+    #[arg(
+        long,
+        help_heading = "Tables",
+        value_name = "TEXT",
+        allow_hyphen_values = true
+    )]
+    null: Vec<String>,
+    /// Add a first column that numbers the rows, so that equal rows stay apart
+    #[arg(long, help_heading = "Tables")]
+    row_numbers: bool,
 }
 
 impl TableArgs {
@@ -175,8 +186,13 @@ impl TableArgs {
             .delimiter(self.delimiter)
             .encoding(self.encoding)
             .verbatim(self.verbatim)
+            .nulls(&self.null)
+            .row_numbers(self.row_numbers)
     }
 }
+
+/// Whether the host gave the threads that `-j` asked for.
+static POOL: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
 
 /// How to deduce, and within which limits.
 #[derive(Args)]
@@ -205,7 +221,10 @@ impl WorkArgs {
     pub fn options(&self) -> Options {
         let deadline = self.timeout.and_then(|t| Instant::now().checked_add(t));
         (Options::new().engine(self.engine).check(self.check))
-            .threads(self.jobs.filter(|&threads| threads > 0))
+            .threads(match POOL.get() {
+                Some(false) => Some(1),
+                _ => self.jobs.filter(|&threads| threads > 0),
+            })
             .deadline(deadline)
             .max_memory(self.max_memory)
     }
@@ -222,7 +241,11 @@ impl WorkArgs {
     pub fn set_up(&self, mut database: Database) -> Database {
         // Left alone, the pool starts when it is first used, with a thread a core.
         if let Some(threads @ 2..) = self.jobs {
-            _ = (rayon::ThreadPoolBuilder::new().num_threads(threads)).build_global();
+            POOL.get_or_init(|| {
+                (rayon::ThreadPoolBuilder::new().num_threads(threads))
+                    .build_global()
+                    .is_ok()
+            });
         }
         database.set_options(self.options());
         database.on_notice(report::notice);

@@ -1,7 +1,7 @@
 //! The commands that keep a database in a file.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use earlog::{Database, Error, Goal, Sources};
@@ -107,8 +107,26 @@ pub struct Add {
     clauses: Vec<String>,
 }
 
+/// `more.dl` would read as the facts `more` and `dl`.
+fn refuse_file_names(clauses: &[String]) -> Outcome {
+    let is_file = |text: &&String| {
+        let extension = Path::new(text).extension().and_then(|it| it.to_str());
+        matches!(
+            extension,
+            Some("dl" | "pl" | "facts" | "csv" | "tsv" | "cfg")
+        ) || extension.is_some_and(|it| !it.is_empty()) && Path::new(text).is_file()
+    };
+    clauses.iter().find(is_file).map_or(Ok(()), |file| {
+        let help = "`load` adds a file, and `update` applies one";
+        Err(Failure::Usage(format!(
+            "`{file}` is the name of a file, not a clause: {help}"
+        )))
+    })
+}
+
 impl Add {
     pub fn execute(self) -> Outcome {
+        refuse_file_names(&self.clauses)?;
         let mut texts = self.clauses.iter();
         (self.target.open()?)
             .transaction(|changes| texts.try_for_each(|text| changes.add(text)))?;
@@ -134,6 +152,7 @@ pub struct Retract {
 
 impl Retract {
     pub fn execute(self) -> Outcome {
+        refuse_file_names(&self.clauses)?;
         let mut texts = self.clauses.iter();
         (self.target.open()?)
             .transaction(|changes| texts.try_for_each(|text| changes.retract(text).map(drop)))?;

@@ -66,8 +66,10 @@ impl Update {
         );
         let update = database.transaction(|changes| changes.apply(&name, &lines))?;
         let mut out = BufWriter::with_capacity(1 << 16, stdout());
-        write!(out, "{update}")?;
-        out.flush()?;
+        let printed = write!(out, "{update}").and_then(|()| out.flush());
+        printed.inspect_err(|_| {
+            say("note: the update was committed, but not all of its effect was printed")
+        })?;
         for change in update.changes.iter().filter(|_| self.stats) {
             let [removed, added] =
                 [&change.removed, &change.added].map(|facts| grouped(facts.len() as u64));

@@ -18,6 +18,7 @@ use super::skeleton::Skeleton;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::settings::Settings;
 use crate::base::stats::Stats;
+use crate::base::threads::can_share;
 use crate::engine::Context;
 use crate::program::Program;
 
@@ -106,7 +107,7 @@ impl Parser {
             room = room.saturating_sub(positions);
         }
         let mut engine = self.engine.clone();
-        let is_parallel = runs.len() > 1 && engine.settings.threads != Some(1);
+        let is_parallel = runs.len() > 1 && engine.settings.threads != Some(1) && can_share();
         if is_parallel {
             engine.settings.threads = Some(1);
         }

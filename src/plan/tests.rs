@@ -27,6 +27,8 @@ struct Claim {
     /// How many times larger than the mean the crowd of a random tuple's key is.
     skew: f64,
     index_cost: f64,
+    /// The mean size of the sets of its last column, if it has such.
+    sets: Option<f64>,
     is_complete: bool,
     is_integral: bool,
     /// If present, a tuple has so many partners here, whatever the other figures suggest.
@@ -64,6 +66,11 @@ impl Statistics for Claims {
 
     fn index_cost(&self, table: TableId, _: &[usize]) -> f64 {
         self.0[table.0].index_cost
+    }
+
+    fn carried(&self, table: TableId) -> Option<(usize, f64)> {
+        let claim = self.0.get(table.0)?;
+        Some((claim.values.len() - 1, claim.sets?))
     }
 
     fn is_complete(&self, table: TableId) -> bool {
@@ -247,6 +254,7 @@ fn a_waiting_table_takes_the_place_of_a_larger_index() {
         let mut claims = [keyed(1000), keyed(MILLION), keyed(1000)];
         (claims[0].is_complete, claims[0].partners) = (true, Some(partners));
         (claims[1].index_cost, claims[1].partners) = (8.0 * MILLION as f64, Some(1));
+        claims[1].sets = Some(10.0);
         let problem = Problem::new("V, O", "a(V, P), b(P, Q), c(Q, O)", claims);
         worth_storing(problem.request(Some(2)), &problem.order(Some(2)))
     };

@@ -121,6 +121,8 @@ pub(crate) struct Literal {
     pub span: Option<Span>,
     /// Which of the [parts](crate::program::Goal::parts) of its origin's body it stands for.
     pub part: Option<u32>,
+    /// Whether it is a comparison that stands for the negation of `=`.
+    pub negates_unification: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -264,6 +266,7 @@ impl Literal {
             args,
             span,
             part: None,
+            negates_unification: false,
         }
     }
 

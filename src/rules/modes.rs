@@ -94,6 +94,15 @@ impl Modes {
         let mut ready: Vec<usize> = (0..body.len())
             .filter(|&at| self.binds(rules, &body[at], ground, &mut answer).is_some())
             .collect();
+        // Values compete only if they are ground, so such a call waits while another literal can help.
+        let mut is_sure = |&at: &usize| {
+            !matches!(body[at].kind, Kind::Call(pred) if rules[pred].keep != Keep::All)
+                || (self.binds(rules, &body[at], ground, &mut answer))
+                    .is_some_and(|it| !it.contains(&false))
+        };
+        if ready.iter().any(&mut is_sure) {
+            ready.retain(is_sure);
+        }
         let Some(&first) = ready.first() else {
             let calls = (0..body.len()).filter(|&at| matches!(body[at].kind, Kind::Call(_)));
             return calls.take(1).collect();

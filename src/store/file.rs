@@ -4,14 +4,14 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use crate::base::control::Control;
 use crate::base::error::{Error, Result};
-use crate::base::sqlite::{Fault, Link, Outcome};
+use crate::base::sqlite::{Fault, Link, Outcome, last_written};
 
 /// "ELOG" in ASCII.
 const APPLICATION_ID: i32 = 0x454C_4F47;
@@ -66,15 +66,18 @@ pub(super) fn read(path: &Path, control: &Arc<Control>) -> Result<Found> {
         if !path.try_exists().map_err(|source| io_error(path, source))? {
             return Ok(Found::Nothing);
         }
-        let connection = reader(path, control)?;
-        match version(&connection)? {
-            None => Ok(Found::Foreign(Link::new(path, connection, control)?)),
-            Some(0) => Ok(Found::Nothing),
-            Some(_) => {
-                adopt(&connection)?;
-                Ok(Found::Database(Link::new(path, connection, control)?))
-            }
+        let (connection, stamp) = reader(path, control)?;
+        check_length(path, &connection)?;
+        let version = version(&connection)?;
+        if version.is_some_and(|version| version > 0) {
+            adopt(&connection)?;
         }
+        let link = Link::new(path, connection, control)?.unlocked(stamp);
+        Ok(match version {
+            None => Found::Foreign(link),
+            Some(0) => Found::Nothing,
+            Some(_) => Found::Database(link),
+        })
     };
     find().or_else(|fault: Fault| match fault.code() {
         Some(ErrorCode::NotADatabase) => Ok(Found::Other),
@@ -97,28 +100,40 @@ impl Found {
 
 /// Begins to write a database, and brings its format up to date in the same transaction.
 pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) -> Result<Link> {
-    let begin = || {
-        let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
-        flags.set(OpenFlags::SQLITE_OPEN_CREATE, options.create);
+    let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
+    flags.set(OpenFlags::SQLITE_OPEN_CREATE, options.create);
+    let begin = || loop {
         let connection = connect(path, "", flags, options.wait, control)?;
-        if connection.is_readonly(rusqlite::MAIN_DB)? {
-            return Err(Fault::Refused("cannot write: the file is read-only".into()));
+        let opened = identity(path);
+        let locked = lock(&connection, options.create);
+        // A first transaction that fails removes its file, perhaps while this one waits for it.
+        if opened.is_none() || opened != identity(path) {
+            control.poll()?;
+            continue;
         }
-        match version(&connection)?.ok_or_else(foreign)? {
-            0 if !options.create => return Err(empty()),
-            0 => connection.execute_batch("PRAGMA page_size = 8192")?,
-            _ => use_log(&connection),
-        }
-        connection.execute_batch(
-            "PRAGMA synchronous = FULL; PRAGMA cache_size = -16384; PRAGMA threads = 2;
-             BEGIN IMMEDIATE",
-        )?;
+        locked?;
+        check_length(path, &connection)?;
         // Another writer may have been first.
         migrate(&connection, version(&connection)?.ok_or_else(foreign)?)?;
         adopt(&connection)?;
-        Link::new(path, connection, control)
+        return Link::new(path, connection, control);
     };
     begin().map_err(|fault| fault.of(path, control))
+}
+
+fn lock(connection: &Connection, create: bool) -> Outcome<()> {
+    if connection.is_readonly(rusqlite::MAIN_DB)? {
+        return Err(Fault::Refused("cannot write: the file is read-only".into()));
+    }
+    match version(connection)?.ok_or_else(foreign)? {
+        0 if !create => return Err(empty()),
+        0 => connection.execute_batch("PRAGMA page_size = 8192")?,
+        _ => use_log(connection),
+    }
+    Ok(connection.execute_batch(
+        "PRAGMA synchronous = FULL; PRAGMA cache_size = -16384; PRAGMA threads = 2;
+         BEGIN IMMEDIATE",
+    )?)
 }
 
 /// Turns on the write-ahead log, which lets readers work beside a writer. The first transaction
@@ -158,24 +173,61 @@ fn version(connection: &Connection) -> Outcome<Option<usize>> {
     }
 }
 
-/// A connection in a read transaction.
-fn reader(path: &Path, control: &Arc<Control>) -> Outcome<Connection> {
-    let begin = |parameters| {
-        // A read-only connection could not clear away the files that it makes beside the database.
-        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
-        let connection = connect(path, parameters, flags, USUAL_WAIT, control)?;
+/// A connection in a read transaction. If it has no locks, also when the file was last written.
+fn reader(path: &Path, control: &Arc<Control>) -> Outcome<(Connection, Option<SystemTime>)> {
+    // A read-only connection could not clear away the files that it makes beside the database.
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
+    let open = |parameters| connect(path, parameters, flags, USUAL_WAIT, control);
+    let begin = |connection: Connection| -> Outcome<Connection> {
         connection.execute_batch("PRAGMA query_only = ON; BEGIN; PRAGMA schema_version")?;
         Ok(connection)
     };
-    // Where locks cannot be had, a file with no log or journal is whole, and can be read as it is.
-    let whole = !beside(path, "-wal").exists() && !beside(path, "-journal").exists();
-    if whole && fs::metadata(path).is_ok_and(|file| file.permissions().readonly()) {
-        return begin("?immutable=1");
+    // A file with no log or journal is whole, and can be read as it is. One who may not write it must,
+    // since the files that the locks need would be that user's, and would keep the owner out.
+    let (stamp, is_whole) = (last_written(path), is_whole(path));
+    let unlocked = || Ok((begin(open("?immutable=1")?)?, stamp));
+    let connection = open("")?;
+    let is_marked = fs::metadata(path).is_ok_and(|file| file.permissions().readonly());
+    if is_whole && (is_marked || connection.is_readonly(rusqlite::MAIN_DB)?) {
+        return unlocked();
     }
-    begin("").or_else(|fault: Fault| match fault.code() {
-        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen) if whole => begin("?immutable=1"),
-        _ => Err(fault),
-    })
+    match begin(connection) {
+        Err(fault)
+            if is_whole
+                && matches!(
+                    fault.code(),
+                    Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)
+                ) =>
+        {
+            unlocked()
+        }
+        other => Ok((other?, None)),
+    }
+}
+
+fn is_whole(path: &Path) -> bool {
+    !beside(path, "-wal").exists() && !beside(path, "-journal").exists()
+}
+
+/// SQLite reads the lost end of a last page as zeros. The connection must be in a transaction.
+fn check_length(path: &Path, connection: &Connection) -> Outcome<()> {
+    let sql = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+    let pages: i64 = connection.query_row(sql, [], |row| row.get(0))?;
+    let length = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
+    // A log may hold the last pages. It is looked at first, since it is emptied only after the file grew.
+    match length(&beside(path, "-wal")) == 0 && (1..pages as u64).contains(&length(path)) {
+        true => Err(Fault::damaged("it is cut short")),
+        false => Ok(()),
+    }
+}
+
+/// What tells a file from another that has since taken its name.
+fn identity(path: &Path) -> Option<u64> {
+    let file = fs::metadata(path).ok()?;
+    #[cfg(unix)]
+    return Some(std::os::unix::fs::MetadataExt::ino(&file));
+    #[cfg(not(unix))]
+    file.is_file().then_some(0)
 }
 
 fn connect(

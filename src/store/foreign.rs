@@ -3,14 +3,16 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use rusqlite::types::{Value as SqlValue, ValueRef};
+use memchr::memmem;
+use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Statement};
 
-use crate::base::error::Result;
+use super::mathematics;
+use crate::base::error::{Diagnostic, Result};
 use crate::base::sqlite::{Fault, Link, Outcome};
 use crate::base::term::{Const, Dictionary, Rows, Sink, Value};
 use crate::engine::Context;
-use crate::program::{Definition, Definitions, FactTable, Format, Predicate};
+use crate::program::{Definition, Definitions, FactTable, Format, MAX_ARITY, Predicate};
 
 /// The rows in a batch.
 const BATCH: usize = 1 << 13;
@@ -22,8 +24,10 @@ const LARGE: i64 = 1 << 20;
 /// The tables that are the user's, not SQLite's own.
 const TABLES: &str = r"SELECT name, type = 'view' FROM sqlite_schema
                        WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'";
+/// A virtual table, such as a full-text index, keeps its own data in these.
+const NO_SHADOW: &str = "name NOT IN (SELECT name FROM pragma_table_list WHERE type = 'shadow')";
 
-/// Another application's SQLite file, as it was when it was opened. It is never written.
+/// Another application's SQLite file. It is never written, and is locked only until it is released.
 #[derive(Clone)]
 pub(crate) struct Foreign {
     link: Arc<Link>,
@@ -32,33 +36,84 @@ pub(crate) struct Foreign {
 
 struct ForeignTable {
     file: Foreign,
-    /// The names of the table and its columns, quoted.
+    /// Quoted.
     name: String,
-    columns: Vec<String>,
     format: Format,
     size: u64,
 }
 
 impl Foreign {
-    pub(super) fn over(link: Link, context: &Context) -> Foreign {
-        Foreign {
+    pub(super) fn over(link: Link, context: &Context) -> Result<Foreign> {
+        link.run(|connection| Ok(mathematics::register(connection)?))?;
+        Ok(Foreign {
             link: Arc::new(link),
             dictionary: Arc::clone(&context.dictionary),
-        }
+        })
+    }
+
+    /// Lets the application write again. The next look sees the file as it is then.
+    pub fn release(&self) {
+        _ = self
+            .link
+            .run(|connection| match connection.is_autocommit() {
+                true => Ok(()),
+                false => Ok(connection.execute_batch("COMMIT")?),
+            });
+    }
+
+    /// All that is read between two releases is of one state of the file.
+    fn run<T>(&self, work: impl FnOnce(&Connection) -> Outcome<T>) -> Result<T> {
+        self.link.run(|connection| {
+            if connection.is_autocommit() {
+                connection.execute_batch("BEGIN")?;
+            }
+            work(connection)
+        })
+    }
+
+    /// Each table and view, or a warning that says why it cannot be read.
+    pub fn tables(&self) -> Result<Vec<Result<Predicate, Diagnostic>>> {
+        self.run(|connection| {
+            let mut select = connection.prepare(&format!("{TABLES} AND {NO_SHADOW}"))?;
+            let names = select.query_map([], |row| Ok(row.get_ref(0)?.as_bytes()?.to_vec()))?;
+            let table = |name: Vec<u8>| {
+                let text = String::from_utf8_lossy(&name);
+                let width = match str::from_utf8(&name) {
+                    Ok(name) => width(connection, &quote(name)).map_err(|error| error.to_string()),
+                    Err(_) => Err("its name is not UTF-8".into()),
+                };
+                let why = match width {
+                    Ok(width @ ..=MAX_ARITY) => {
+                        return Ok(Predicate::new(self.dictionary.symbol(&text), width));
+                    }
+                    Ok(_) => format!("it has more than {MAX_ARITY} columns"),
+                    Err(why) => why,
+                };
+                let file = self.link.path().display();
+                Err(Diagnostic::new(format!(
+                    "{file}: `{text}` is left out: {why}"
+                )))
+            };
+            Ok(names
+                .map(|name| name.map(table))
+                .collect::<Result<_, _>>()?)
+        })
     }
 }
 
 impl Definitions for Foreign {
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
         let name = self.dictionary.text(predicate.name);
-        self.link.run(|connection| {
+        self.run(|connection| {
             let mut select = connection.prepare_cached(&format!("{TABLES} AND name = ?"))?;
             let Some(is_view) = select.query_map([name], |row| row.get(1))?.next() else {
                 return Ok(None);
             };
             let (name, is_view): (_, bool) = (quote(name), is_view?);
-            let columns = columns(connection, &name)?;
-            if columns.len() != predicate.arity {
+            let width = width(connection, &name);
+            let width =
+                width.map_err(|error| Fault::Refused(format!("cannot read {name}: {error}")))?;
+            if width != predicate.arity {
                 return Ok(None);
             }
             let table = ForeignTable {
@@ -68,9 +123,8 @@ impl Definitions for Foreign {
                 } else {
                     size(connection, &name)?
                 } as u64,
-                format: Format::ground(columns.len()),
+                format: Format::ground(width),
                 name,
-                columns,
             };
             Ok(Some(Definition {
                 facts: vec![Arc::new(table)],
@@ -79,19 +133,9 @@ impl Definitions for Foreign {
         })
     }
 
+    /// One that needs an extension or a dropped table is an error only if it is used.
     fn predicates(&self) -> Result<Vec<Predicate>> {
-        self.link.run(|connection| {
-            let mut select = connection.prepare(TABLES)?;
-            let mut predicates = Vec::new();
-            for name in select.query_map([], |row| row.get::<_, String>(0))? {
-                let name = name?;
-                // One that needs an extension or a dropped table is an error only if it is used.
-                if let Ok(columns) = columns(connection, &quote(&name)) {
-                    predicates.push(Predicate::new(self.dictionary.symbol(&name), columns.len()));
-                }
-            }
-            Ok(predicates)
-        })
+        Ok(self.tables()?.into_iter().flatten().collect())
     }
 }
 
@@ -99,10 +143,10 @@ fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-fn columns(connection: &Connection, table: &str) -> Outcome<Vec<String>> {
-    let select = connection.prepare(&format!("SELECT * FROM {table}"));
-    let select = select.map_err(|error| Fault::Refused(format!("cannot read {table}: {error}")))?;
-    Ok(select.column_names().map(quote).collect())
+fn width(connection: &Connection, table: &str) -> rusqlite::Result<usize> {
+    Ok(connection
+        .prepare(&format!("SELECT * FROM {table}"))?
+        .column_count())
 }
 
 fn size(connection: &Connection, table: &str) -> Outcome<i64> {
@@ -118,10 +162,14 @@ fn size(connection: &Connection, table: &str) -> Outcome<i64> {
 
 impl ForeignTable {
     /// The query for the rows with one value in a column. The table's own types and collations may
-    /// make it match more than was asked for, but never less.
+    /// make it match more than was asked for, but never less. Columns go by number, since their names
+    /// need not be UTF-8.
     fn search(&self, column: usize) -> String {
-        let (table, column) = (&self.name, &self.columns[column]);
-        format!("SELECT * FROM {table} WHERE {table}.{column} IS ?")
+        let names = Vec::from_iter((0..self.format.width()).map(|at| format!("c{at}"))).join(", ");
+        let table = &self.name;
+        format!(
+            "WITH sqlite_rows({names}) AS (SELECT * FROM {table}) SELECT * FROM sqlite_rows WHERE c{column} IS ?"
+        )
     }
 
     /// The first of these columns that SQLite would search by with no scan.
@@ -129,14 +177,15 @@ impl ForeignTable {
         let is_indexed = |connection: &Connection, column| {
             let mut plan =
                 connection.prepare(&format!("EXPLAIN QUERY PLAN {}", self.search(column)))?;
-            let mut lines = plan.query_map([0], |row| row.get::<_, String>("detail"))?;
-            let quick = |line: String| !line.starts_with("SCAN") && !line.contains("AUTOMATIC");
-            Ok(lines.all(|line| line.is_ok_and(quick)))
+            let is_quick = |line: &[u8]| {
+                !line.starts_with(b"SCAN") && memmem::find(line, b"AUTOMATIC").is_none()
+            };
+            let mut lines =
+                plan.query_map([0], |row| Ok(is_quick(row.get_ref("detail")?.as_bytes()?)))?;
+            Ok(lines.all(|is_quick| is_quick.unwrap_or(false)))
         };
-        let link = &self.file.link;
         let found = |&column: &usize| {
-            link.run(|connection| is_indexed(connection, column))
-                .unwrap_or(false)
+            (self.file.run(|connection| is_indexed(connection, column))).unwrap_or(false)
         };
         columns.iter().copied().find(found)
     }
@@ -169,8 +218,8 @@ impl FactTable for ForeignTable {
     }
 
     fn scan(&self, sink: Sink) -> Result<()> {
-        let mut batch = Rows::new(self.columns.len());
-        self.file.link.run(|connection| {
+        let mut batch = Rows::new(self.format.width());
+        self.file.run(|connection| {
             let mut select = connection.prepare(&format!("SELECT * FROM {}", self.name))?;
             self.read(&mut select, &mut batch, sink)
         })?;
@@ -185,15 +234,16 @@ impl FactTable for ForeignTable {
         let mut wanted: Vec<_> = keys.iter().map(|key| key[position]).collect();
         wanted.sort_unstable();
         wanted.dedup();
-        let mut batch = Rows::new(self.columns.len());
-        self.file.link.run(|connection| {
+        let mut batch = Rows::new(self.format.width());
+        self.file.run(|connection| {
             let mut select = connection.prepare_cached(&self.search(column))?;
-            for value in wanted
-                .iter()
-                .flat_map(|&key| spellings(&self.file.dictionary, key))
-            {
-                select.raw_bind_parameter(1, value)?;
-                self.read(&mut select, &mut batch, sink)?;
+            for key in wanted {
+                let value = self.file.dictionary.value(key);
+                let bytes = unhex(value);
+                for value in spellings(value, bytes.as_deref()) {
+                    select.raw_bind_parameter(1, value)?;
+                    self.read(&mut select, &mut batch, sink)?;
+                }
             }
             Ok(())
         })?;
@@ -221,26 +271,27 @@ fn constant(dictionary: &Dictionary, value: ValueRef) -> Const {
     }
 }
 
-/// The values that [`constant`] reads as this one.
-fn spellings(dictionary: &Dictionary, id: Const) -> Vec<SqlValue> {
-    match dictionary.value(id) {
-        Value::Int(n) => vec![SqlValue::Integer(n)],
-        Value::Float(x) => vec![SqlValue::Real(x)],
-        Value::Symbol(text) => {
-            let other = match text {
-                "null" => Some(SqlValue::Null),
-                _ => unhex(text).map(SqlValue::Blob),
-            };
-            other
-                .into_iter()
-                .chain([SqlValue::Text(text.into())])
-                .collect()
-        }
+/// The values that [`constant`] reads as this one, which may stand for these bytes.
+fn spellings<'a>(value: Value<'a>, bytes: Option<&'a [u8]>) -> Vec<ValueRef<'a>> {
+    let mut all = match value {
+        Value::Int(n) => vec![ValueRef::Integer(n)],
+        Value::Float(x) => vec![ValueRef::Real(x)],
+        Value::Symbol("null") => vec![ValueRef::Null, "null".into()],
+        Value::Symbol(text) => vec![text.into()],
         Value::Compound(..) | Value::Var(_) => Vec::new(),
-    }
+    };
+    all.extend(
+        bytes
+            .into_iter()
+            .flat_map(|it| [ValueRef::Blob(it), ValueRef::Text(it)]),
+    );
+    all
 }
 
-fn unhex(text: &str) -> Option<Vec<u8>> {
+fn unhex(value: Value) -> Option<Vec<u8>> {
+    let Value::Symbol(text) = value else {
+        return None;
+    };
     let digits = text.strip_prefix("x'")?.strip_suffix('\'')?;
     let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
     (0..digits.len()).step_by(2).map(byte).collect()

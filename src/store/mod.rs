@@ -15,6 +15,7 @@ mod constants;
 mod dump;
 mod file;
 mod foreign;
+mod mathematics;
 mod origin;
 mod rules;
 mod snapshot;
@@ -48,7 +49,7 @@ pub(crate) enum Opened {
 pub(crate) fn open(path: &Path, context: &Context) -> Result<Option<Opened>> {
     Ok(match file::read(path, &context.control)? {
         file::Found::Database(link) => Some(Opened::Database(Snapshot::over(link, context))),
-        file::Found::Foreign(link) => Some(Opened::Foreign(Foreign::over(link, context))),
+        file::Found::Foreign(link) => Some(Opened::Foreign(Foreign::over(link, context)?)),
         file::Found::Nothing | file::Found::Other => None,
     })
 }

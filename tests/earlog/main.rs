@@ -9,3 +9,4 @@ mod pages;
 mod plans;
 mod shell;
 mod storage;
+mod texts;

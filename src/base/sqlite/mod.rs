@@ -5,6 +5,7 @@ mod rows;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use parking_lot::ReentrantMutex;
 use rusqlite::{Connection, ErrorCode};
@@ -23,6 +24,8 @@ pub(crate) struct Link {
     path: PathBuf,
     control: Arc<Control>,
     connection: ReentrantMutex<Connection>,
+    /// For a file that is read with no locks, when it was last written.
+    stamp: Option<SystemTime>,
 }
 
 /// An error that does not know its file yet.
@@ -48,7 +51,13 @@ impl Link {
             path: path.to_owned(),
             control: Arc::clone(control),
             connection: ReentrantMutex::new(connection),
+            stamp: None,
         })
+    }
+
+    /// Has all work fail once the file is no longer as it was last written at this time.
+    pub fn unlocked(self, stamp: Option<SystemTime>) -> Link {
+        Link { stamp, ..self }
     }
 
     pub fn path(&self) -> &Path {
@@ -61,8 +70,17 @@ impl Link {
 
     /// Does some work with the connection.
     pub fn run<T>(&self, work: impl FnOnce(&Connection) -> Outcome<T>) -> Result<T> {
-        work(&self.connection.lock()).map_err(|fault| fault.of(&self.path, &self.control))
+        let mut outcome = work(&self.connection.lock());
+        if self.stamp.is_some() && self.stamp != last_written(&self.path) {
+            let why = "the file changed while it was read, and only a user who may write it can lock it; ask again";
+            outcome = Err(Fault::Refused(why.into()));
+        }
+        outcome.map_err(|fault| fault.of(&self.path, &self.control))
     }
+}
+
+pub(crate) fn last_written(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|file| file.modified()).ok()
 }
 
 impl Fault {

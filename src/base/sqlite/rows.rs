@@ -13,6 +13,8 @@ use rayon::slice::ParallelSliceMut;
 use rusqlite::functions::FunctionFlags;
 use rusqlite::{Connection, Statement};
 
+use crate::base::threads::can_share;
+
 use super::Outcome;
 
 /// The cells in a full batch.
@@ -103,8 +105,8 @@ pub(crate) fn insert_rows(
 pub(crate) fn sort_rows(cells: &mut Vec<i64>, width: usize) {
     fn sort<T: Ord + Send>(rows: &mut [T]) {
         match rows.len() {
-            ..PARALLEL => rows.sort_unstable(),
-            _ => rows.par_sort_unstable(),
+            PARALLEL.. if can_share() => rows.par_sort_unstable(),
+            _ => rows.sort_unstable(),
         }
     }
     match width {

@@ -16,6 +16,7 @@ use super::{MemoryChart, StepState, Tier};
 use crate::base::error::Result;
 use crate::base::settings::Engine;
 use crate::base::stats::Stats;
+use crate::base::threads::can_share;
 use crate::engine::chart::{End, Limit};
 use crate::plan::step::{Input, StepId};
 
@@ -229,7 +230,11 @@ impl Execution<'_> {
                     self.compile(self.task.kernel);
                 }
             }
-            if ahead >= self.worth_sharing && done < batch.len && self.threads != Some(1) {
+            if ahead >= self.worth_sharing
+                && done < batch.len
+                && self.threads != Some(1)
+                && can_share()
+            {
                 return self.share(batch, offset, done, ahead);
             }
         }

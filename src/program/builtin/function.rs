@@ -238,9 +238,10 @@ impl Function {
             Sinh => x.sinh(),
             Cosh => x.cosh(),
             Tanh => x.tanh(),
-            Asinh => x.asinh(),
-            Acosh => x.acosh(),
-            Atanh => x.atanh(),
+            // The standard library's formulas lose digits near 1, and overflow.
+            Asinh => libm::asinh(x),
+            Acosh => libm::acosh(x),
+            Atanh => libm::atanh(x),
             _ => return Err(Cause::Expected("an integer")),
         };
         if value.is_nan() {

@@ -63,7 +63,7 @@ const NAMES: &[(&str, usize, Library)] = &[
 ];
 
 impl Library {
-    pub(super) fn named(name: &str, arity: usize) -> Option<Library> {
+    pub fn named(name: &str, arity: usize) -> Option<Library> {
         let entry = NAMES
             .iter()
             .find(|entry| entry.0 == name && entry.1 == arity);

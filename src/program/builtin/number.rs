@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 
+use super::fault::Cause;
 use crate::base::term::{Const, Dictionary, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,8 +44,13 @@ impl Number {
         x.total_cmp(&y).then_with(|| whole(self).cmp(&whole(other)))
     }
 
-    /// The number that a text spells, as `atom_number` reads it.
+    /// The number that a text spells, if it is in range.
     pub fn parse(text: &str) -> Option<Number> {
+        Number::spelt(text)?.ok()
+    }
+
+    /// `None` if the text spells no number, as `atom_number` reads it.
+    pub fn spelt(text: &str) -> Option<Result<Number, Cause>> {
         let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
         let radix = match digits.get(..2) {
             Some("0x") => 16,
@@ -53,16 +59,25 @@ impl Number {
             _ => 10,
         };
         let digits = if radix == 10 { digits } else { &digits[2..] };
-        if digits.chars().all(|c| c.is_digit(radix)) {
-            let size = i128::from_str_radix(digits, radix).ok()?;
+        if !digits.is_empty() && digits.chars().all(|c| c.is_digit(radix)) {
+            let size = i128::from_str_radix(digits, radix).unwrap_or(i128::MAX);
             let signed = if text.starts_with('-') { -size } else { size };
-            return signed.try_into().ok().map(Number::Int);
+            return Some(
+                signed
+                    .try_into()
+                    .map(Number::Int)
+                    .or(Err(Cause::IntegerOverflow)),
+            );
         }
         // Rust also reads `inf`, `.5` and `5.`, which Prolog does not.
         let mantissa = digits.split(['e', 'E']).next()?;
         let decimal = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
         let x: f64 = text.parse().ok()?;
-        (mantissa.split('.').all(decimal) && x.is_finite()).then_some(Number::Float(x))
+        let number = x
+            .is_finite()
+            .then_some(Number::Float(x))
+            .ok_or(Cause::FloatOverflow);
+        mantissa.split('.').all(decimal).then_some(number)
     }
 }
 

@@ -42,6 +42,11 @@ pub(super) fn map(
 
 pub(super) fn spelling(relation: Library, mut call: Solutions) -> Resume {
     let dictionary = call.dictionary;
+    let given = call.input(0).or_else(|_| call.input(1))?;
+    if relation == Library::Spelling && text_of(dictionary, given).is_none() {
+        // What has no text is left for the built-in that wants one to refuse.
+        return call.one([given, given]);
+    }
     if call.args[0].is_some() {
         return map(relation, call, |text| dictionary.symbol(text));
     }
@@ -138,8 +143,9 @@ pub(super) fn number(mut call: Solutions) -> Resume {
             _ => Ok(None),
         };
     };
-    match Number::parse(&text) {
-        Some(number) => call.one([call.input(0)?, number.intern(dictionary)]),
+    match Number::spelt(&text) {
+        Some(Ok(number)) => call.one([call.input(0)?, number.intern(dictionary)]),
+        Some(Err(cause)) => Err(Fault::on(cause, dictionary, call.input(0)?, "atom_number")),
         None => Ok(None),
     }
 }

@@ -170,7 +170,10 @@ impl<'a, 'b> Body<'a, 'b> {
                 return self.implied(goal.unwrap_or(Goal::Or(Vec::new())), Kind::Unless);
             }
         };
-        Ok(single(kind, atom.args.clone(), atom.span.clone()))
+        Ok(vec![vec![Literal {
+            negates_unification: dictionary.text(atom.name) == "\\=" && kind.pred().is_none(),
+            ..Literal::new(kind, atom.args.clone(), atom.span.clone())
+        }]])
     }
 
     /// The negation of a goal that is no part of the body as written.

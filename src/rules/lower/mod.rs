@@ -3,7 +3,7 @@
 //! Lowering starts at the queries and asks for a definition only when a goal names it. Each body
 //! becomes flat rules (`body`, `nested`, `expression`), whose inputs are checked (`inputs`). The
 //! predicates are then put in strata (`strata`), and the rules that would depend on the order of
-//! evaluation are mended (`best`, `refine`). Every pass is linear in the program, and none recurses
+//! evaluation are mended (`spelling`, `best`, `refine`). Every pass is linear in the program, and none recurses
 //! along its calls. See [`crate::rules`] for what the result guarantees.
 
 mod best;
@@ -14,6 +14,7 @@ mod names;
 mod nested;
 mod refine;
 mod show;
+mod spelling;
 mod strata;
 #[cfg(test)]
 mod tests;
@@ -62,6 +63,9 @@ pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
 }
 
 fn mend(mut rules: RuleSet) -> RuleSet {
+    if spelling::spell_numbers(&mut rules) {
+        strata::assign(&mut rules);
+    }
     if best::separate_readers(&mut rules) | refine::refine(&mut rules) {
         strata::assign(&mut rules);
     }
@@ -75,10 +79,17 @@ pub(crate) fn validate(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<()> {
     let mut lowering = Lowering::new(definitions, dictionary, warnings);
-    for predicate in definitions.predicates()? {
-        lowering.resolve(predicate)?;
-    }
+    lowering.reach_all()?;
     lowering.finish().map(drop)
+}
+
+/// A program's cycles through negations and aggregates, whatever else is wrong with it.
+pub(crate) fn cycles(definitions: &dyn Definitions, dictionary: &Dictionary) -> Vec<Diagnostic> {
+    let mut unheard = Vec::new();
+    let mut lowering = Lowering::new(definitions, dictionary, &mut unheard);
+    _ = lowering.reach_all().and_then(|()| lowering.lower_pending());
+    let cycles = strata::cycles(&lowering.rules, dictionary);
+    cycles.take(MOST_FAULTS).collect()
 }
 
 struct Lowering<'a> {
@@ -151,13 +162,23 @@ impl<'a> Lowering<'a> {
         self.rules.push(pred)
     }
 
-    fn finish(mut self) -> Result<RuleSet> {
+    fn reach_all(&mut self) -> Result<()> {
+        let mut predicates = self.definitions.predicates()?.into_iter();
+        predicates.try_for_each(|predicate| self.resolve(predicate).map(drop))
+    }
+
+    fn lower_pending(&mut self) -> Result<()> {
         while let Some((pred, clauses)) = self.pending.pop() {
             for clause in &clauses {
-                Body::lower(&mut self, pred, clause)?;
+                Body::lower(self, pred, clause)?;
             }
         }
         strata::assign(&mut self.rules);
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<RuleSet> {
+        self.lower_pending()?;
         let mut errors = self.errors;
         errors.extend(inputs::unbound(&self.rules, &self.given).take(MOST_FAULTS));
         errors.extend(strata::cycles(&self.rules, self.dictionary).take(MOST_FAULTS));

@@ -7,7 +7,7 @@ use crate::base::term::Dictionary;
 use crate::program::builtin::{Builtin, Comparison};
 use crate::program::{Atom, Declared, Keep, Predicate, UNLESS};
 use crate::rules::{Pred, PredId};
-use crate::syntax::prolog::refusal;
+use crate::syntax::prolog::{indicator_text, refusal};
 
 /// Each suggestion looks at every name, so only the first few faults get one.
 const MOST_SUGGESTIONS: usize = 20;
@@ -78,8 +78,14 @@ impl Lowering<'_> {
         }
         let name = predicate.indicator(self.dictionary);
         let help = match self.nearest(predicate)? {
-            Some(nearest) => format!("did you mean `{}`?", nearest.indicator(self.dictionary)),
-            None => format!("give it facts or rules, or declare it with `:- dynamic {name}.`"),
+            Some(nearest) => format!(
+                "did you mean `{}`?",
+                indicator_text(self.dictionary, nearest)
+            ),
+            None => format!(
+                "give it facts or rules, or declare it with `:- dynamic {}.`",
+                indicator_text(self.dictionary, predicate)
+            ),
         };
         let (list, message) = if in_query {
             (&mut self.errors, format!("unknown predicate `{name}`"))

@@ -176,6 +176,7 @@ fn opposite(literal: &Literal, shared: &[Var]) -> Option<Literal> {
         _ => return None,
     };
     Some(Literal {
+        negates_unification: literal.kind == Kind::Builtin(Builtin::Unify),
         kind: Kind::Builtin(builtin),
         ..literal.clone()
     })

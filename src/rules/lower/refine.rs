@@ -3,18 +3,13 @@
 
 use std::sync::Arc;
 
-use ahash::AHashSet;
-
-use crate::base::term::{Term, Var};
+use crate::base::term::Term;
 use crate::program::Keep;
-use crate::program::builtin::{Builtin, Library};
 use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 
 /// Returns whether it added predicates.
 pub(super) fn refine(rules: &mut RuleSet) -> bool {
-    let affected = |literal: &Literal| {
-        matches!(literal.kind, Kind::Not(_) | Kind::Fold { .. }) || !texts(literal).is_empty()
-    };
+    let affected = |literal: &Literal| matches!(literal.kind, Kind::Not(_) | Kind::Fold { .. });
     if !rules.preds.iter().flat_map(Pred::literals).any(affected) {
         return false;
     }
@@ -23,7 +18,6 @@ pub(super) fn refine(rules: &mut RuleSet) -> bool {
     for id in rules.ids() {
         let mut own = std::mem::take(&mut rules.preds[id.index()].rules);
         for rule in &mut own {
-            spell_numbers(rule, &modes);
             (0..rule.body.len()).for_each(|at| screen(rules, &modes, id, rule, at));
         }
         rules.preds[id.index()].rules = own;
@@ -73,42 +67,4 @@ fn screen(rules: &mut RuleSet, modes: &Modes, parent: PredId, rule: &mut Rule, a
         ground_only: folded,
         ..pred
     });
-}
-
-fn texts(literal: &Literal) -> &'static [usize] {
-    match literal.kind {
-        Kind::Builtin(Builtin::Library(relation)) => relation.two_way_texts(),
-        _ => &[],
-    }
-}
-
-/// In `n(N), atom_concat(item, N, item1)`, the built-in would accept `N = 1` if it ran second, and
-/// give only `N = '1'` if it ran first. Joining on the text of `N` makes the two orders agree.
-fn spell_numbers(rule: &mut Rule, modes: &Modes) {
-    if rule.body.iter().all(|literal| texts(literal).is_empty()) {
-        return;
-    }
-    let results = rule.body.iter().flat_map(|literal| match literal.kind {
-        Kind::Call(pred) if modes.is_plain(pred) => &literal.args[..],
-        Kind::Builtin(Builtin::Is(_)) => &literal.args[..1],
-        Kind::Builtin(Builtin::Between) => &literal.args[2..],
-        _ => &[],
-    });
-    let joined: AHashSet<Var> = results.filter_map(Term::as_var).collect();
-    for mut literal in std::mem::take(&mut rule.body) {
-        for &at in texts(&literal) {
-            if literal.args[at]
-                .as_var()
-                .is_some_and(|var| joined.contains(&var))
-            {
-                let text = rule.fresh();
-                rule.body.push(Literal::new(
-                    Kind::Builtin(Builtin::Library(Library::Spelling)),
-                    vec![std::mem::replace(&mut literal.args[at], text.clone()), text],
-                    literal.span.clone(),
-                ));
-            }
-        }
-        rule.body.push(literal);
-    }
 }

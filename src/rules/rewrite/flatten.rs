@@ -36,13 +36,8 @@ fn name(term: &mut Term, span: &Option<Span>, variables: &mut u32, body: &mut Ve
     for part in parts.iter_mut() {
         name(part, span, variables, body);
     }
-    body.push(Literal {
-        kind: Kind::Builtin(Builtin::Compound(*functor)),
-        args: std::iter::once(whole.clone())
-            .chain(parts.drain(..))
-            .collect(),
-        span: span.clone(),
-        part: None,
-    });
+    let args = std::iter::once(whole.clone()).chain(parts.drain(..));
+    let kind = Kind::Builtin(Builtin::Compound(*functor));
+    body.push(Literal::new(kind, args.collect(), span.clone()));
     *term = whole;
 }

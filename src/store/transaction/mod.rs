@@ -223,10 +223,13 @@ impl Drop for Transaction {
         // Tables that were read from the snapshot may keep the connection open.
         let link = self.snapshot.link();
         _ = link.run(|connection| Ok(connection.execute_batch("ROLLBACK")?));
-        if self.created {
-            // Under the lock, so that the file cannot go while another writer fills it.
+        if self.created && fs::metadata(link.path()).is_ok_and(|file| file.len() == 0) {
+            // Under the lock, so that the file cannot go while another writer fills it. With no journal,
+            // whose name may be another writer's by the time that it is removed.
             _ = link.run(|connection| {
-                connection.execute_batch("PRAGMA busy_timeout = 0; BEGIN IMMEDIATE")?;
+                connection.execute_batch(
+                    "PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE",
+                )?;
                 if fs::metadata(link.path()).is_ok_and(|file| file.len() == 0) {
                     _ = fs::remove_file(link.path());
                 }

@@ -7,7 +7,7 @@ use super::literal::write_symbol;
 use super::operator::is_operator;
 use super::tree::Subtree;
 use crate::base::term::Dictionary;
-use crate::program::{Extreme, Keep, MAX_ARITY, Predicate, Program};
+use crate::program::{Atom, Clause, Extreme, Keep, MAX_ARITY, Predicate, Program};
 
 /// Carries out what follows `:-`.
 pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
@@ -25,6 +25,12 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
             program.materialized.push(indicator(item)?);
             Ok(())
         }),
+        ("fact", &[name, row]) => {
+            let help = "write it as in `fact(is, [tom, cat])`";
+            let fault = || directive.fault("expected a name and a list of ground arguments", help);
+            program.add(fact(name, row).ok_or_else(fault)?);
+            Ok(())
+        }
         ("note", &[name, text]) => {
             program.notes.insert(symbol(name)?, symbol(text)?);
             Ok(())
@@ -45,6 +51,15 @@ fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
         ("as", args) if args.len() == 2 && !args[0].parts().1.is_empty() => args[0].operands(","),
         _ => vec![member],
     })
+}
+
+/// `fact(is, [tom, cat])`: a table may have a name that no head can.
+fn fact(name: Subtree, row: Subtree) -> Option<Clause> {
+    let name = name.name().filter(|_| name.parts().1.is_empty())?;
+    let row = row.elements().filter(|row| row.len() <= MAX_ARITY)?;
+    let cell = |cell: Subtree| cell.term().ok().filter(|term| term.as_const().is_some());
+    let args = row.into_iter().map(cell).collect::<Option<_>>()?;
+    Some(Clause::fact(Atom::new(name, args)))
 }
 
 fn symbol(tree: Subtree) -> Read<String> {
@@ -163,7 +178,8 @@ pub(crate) fn note_text(name: &str, text: &str) -> String {
     out + ")."
 }
 
-fn indicator_text(dictionary: &Dictionary, predicate: Predicate) -> String {
+/// `name/arity`, as it must be typed.
+pub(crate) fn indicator_text(dictionary: &Dictionary, predicate: Predicate) -> String {
     let text = dictionary.text(predicate.name);
     let mut name = String::new();
     write_symbol(&mut name, text);

@@ -26,7 +26,7 @@ mod writer;
 
 pub(crate) use body::reserved;
 pub(crate) use dcg::translate_grammar_rule;
-pub(crate) use directive::{materialize_text, note_text, write_declaration};
+pub(crate) use directive::{indicator_text, materialize_text, note_text, write_declaration};
 pub(crate) use edit::{Edit, read_edits};
 pub(crate) use literal::{write_float, write_symbol};
 pub use reader::Extent;

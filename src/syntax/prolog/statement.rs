@@ -2,9 +2,10 @@
 
 use ahash::AHashSet;
 
+use super::body::reserved;
 use super::literal::{is_sign, starts_variable, word_length, write_symbol};
 use super::operator::{COMPARISON, is_comparison, is_operator};
-use super::writer::Writer;
+use super::writer::{Writer, write_constant};
 use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Atom, Clause, Goal, GrammarRule, Phrase, Query};
 
@@ -78,9 +79,15 @@ fn enclose(out: &mut String, open: &str, close: &str, write: impl FnOnce(&mut St
 impl Writer<'_> {
     /// Appends a fact with its full stop.
     pub fn fact(self, out: &mut String, name: Const, args: &[Const]) {
-        self.call(out, name, args, |out, &arg| {
-            super::write_constant(out, self.dictionary, arg);
-        });
+        let write = |out: &mut String, &arg: &Const| write_constant(out, self.dictionary, arg);
+        if reserved(self.dictionary.text(name), args.len()).is_some() {
+            enclose(out, ":- fact((", "), ", |out| {
+                write_symbol(out, self.dictionary.text(name))
+            });
+            enclose(out, "[", "])", |out| join(out, args, ", ", write));
+        } else {
+            self.call(out, name, args, write);
+        }
         full_stop(out);
     }
 

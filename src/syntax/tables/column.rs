@@ -13,7 +13,7 @@ pub(crate) type Parse = Arc<dyn Fn(&str) -> Result<Const, String> + Send + Sync>
 pub(crate) enum Column {
     /// Integers and symbols.
     Mixed,
-    /// Integers and floats. An empty cell is the empty symbol.
+    /// Integers and floats. What stands for a missing value is a symbol.
     Numeric(Mark),
     /// [`Column::Numeric`] if the whole column is, else [`Column::Mixed`]. Finding out takes a pass
     /// over the file, which is put off until a decimal turns up.
@@ -63,9 +63,14 @@ impl Column {
         match *self {
             Column::Mixed => Some(mixed()),
             Column::Numeric(mark) => {
-                Some(number::decimal(text, mark).map_or_else(mixed, Value::Float))
+                let float = number::decimal(text, mark).or_else(|| number::power(text));
+                Some(float.map_or_else(mixed, Value::Float))
             }
-            Column::Undecided => number::decimal(text, Mark::Point).is_none().then(mixed),
+            Column::Undecided => {
+                let float = number::decimal(text, Mark::Point).or_else(|| number::power(text));
+                float.is_none().then(mixed)
+            }
+            Column::Integer | Column::Float(_) if text.is_empty() => Some(Value::Symbol(text)),
             Column::Symbol => Some(Value::Symbol(text)),
             Column::Integer => number::any_integer(text).map(Value::Int),
             Column::Float(mark) => number::any_float(text, mark).map(Value::Float),

@@ -8,9 +8,10 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::column::Column;
 use super::decode::Input;
 use super::number::{self, Mark};
+use super::oddities::Oddities;
 use super::options::{ColumnType, TableOptions};
-use super::records::Punctuation;
-use super::survey::{Survey, decide};
+use super::records::{Cell, Punctuation};
+use super::survey::{Survey, decide, see_row};
 use super::table::Layout;
 use crate::base::control::Control;
 use crate::base::error::{Diagnostic, Result};
@@ -40,7 +41,6 @@ impl Guesser<'_> {
         let mut columns = vec![Column::Undecided; first.len()];
         self.apply_types(&mut columns, Mark::Point)?;
         Ok(Some(Layout {
-            encoding: self.options.encoding,
             skip,
             ..Layout::new(punctuation, columns)
         }))
@@ -83,9 +83,9 @@ impl Guesser<'_> {
             self.remark("`\\t`, `\\n` and `\\\\` read as escapes (--verbatim)");
         }
         Ok(Some(Layout {
-            encoding: self.options.encoding,
             skip: titles + usize::from(header),
             escapes,
+            comments: true,
             ..Layout::new(punctuation, columns)
         }))
     }
@@ -143,7 +143,8 @@ impl Guesser<'_> {
     fn titles(&mut self, sample: &[Record], width: usize) -> usize {
         // Excel's way to name the separator.
         let hint = usize::from(sample.first().is_some_and(|row| is_hint(row)));
-        let titles = hint + title_rows(&sample[hint..], width);
+        let is_told = self.options.header == Some(true);
+        let titles = hint + title_rows(&sample[hint..], width, is_told);
         let under_titles = sample.get(titles).filter(|_| titles > hint);
         let is_header = |row: &Record| {
             let recurs = |cell| sample[titles + 1..].iter().any(|row| row.contains(cell));
@@ -172,45 +173,67 @@ impl Guesser<'_> {
         let names: ahash::AHashSet<&str> = first.iter().map(String::as_str).collect();
         let lengths = (first.iter().filter(|name| !name.is_empty()))
             .fold(0u64, |lengths, name| lengths | 1 << (name.len() % 64));
-        let (mut recurring, mut ends_in_total) = (None, false);
-        let mut surveys = vec![Survey::default(); first.len()];
+        // A date, a time or a code at the head of a column of such is no name.
+        let is_value = |&at: &usize| first[at].starts_with(|c: char| c.is_ascii_digit());
+        let mut alike: Vec<usize> = (0..first.len()).filter(is_value).collect();
+        let (mut recurring, mut oddities) = (None, Oddities::default());
+        let (mut surveys, nulls) = (vec![Survey::default(); first.len()], &self.options.nulls);
         let mut blocks = self.input.blocks(self.options.encoding, BLOCK)?;
         let mut above = titles + 1;
         punctuation.each_record(&mut blocks, self.control, |cells| {
             if above > 0 {
                 above -= 1;
-                return Continue(());
-            }
-            ends_in_total = cells[0].text.eq_ignore_ascii_case("total");
-            for (survey, cell) in surveys.iter_mut().zip(cells) {
-                survey.see(cell);
-                let may_recur = header.is_none() && lengths >> (cell.text.len() % 64) & 1 == 1;
-                if may_recur && !cell.text.is_empty() && names.contains(&*cell.text) {
-                    (header, recurring) = (Some(false), Some(clip(&cell.text)));
+                oddities.see_quotes(cells);
+            } else if cells[0].starts_comment() && cells.len() != first.len() {
+                oddities.comments += 1;
+            } else {
+                see_row(&mut surveys, cells, nulls);
+                oddities.see(cells);
+                alike.retain(|&at| {
+                    cells
+                        .get(at)
+                        .is_none_or(|it| it.text.is_empty() || form(&it.text).eq(form(&first[at])))
+                });
+                for cell in cells {
+                    let may_recur = header.is_none() && lengths >> (cell.text.len() % 64) & 1 == 1;
+                    if may_recur && !cell.text.is_empty() && names.contains(&*cell.text) {
+                        (header, recurring) = (Some(false), Some(clip(&cell.text)));
+                    }
                 }
             }
             Continue(())
         })?;
 
-        if header == Some(false) {
-            for (survey, text) in surveys.iter_mut().zip(first) {
-                survey.see_text(text);
-            }
-        }
-        match (header, recurring) {
+        let alike = alike.into_iter().find(|&at| surveys[at].filled);
+        match (header, recurring, alike) {
             _ if self.options.header.is_some() => {}
-            (None, _) => {
+            (None, _, Some(at)) => {
+                header = Some(false);
+                let cell = clip(&first[at]);
+                self.remark(format!(
+                    "no header, as `{cell}` has the form of its column (--header)"
+                ));
+            }
+            (None, ..) => {
                 let names = clip(&first.join(", "));
                 self.remark(format!("the first row ({names}) is a header (--no-header)"));
             }
-            (_, Some(cell)) => {
+            (_, Some(cell), _) => {
                 self.remark(format!("no header, as `{cell}` appears again (--header)"));
             }
             _ => self.remark("no header, as the first row holds a number (--header)"),
         }
-        if ends_in_total {
-            self.remark("the last row looks like a total, but is read as a fact");
+        if header == Some(false) {
+            let cell = |text: &String| Cell {
+                text: text.clone().into(),
+                ..Cell::default()
+            };
+            let cells = Vec::from_iter(first.iter().map(cell));
+            see_row(&mut surveys, &cells, nulls);
+            oddities.count(&cells);
         }
+        let has_tabs = punctuation.delimiter == "\t";
+        (self.remarks).extend(oddities.remarks(has_tabs, self.options.row_numbers));
         Ok((surveys, header.unwrap_or(true)))
     }
 
@@ -267,14 +290,28 @@ fn is_hint(row: &[String]) -> bool {
 }
 
 /// How many of the first rows could be a title: those that fill only their first cell, and
-/// comments.
-fn title_rows(rows: &[Record], width: usize) -> usize {
+/// comments. If the table `has_header`, the first row of its width is that.
+fn title_rows(rows: &[Record], width: usize, has_header: bool) -> usize {
     let is_title = |row: &&Record| {
         let alone = row[1..].iter().all(String::is_empty) && !is_number(&row[0]);
         let is_prose = row[0].starts_with('#') || row[0].contains(' ');
-        width > 1 && (alone || row.len() != width && is_prose)
+        match row.len() == width {
+            true => width > 1 && alone && !has_header,
+            false => width > 1 && (alone || is_prose),
+        }
     };
     rows.iter().take_while(is_title).count()
+}
+
+/// A text with each run of digits as `0`, and each of letters as `a`.
+fn form(text: &str) -> impl Iterator<Item = char> {
+    let class = |c: char| match c {
+        '0'..='9' => '0',
+        _ if c.is_alphabetic() => 'a',
+        _ => c,
+    };
+    let mut last = None;
+    (text.chars().map(class)).filter(move |&class| last.replace(class) != Some(class))
 }
 
 fn is_number(cell: &str) -> bool {

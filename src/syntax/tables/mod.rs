@@ -14,6 +14,7 @@ mod decode;
 mod domain;
 mod guess;
 mod number;
+mod oddities;
 mod options;
 mod plain;
 mod records;
@@ -38,13 +39,15 @@ pub(crate) use write::Sheet;
 
 use rayon::prelude::*;
 
+use crate::base::threads::can_share;
+
 /// Maps the items in order, on all cores if `parallel`. Otherwise it starts no thread pool.
 fn map_all<T: Send, U: Send>(
     parallel: bool,
     items: impl IntoIterator<Item = T>,
     work: impl Fn(T) -> U + Sync + Send,
 ) -> Vec<U> {
-    if parallel {
+    if parallel && can_share() {
         Vec::from_iter(items).into_par_iter().map(work).collect()
     } else {
         items.into_iter().map(work).collect()

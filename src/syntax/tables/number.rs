@@ -43,6 +43,28 @@ pub(super) fn decimal(text: &str, mark: Mark) -> Option<f64> {
     number.is_finite().then_some(number)
 }
 
+/// A number such as `1E5`. It could as well be a code, so it counts only beside a decimal.
+#[inline]
+pub(super) fn power(text: &str) -> Option<f64> {
+    let (whole, exponent) = text.split_once(['e', 'E'])?;
+    integer(whole).and(exponent.parse::<u16>().ok())?;
+    text.parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Whether a float lacks some of the digits of the text that it was read from.
+pub(super) fn is_rounded(text: &str, number: f64) -> bool {
+    let digits = |text: &str| {
+        let mantissa = text.chars().take_while(|c| !matches!(c, 'e' | 'E'));
+        let digits: String = mantissa.filter(char::is_ascii_digit).collect();
+        digits.trim_matches('0').to_owned()
+    };
+    text.len() > f64::DIGITS as usize && {
+        let given = digits(text);
+        let places = given.len().clamp(1, 1000) - 1;
+        given != digits(&format!("{number:e}")) && given != digits(&format!("{number:.places$e}"))
+    }
+}
+
 /// Whether the text could as well be a whole number in thousands as a decimal: `1,234`.
 pub(super) fn is_coin_toss(text: &str) -> bool {
     let groups = text.split_once([',', '.']);

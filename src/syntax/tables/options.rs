@@ -10,6 +10,8 @@ pub struct TableOptions {
     pub(super) delimiter: Option<char>,
     pub(super) types: Vec<ColumnType>,
     pub(super) verbatim: bool,
+    pub(super) nulls: Vec<String>,
+    pub(super) row_numbers: bool,
     pub(crate) encoding: Option<Encoding>,
 }
 
@@ -54,6 +56,18 @@ impl TableOptions {
     /// Keeps the spaces around cells, and the backslashes in tab-separated text.
     pub fn verbatim(mut self, verbatim: bool) -> TableOptions {
         self.verbatim = verbatim;
+        self
+    }
+
+    /// Says which cells mean that a value is missing. Each is read as the symbol `null`.
+    pub fn nulls(mut self, nulls: impl IntoIterator<Item = impl Into<String>>) -> TableOptions {
+        self.nulls = nulls.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Adds a first column that numbers the rows from 1, so that equal rows stay apart.
+    pub fn row_numbers(mut self, row_numbers: bool) -> TableOptions {
+        self.row_numbers = row_numbers;
         self
     }
 

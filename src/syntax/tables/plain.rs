@@ -32,6 +32,7 @@ pub(super) fn read(
     let bytes = text.as_bytes();
     let is_plain = layout.skip == 0
         && !layout.escapes
+        && layout.nulls.is_empty()
         && !delimiter.is_ascii_digit()
         && u32::try_from(bytes.len()).is_ok()
         && !(punctuation.quotes && memchr::memchr(b'"', bytes).is_some());

@@ -60,11 +60,26 @@ pub(super) struct Cell<'a> {
     pub text: Cow<'a, str>,
     /// Where it stands in its block, with any quotes and spaces.
     pub bytes: Range<usize>,
-    pub quoted: bool,
+    pub quotes: Quotes,
     pub trimmed: bool,
 }
 
-/// The records of one block. Empty rows are skipped.
+/// Whether a cell stands in quotes, and how one inside it is written.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Quotes {
+    #[default]
+    None,
+    Doubled,
+    Escaped,
+}
+
+impl Cell<'_> {
+    pub fn starts_comment(&self) -> bool {
+        self.quotes == Quotes::None && self.text.starts_with('#')
+    }
+}
+
+/// The records of one block. Empty rows are skipped, unless a cell is quoted.
 pub(super) struct Records<'a> {
     block: Block<'a>,
     punctuation: &'a Punctuation,
@@ -104,11 +119,8 @@ impl<'a> Records<'a> {
                 self.at += self.punctuation.delimiter.len();
             }
             self.at = (self.at + 1).min(self.block.text.len());
-            let empty = match &cells[first..] {
-                [only] => only.text.is_empty() && !only.quoted,
-                all => all.iter().all(|cell| cell.text.is_empty()),
-            };
-            if !empty {
+            let is_filled = |cell: &Cell| !cell.text.is_empty() || cell.quotes != Quotes::None;
+            if cells[first..].iter().any(is_filled) {
                 return Ok(true);
             }
             cells.truncate(first);
@@ -158,7 +170,7 @@ impl<'a> Records<'a> {
         let bare = Cell {
             text: text.into(),
             bytes: self.at..end,
-            quoted: false,
+            quotes: Quotes::None,
             trimmed: text.len() < padded,
         };
         if self.punctuation.quotes && text.starts_with('"') {
@@ -188,10 +200,13 @@ impl<'a> Records<'a> {
                         false => inside.into(),
                     },
                     bytes: self.at..end,
-                    quoted: true,
+                    quotes: Quotes::Doubled,
                     trimmed: false,
                 }));
             }
+        }
+        if let Some(cell) = self.escaped_cell(quote) {
+            return Ok(Some(cell));
         }
         // Most writers of tab-separated text never quote, and `"5" disk` is plain enough.
         if self.punctuation.delimiter == "\t" || closed.is_some_and(|at| at < bare.bytes.end) {
@@ -202,5 +217,25 @@ impl<'a> Records<'a> {
             "this quoted cell is not closed".into(),
             "end it with `\"`, and double each `\"` inside it",
         ))
+    }
+
+    /// The cell that opens at `quote`, if it closes on its line once backslashes are taken as escapes.
+    fn escaped_cell(&self, quote: usize) -> Option<Cell<'a>> {
+        let (mut text, mut rest) = (String::new(), self.block.text[quote + 1..].chars());
+        loop {
+            match rest.next().filter(|&c| c != '\n')? {
+                '"' => break,
+                '\\' if rest.as_str().starts_with(['"', '\\']) => text.extend(rest.next()),
+                c => text.push(c),
+            }
+        }
+        let after = self.block.text.len() - rest.as_str().len();
+        let end = self.cell_end(after);
+        self.block.text[after..end].trim().is_empty().then(|| Cell {
+            text: text.into(),
+            bytes: self.at..end,
+            quotes: Quotes::Escaped,
+            trimmed: false,
+        })
     }
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::domain::{Domain, WORTH_NUMBERING};
 use super::map_all;
 use crate::base::term::{Const, Dictionary, Rows};
+use crate::base::threads::can_share;
 
 /// The bits in one digit of the radix sort: its counters fit in the nearest cache.
 const DIGIT: u32 = 11;
@@ -24,7 +25,7 @@ pub(crate) fn sort_rows(rows: Rows, dictionary: &Dictionary, parallel: bool) -> 
         order.sort_unstable_by(|a, b| dictionary.compare_rows(a, b));
         return Rows::from_cells(width, order.concat());
     }
-    let parallel = parallel && rows.len() > WORTH_THREADS;
+    let parallel = parallel && rows.len() > WORTH_THREADS && can_share();
     let ranking = Ranking::of(rows.cells(), dictionary, parallel);
     let cells = if width * ranking.bits as usize <= 64 {
         sort_packed(rows.into_cells(), width, &ranking, parallel)

@@ -3,12 +3,17 @@
 use super::column::Column;
 use super::guess::clip;
 use super::number::{self, Mark};
-use super::records::Cell;
+use super::records::{Cell, Quotes};
+
+/// What commonly stands for a missing value. It does not turn a column's numbers into text.
+const MISSING: [&str; 12] = [
+    "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N", "-", "?",
+];
 
 /// The kinds of cell that were seen in one column.
 #[derive(Clone, Default)]
 pub(super) struct Survey {
-    /// Any cell that is not empty.
+    /// Any cell that is quoted, or not empty.
     pub filled: bool,
     /// Spaces around a cell.
     pub padded: bool,
@@ -26,25 +31,27 @@ pub(super) struct Survey {
     clear: bool,
     /// The first number that is no integer.
     example: Option<String>,
+    has_integers: bool,
+    /// The first of each: a missing value, a number like `1E5`, and one that a float cannot hold.
+    missing: Option<&'static str>,
+    power: Option<String>,
+    rounded: Option<String>,
 }
 
 impl Survey {
     #[inline]
-    pub fn see(&mut self, cell: &Cell) {
-        self.padded |= cell.trimmed;
-        self.see_text(&cell.text);
-    }
-
-    #[inline]
-    pub fn see_text(&mut self, text: &str) {
-        self.filled |= !text.is_empty();
+    fn see(&mut self, text: &str) {
         let is_settled = self.text.is_some() && self.example.is_some();
         if text.is_empty() || !is_settled && self.see_number(text) {
             return;
         }
+        if let Some(&missing) = MISSING.iter().find(|&&missing| missing == text) {
+            self.missing.get_or_insert(missing);
+            return;
+        }
         self.text.get_or_insert_with(|| clip(text));
         if text.as_bytes().contains(&b'\\') {
-            let is_path = text.as_bytes().get(1..3) == Some(b":\\");
+            let is_path = matches!(text.as_bytes(), [_, b':', b'\\', next, ..] if *next != b'\\');
             let escaped = !is_path && unescape(text).is_some();
             self.escapes |= escaped;
             self.backslashes |= !escaped;
@@ -53,9 +60,21 @@ impl Survey {
 
     fn see_number(&mut self, text: &str) -> bool {
         if number::integer(text).is_some() {
+            self.has_integers = true;
+            return true;
+        } else if number::power(text).is_some() {
+            self.power.get_or_insert_with(|| clip(text));
             return true;
         }
-        let [point, comma] = [Mark::Point, Mark::Comma].map(|m| number::decimal(text, m).is_some());
+        let floats = [Mark::Point, Mark::Comma].map(|mark| number::decimal(text, mark));
+        let [point, comma] = floats.map(|float| float.is_some());
+        if self.rounded.is_none()
+            && floats[0]
+                .or(floats[1])
+                .is_some_and(|x| number::is_rounded(text, x))
+        {
+            self.rounded = Some(clip(text));
+        }
         if !point && !comma && !number::looks_numeric(text) {
             return false;
         }
@@ -90,6 +109,38 @@ impl Survey {
             _ => return None,
         })
     }
+
+    /// What else of it the user might not expect, each with its option.
+    fn doubts(&self, column: &Column) -> impl Iterator<Item = String> {
+        let is_numeric = matches!(column, Column::Numeric(_));
+        let are_numbers = self.text.is_none() && (is_numeric || self.has_integers);
+        let missing = self.missing.filter(|_| are_numbers);
+        let power = self
+            .power
+            .as_ref()
+            .filter(|_| self.text.is_none() && self.example.is_none());
+        let rounded = self.rounded.as_ref().filter(|_| is_numeric);
+        let doubts = [
+            missing.map(|it| format!("`{it}` is a symbol among numbers (--null)")),
+            power.map(|it| {
+                format!("`{it}` could be a code or a number, and is kept as a symbol (--types)")
+            }),
+            rounded.map(|it| format!("`{it}` has more digits than a float keeps (--types)")),
+        ];
+        doubts.into_iter().flatten()
+    }
+}
+
+/// Shows each column's survey its cell, unless that was said to be a missing value.
+#[inline]
+pub(super) fn see_row(surveys: &mut [Survey], cells: &[Cell], nulls: &[String]) {
+    for (survey, cell) in surveys.iter_mut().zip(cells) {
+        survey.padded |= cell.trimmed;
+        survey.filled |= !cell.text.is_empty() || cell.quotes != Quotes::None;
+        if !nulls.iter().any(|null| *null == cell.text) {
+            survey.see(&cell.text);
+        }
+    }
 }
 
 /// Decides the undecided columns by their surveys. Gives what the user should be told.
@@ -99,8 +150,11 @@ pub(super) fn decide(columns: &mut [Column], surveys: &[Survey], usual: Mark) ->
     for (at, (column, survey)) in std::iter::zip(columns, surveys).enumerate() {
         if matches!(column, Column::Undecided) {
             *column = survey.column(usual, commas);
-            let remark = survey.remark(column, usual);
-            remarks.extend(remark.map(|remark| format!("column {}: {remark} (--types)", at + 1)));
+            let remark = survey
+                .remark(column, usual)
+                .map(|remark| remark + " (--types)");
+            let own = remark.into_iter().chain(survey.doubts(column));
+            remarks.extend(own.map(|remark| format!("column {}: {remark}", at + 1)));
         }
     }
     remarks

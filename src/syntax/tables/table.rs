@@ -9,10 +9,10 @@ use super::number::Mark;
 use super::options::TableOptions;
 use super::plain;
 use super::records::{Cell, Punctuation, Records};
-use super::survey::{Survey, decide, unescape};
+use super::survey::{Survey, decide, see_row, unescape};
 use crate::base::control::Control;
 use crate::base::error::{Diagnostic, Result};
-use crate::base::term::{Const, Dictionary, Rows};
+use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::program::MAX_ARITY;
 
 /// A block gives a column's new symbols a long run of ids. A small one stays in the cache and needs
@@ -33,6 +33,12 @@ pub(crate) struct Layout {
     pub escapes: bool,
     /// Whether a row may have more cells than there are columns.
     pub surplus: bool,
+    /// Whether a line that starts with `#` and does not fit the table is skipped.
+    pub comments: bool,
+    /// The cells that are read as `null`.
+    pub nulls: Vec<String>,
+    /// Whether a first column is added, which numbers the rows.
+    pub row_numbers: bool,
 }
 
 impl Layout {
@@ -44,7 +50,14 @@ impl Layout {
             skip: 0,
             escapes: false,
             surplus: false,
+            comments: false,
+            nulls: Vec::new(),
+            row_numbers: false,
         }
+    }
+
+    fn width(&self) -> usize {
+        self.kept().count() + usize::from(self.row_numbers)
     }
 
     /// The columns that are part of the facts, each with its place in a record.
@@ -86,8 +99,14 @@ impl Table {
             _ => guesser.saved(',')?,
         };
         let remarks = guesser.remarks;
+        let layout = layout.map(|layout| Layout {
+            encoding: options.encoding,
+            nulls: options.nulls.clone(),
+            row_numbers: options.row_numbers,
+            ..layout
+        });
         match layout {
-            Some(layout) if layout.kept().count() > MAX_ARITY => {
+            Some(layout) if layout.width() > MAX_ARITY => {
                 let message = format!("{}:1: more than {MAX_ARITY} columns", input.name());
                 Err(Diagnostic::new(message).help("split the table").into())
             }
@@ -101,7 +120,7 @@ impl Table {
 
     /// The arity of the facts.
     pub fn width(&self) -> usize {
-        self.layout.kept().count()
+        self.layout.width()
     }
 
     fn block(&self) -> usize {
@@ -116,6 +135,7 @@ impl Table {
             remarks: self.remarks.clone(),
             blocks: self.input.blocks(self.layout.encoding, self.block())?,
             control,
+            rows: 0,
             parallel: parallel && self.input.size() > plain::WORTH_THREADS,
         })
     }
@@ -129,6 +149,8 @@ pub(crate) struct Reader<'a> {
     remarks: Vec<String>,
     blocks: Blocks<'a>,
     control: &'a Control,
+    /// How many have been read.
+    rows: i64,
     parallel: bool,
 }
 
@@ -181,6 +203,13 @@ impl Reader<'_> {
             let rest = records.rest().len();
             self.blocks.put_back(rest);
         }
+        if self.layout.row_numbers {
+            for row in out.split_off(before).chunks(self.table.width() - 1) {
+                self.rows += 1;
+                out.push(dictionary.int(self.rows));
+                out.extend_from_slice(row);
+            }
+        }
         let rows = (out.len() - before) / self.table.width();
         self.control.advance(rows as u64);
         Ok(true)
@@ -203,7 +232,7 @@ impl Table {
         let mut skip = self.layout.skip;
         (layout.punctuation).each_record(&mut blocks, control, |cells| {
             match skip {
-                0 => std::iter::zip(&mut surveys, cells).for_each(|(s, cell)| s.see(cell)),
+                0 => see_row(&mut surveys, cells, &self.layout.nulls),
                 _ => skip -= 1,
             }
             ControlFlow::Continue(())
@@ -224,13 +253,14 @@ fn gather<'a>(
     while records.next(&mut cells)? {
         let record = &cells[start..];
         let is_spare = |cell: &Cell| layout.punctuation.trim && cell.text.is_empty();
+        let is_blank = record.iter().all(|cell| cell.text.trim().is_empty());
         if layout.skip > 0 {
             layout.skip -= 1;
         } else if record.len() >= needed
             && (layout.surplus || record.iter().skip(width).all(is_spare))
         {
             start += width;
-        } else if record.len() > 1 || !record[0].text.trim().is_empty() {
+        } else if !(is_blank || layout.comments && record[0].starts_comment()) {
             let (found, bytes) = (
                 record.len(),
                 record[0].bytes.start..record[record.len() - 1].bytes.end,
@@ -269,7 +299,11 @@ fn convert(
             let escaped = layout.escapes && cell.text.contains('\\');
             let unescaped = escaped.then(|| unescape(&cell.text)).flatten();
             let text = unescaped.as_deref().unwrap_or(&cell.text);
-            let read = match (column.parser(), column.value(text)) {
+            let value = match layout.nulls.iter().any(|null| *null == cell.text) {
+                true => Some(Value::Symbol("null")),
+                false => column.value(text),
+            };
+            let read = match (column.parser(), value) {
                 (Some(parse), _) => parse(text),
                 (_, Some(value)) => {
                     Ok((interner.get_or_insert_with(|| dictionary.interner())).intern(value))
@@ -279,7 +313,10 @@ fn convert(
                 }
                 _ => Err(format!("`{}` is not a number", clip(text))),
             };
-            let help = "correct the cell, or the type of its column";
+            let help = match column.parser() {
+                Some(_) => "correct the cell, or the type of its column",
+                None => "correct the cell or the type of its column, or name it with --null",
+            };
             row[place] = read.map_err(|message| block.fault(cell.bytes.clone(), message, help))?;
         }
     }

@@ -165,8 +165,8 @@ fn guesses_and_faults_are_named() {
         ),
         (
             "t.facts",
-            b"n/a\n1.5\n",
-            "`1.5` is a symbol, since `n/a` is no number",
+            b"low\n1.5\n",
+            "`1.5` is a symbol, since `low` is no number",
         ),
         ("t.facts", b"1\t2\n3\t4\t5\n", "t.facts:2:1"),
     ] {

@@ -37,6 +37,12 @@ pub(crate) struct Sheet<'a> {
     pub parallel: bool,
 }
 
+#[derive(Clone, Copy)]
+struct Style {
+    format: Format,
+    quotes_empty: bool,
+}
+
 impl Sheet<'_> {
     pub fn write(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
         let cells = self.rows.cells();
@@ -44,23 +50,30 @@ impl Sheet<'_> {
             return out.write_all(self.verdict(format).as_bytes());
         }
         out.write_all(self.header(format).as_bytes())?;
+        // A reader skips an empty line, or one of bare separators.
+        let (empty, mut rows) = (self.dictionary.symbol(""), self.rows.iter());
+        let is_table = matches!(format, Format::Tsv | Format::Csv | Format::RawCsv);
+        let style = Style {
+            format,
+            quotes_empty: is_table && rows.any(|row| row.iter().all(|&cell| cell == empty)),
+        };
         let is_large = cells.len() >= WORTH_NUMBERING && !self.proofs;
-        match is_large.then(|| Spellings::of(self, format)).flatten() {
+        match is_large.then(|| Spellings::of(self, style)).flatten() {
             Some(spellings) => self.write_spelt(out, format, &spellings),
-            None => self.write_each(out, format),
+            None => self.write_each(out, style),
         }
     }
 
     /// Spells each cell as it comes, in little memory.
-    fn write_each(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
-        let ((before, end), mut text) = (self.frame(format), String::new());
+    fn write_each(&self, out: &mut dyn Write, style: Style) -> io::Result<()> {
+        let ((before, end), mut text) = (self.frame(style.format), String::new());
         for row in self.rows.iter() {
             for (at, (before, &id)) in std::iter::zip(&before, row).enumerate() {
                 text.push_str(before);
                 let start = text.len();
                 match self.proofs && at + 1 == row.len() {
-                    true => self.spell_proofs(&mut text, id, format),
-                    false => self.spell(&mut text, id, format),
+                    true => self.spell_proofs(&mut text, id, style.format),
+                    false => self.spell(&mut text, id, style),
                 }
                 check_length(&text[start..])?;
             }
@@ -151,18 +164,26 @@ impl Sheet<'_> {
         (before.collect(), end)
     }
 
-    fn spell(&self, out: &mut String, id: Const, format: Format) {
+    fn spell(
+        &self,
+        out: &mut String,
+        id: Const,
+        Style {
+            format,
+            quotes_empty,
+        }: Style,
+    ) {
         let term = || constant_text(self.dictionary, id);
         match (format, self.dictionary.value(id)) {
             (Format::Json, Value::Float(x)) if !x.is_finite() => json_term(out, &term()),
             (Format::Text, _) | (_, Value::Int(_) | Value::Float(_)) => {
                 write_constant(out, self.dictionary, id);
             }
+            (_, Value::Symbol("")) if quotes_empty => out.push_str("\"\""),
             (Format::Tsv, Value::Symbol(text)) => tsv(out, text),
             (Format::Tsv, _) => tsv(out, &term()),
             (Format::Json, Value::Symbol(text)) => out.push_str(&json(text)),
             (Format::Json, _) => json_term(out, &term()),
-            (_, Value::Symbol("")) if self.rows.width() == 1 => out.push_str("\"\""),
             (_, Value::Symbol(text)) => csv(out, text, format == Format::Csv),
             (_, _) => csv(out, &term(), format == Format::Csv),
         }
@@ -182,9 +203,14 @@ impl Sheet<'_> {
     }
 }
 
+/// A reader would drop the quotes that a bare cell starts with, and the spaces around it.
 fn tsv(out: &mut String, text: &str) {
+    let is_space = |c: char| c.is_whitespace() && !matches!(c, '\t' | '\n' | '\r');
+    let is_quoted = text.starts_with('"') || text.trim_matches(is_space) != text;
+    out.extend(is_quoted.then_some('"'));
     for c in text.chars() {
         match c {
+            '"' if is_quoted => out.push_str("\"\""),
             '\t' => out.push_str("\\t"),
             '\n' => out.push_str("\\n"),
             '\r' => out.push_str("\\r"),
@@ -192,6 +218,7 @@ fn tsv(out: &mut String, text: &str) {
             _ => out.push(c),
         }
     }
+    out.extend(is_quoted.then_some('"'));
 }
 
 fn csv(out: &mut String, text: &str, guard: bool) {
@@ -251,11 +278,11 @@ struct Spellings {
 
 impl Spellings {
     /// `None` if they would take too much memory.
-    fn of(sheet: &Sheet, format: Format) -> Option<Spellings> {
+    fn of(sheet: &Sheet, style: Style) -> Option<Spellings> {
         let domain = Domain::of(sheet.rows.cells());
         let (mut texts, mut starts) = (String::new(), vec![0]);
         for &id in &domain.members {
-            sheet.spell(&mut texts, id, format);
+            sheet.spell(&mut texts, id, style);
             check_length(&texts).ok()?;
             starts.push(texts.len());
         }

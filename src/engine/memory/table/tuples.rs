@@ -19,6 +19,7 @@ use super::survey::{Survey, sample};
 use super::view::{View, regroup, unfold};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows, Sink};
+use crate::base::threads::can_share;
 use crate::plan::step::Layout;
 use crate::program::{FactTable, ResidentFacts};
 
@@ -354,7 +355,9 @@ impl Table {
             }
             added += match best {
                 Some(best) => best.absorb(own, new),
-                None if parallel && new.len() >= PARALLEL_KEYS => absorb_in_parallel(own, new),
+                None if parallel && new.len() >= PARALLEL_KEYS && can_share() => {
+                    absorb_in_parallel(own, new)
+                }
                 None => absorb(own, new),
             };
             match self.new_from {

@@ -17,6 +17,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 use parking_lot::Mutex;
+use region::Protection;
 
 use super::Kernel;
 pub(crate) use runtime::Native;
@@ -30,7 +31,7 @@ const ARENA: usize = 1 << 20;
 /// The native kernels of a database.
 #[derive(Default)]
 pub(crate) struct Kernels {
-    /// `None` on a host that Cranelift does not support.
+    /// `None` on a host that Cranelift does not support, or that refuses executable memory.
     isa: OnceLock<Option<OwnedTargetIsa>>,
     compiled: Mutex<AHashMap<Kernel, Arc<Native>>>,
 }
@@ -63,7 +64,7 @@ impl Kernels {
 
 /// Kernels assume 64-bit pointers, and rely on the little-endian hosts that they are tested on.
 fn host() -> Option<OwnedTargetIsa> {
-    if !cfg!(all(target_pointer_width = "64", target_endian = "little")) {
+    if !cfg!(all(target_pointer_width = "64", target_endian = "little")) || !allows_code() {
         return None;
     }
     let mut flags = settings::builder();
@@ -88,6 +89,15 @@ fn host() -> Option<OwnedTargetIsa> {
         .ok()?
         .finish(settings::Flags::new(flags))
         .ok()
+}
+
+/// Some hosts never let written memory run, and Cranelift would panic on them.
+fn allows_code() -> bool {
+    region::alloc(1, Protection::READ_WRITE).is_ok_and(|page| {
+        // SAFETY: the page is this function's own, and nothing reads or writes it.
+        unsafe { region::protect(page.as_ptr::<u8>(), page.len(), Protection::READ_EXECUTE) }
+            .is_ok()
+    })
 }
 
 fn compile(isa: &OwnedTargetIsa, kernel: &Kernel) -> Option<Native> {

@@ -1,0 +1,116 @@
+//! Warnings about a goal that runs well enough, but perhaps not as it was meant to.
+
+use super::{Database, Notice};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::term::{Const, Dictionary, Rows, Term, Value};
+use crate::program::builtin::Number;
+use crate::program::{FactTable, Goal};
+use crate::rules::{RuleSet, lower};
+use crate::syntax::prolog::constant_text;
+
+/// A stored table this small is read to look for a constant, even with no index.
+const SMALL_TABLE: u64 = 1 << 12;
+
+impl Database {
+    /// Lowering has checked only what the goal reaches, but `load` would refuse the rest.
+    pub(super) fn doubt_unreached(&self, rules: &RuleSet, warnings: &mut Vec<Diagnostic>) {
+        let reached: ahash::AHashSet<_> = rules.preds.iter().filter_map(|it| it.owner).collect();
+        let others = self
+            .program
+            .entries()
+            .iter()
+            .filter(|it| !reached.contains(&it.predicate));
+        let mut parts = others
+            .flat_map(|it| &it.rules)
+            .flat_map(|rule| rule.body.parts());
+        if parts.any(|part| matches!(part, Goal::Not(_) | Goal::Aggregate { .. }))
+            && !self.has_checked.replace(true)
+        {
+            warnings.extend(lower::cycles(&self.program, &self.context.dictionary));
+        }
+    }
+
+    /// For a goal with no answers: names a constant that no fact holds, if one holds a look-alike.
+    pub(super) fn doubt_constants(&self, rules: &RuleSet) -> Result<()> {
+        let dictionary = &self.context.dictionary;
+        let literals = rules[rules.goals[0].pred].literals();
+        for literal in literals.filter(|literal| literal.kind.pred().is_some()) {
+            for given in literal.args.iter().filter_map(Term::as_const) {
+                let candidates = [vec![given], look_alikes(given, dictionary)].concat();
+                let mut found = Vec::new();
+                for table in rules.preds.iter().flat_map(|pred| &pred.facts) {
+                    if !found.contains(&given) {
+                        find(&**table, &candidates, &mut found)?;
+                    }
+                }
+                if let Some(&other) = found.first().filter(|_| !found.contains(&given)) {
+                    let [given, other] = [given, other].map(|id| constant_text(dictionary, id));
+                    let doubt =
+                        Diagnostic::new(format!("no fact that the goal reaches holds `{given}`"));
+                    let doubt = doubt.at(literal.span.clone());
+                    self.notify(Notice::Warning(
+                        doubt.help(format!("did you mean `{other}`?")),
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The constants that differ from this one only by quotes, by capitals, or by a decimal point.
+fn look_alikes(id: Const, dictionary: &Dictionary) -> Vec<Const> {
+    let symbols = |texts: &[String]| texts.iter().map(|text| dictionary.symbol(text)).collect();
+    let mut all: Vec<Const> = match dictionary.value(id) {
+        Value::Symbol(text) => {
+            let (first, rest) = text.split_at(text.ceil_char_boundary(1));
+            let cases = [
+                text.to_lowercase(),
+                text.to_uppercase(),
+                first.to_uppercase() + rest,
+            ];
+            let number = Number::parse(text).map(|number| number.intern(dictionary));
+            number
+                .into_iter()
+                .chain::<Vec<_>>(symbols(&cases))
+                .collect()
+        }
+        Value::Int(n) => vec![
+            dictionary.symbol(&n.to_string()),
+            dictionary.intern(Value::Float(n as f64)),
+        ],
+        Value::Float(x) if x.fract() == 0.0 => vec![dictionary.int(x as i64)],
+        _ => {
+            let text = constant_text(dictionary, id).replace(' ', "");
+            symbols(&[padded(&text), text])
+        }
+    };
+    all.retain(|&other| other != id);
+    all
+}
+
+/// `2024-01-05` without quotes is a difference of integers, which have lost their leading zeros.
+fn padded(text: &str) -> String {
+    let parts = text.split_inclusive(['-', ':', '/']);
+    let digits = |part: &str| part.bytes().filter(u8::is_ascii_digit).count();
+    parts
+        .flat_map(|part| [if digits(part) == 1 { "0" } else { "" }, part])
+        .collect()
+}
+
+/// Adds those of the candidates that a table is known to hold, where that is cheap to see.
+fn find(table: &dyn FactTable, candidates: &[Const], found: &mut Vec<Const>) -> Result<()> {
+    let mut see = |rows: &Rows| {
+        found.extend(candidates.iter().filter(|id| rows.cells().contains(id)));
+        Ok(())
+    };
+    match table.resident() {
+        Some(rows) => see(rows),
+        None if table.size() <= SMALL_TABLE => table.scan(&mut see),
+        None => {
+            let keys = Rows::from_cells(1, candidates.into());
+            let mut indexed = (0..table.format().width()).filter(|&at| table.has_index(&[at]));
+            indexed.try_for_each(|column| table.look_up(&[column], &keys, &mut see))
+        }
+    }
+}
