@@ -199,7 +199,7 @@ impl<'p, 'a> Expansion<'p, 'a> {
         if depth >= DEEPEST || self.instances > MOST_INSTANCES {
             let error = name
                 .place
-                .error(format!("instantiating `{actual}` does not end"));
+                .error(format!("instantiating `{actual}` does not end within {DEEPEST} levels and {MOST_INSTANCES} instances"));
             return Err(error.help("a component may not inherit from or instantiate itself"));
         }
         let parameters = &component.signature.arguments;

@@ -77,10 +77,9 @@ impl<'a> Parser<'a> {
                 continue;
             }
             if size(&product) * part.len() + size(&part) * product.len() > MOST_LITERALS {
-                let error = self
-                    .peek()
-                    .place
-                    .error("this body has too many alternatives");
+                let error = self.peek().place.error(format!(
+                    "this body has too many alternatives, with over {MOST_LITERALS} literals in all"
+                ));
                 return Err(error.help("give some of its disjunctions a relation of their own"));
             }
             let pairs = product

@@ -187,7 +187,7 @@ impl<'a> Preprocessor<'a, '_> {
         };
         self.included += 1;
         if depth >= DEEPEST_INCLUDE || self.included > MOST_INCLUDES {
-            let error = place.error(format!("`{name}` is included without end"));
+            let error = place.error(format!("`{name}` is included without end: past {DEEPEST_INCLUDE} levels, or {MOST_INCLUDES} includes in all"));
             return Err(error.help("begin a file that is included twice with `#pragma once`"));
         }
         let found = self.includes.open(&name, place.span().file());

@@ -181,7 +181,7 @@ impl<'p> Resolver<'p> {
         {
             return Err(last
                 .place
-                .error("this rule is too large")
+                .error(format!("this rule is too large: it may have {MAX_LITERALS} literals and {MOST_NODES} terms"))
                 .help("split it into several"));
         }
         for expr in exprs
