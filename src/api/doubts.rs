@@ -63,11 +63,16 @@ fn look_alikes(id: Const, dictionary: &Dictionary) -> Vec<Const> {
     let symbols = |texts: &[String]| texts.iter().map(|text| dictionary.symbol(text)).collect();
     let mut all: Vec<Const> = match dictionary.value(id) {
         Value::Symbol(text) => {
-            let (first, rest) = text.split_at(text.ceil_char_boundary(1));
+            let capital = |word: &str| {
+                let (first, rest) = word.split_at(word.ceil_char_boundary(1));
+                first.to_uppercase() + rest
+            };
+            let title = text.split_inclusive(' ').map(capital).collect();
             let cases = [
                 text.to_lowercase(),
                 text.to_uppercase(),
-                first.to_uppercase() + rest,
+                capital(text),
+                title,
             ];
             let number = Number::parse(text).map(|number| number.intern(dictionary));
             number

@@ -29,15 +29,20 @@ impl Definitions for Shortcut<'_> {
                 found: Cell::new(false),
             };
             // Lowering asks for exactly the definitions that the predicate depends on.
-            lower(
+            let rules = lower(
                 &overlap,
                 &[Query::all(predicate, None)],
                 self.dictionary,
                 &mut Vec::new(),
             )?;
             if !overlap.found.get() {
+                let own = rules
+                    .preds
+                    .into_iter()
+                    .find(|pred| pred.owner == Some(predicate));
                 return Ok(Some(Definition {
                     facts,
+                    texts: own.map(|pred| pred.texts).unwrap_or_default(),
                     ..Definition::default()
                 }));
             }

@@ -91,6 +91,8 @@ pub(crate) struct Definition {
     /// The other facts. Tables may share a format, and may repeat rows.
     pub facts: Vec<Arc<dyn FactTable>>,
     pub keep: Keep,
+    /// If the facts are stored answers: the columns that may hold texts which built-ins have made.
+    pub texts: Vec<usize>,
 }
 
 /// Which of a predicate's derived facts are kept.

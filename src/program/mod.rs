@@ -116,6 +116,7 @@ impl Definitions for Program {
         Ok(self.positions.get(&predicate).map(|&position| {
             let entry = &self.entries[position];
             Definition {
+                texts: Vec::new(),
                 rules: entry.rules.clone(),
                 facts: entry.facts.iter().map(|f| f.clone() as _).collect(),
                 keep: entry.keep.clone(),

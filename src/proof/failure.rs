@@ -105,6 +105,9 @@ impl<'a> Inquiry<'a> {
         }
         let mut steps = Vec::new();
         for (at, literal) in probe.body.iter().enumerate().take(failing).skip(start) {
+            if literal.is_spelling() && at < holding {
+                continue;
+            }
             let text = self
                 .wording
                 .literal(rule, literal, &witness.variables, &witness.values);
@@ -152,6 +155,9 @@ impl<'a> Inquiry<'a> {
     fn order(&mut self, rule: &Rule, mut ground: Vec<bool>) -> Vec<Literal> {
         let (mut rest, mut order) = (rule.body.clone(), Vec::new());
         rest.retain(|literal| !matches!(literal.kind, Kind::Unless(_)));
+        // The text of a number that is given comes first, and the number may stand for it.
+        rest.retain(|literal| !(literal.is_spelling() && literal.args[0] == literal.args[1]));
+        rest.sort_by_key(|literal| !literal.is_spelling());
         while !rest.is_empty() {
             let is_ground = |arg: &Term| arg.is_bound(&ground);
             // An `=` of two open terms binds nothing yet, so it goes after whatever does.

@@ -151,6 +151,7 @@ impl Tree<'_> {
                     continue;
                 }
                 Kind::Unless(_) => continue,
+                _ if literal.is_spelling() => continue,
                 Kind::Call(callee) if !source[callee].folds() => Reason::Fact,
                 Kind::Call(_) | Kind::Fold { .. } => Reason::Aggregate,
                 Kind::Not(_) => Reason::Negation,

@@ -29,7 +29,7 @@ pub(crate) use modes::Modes;
 
 use crate::base::source::Span;
 use crate::base::term::{Term, Var};
-use crate::program::builtin::{Builtin, Comparison};
+use crate::program::builtin::{Builtin, Comparison, Library};
 use crate::program::{Clause, Declared, FactTable, Fold, Keep, Predicate};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -74,6 +74,8 @@ pub(crate) struct Pred {
     pub keep: Keep,
     /// Whether a unit with a variable is an error, as it is under an aggregate or a [`Keep`].
     pub ground_only: bool,
+    /// The columns that may hold texts which built-ins have made.
+    pub texts: Vec<usize>,
     pub stratum: Stratum,
     pub declared: Declared,
     pub special: Special,
@@ -201,6 +203,7 @@ impl Pred {
             facts: Vec::new(),
             keep: Keep::All,
             ground_only: false,
+            texts: Vec::new(),
             stratum: Stratum::default(),
             declared: Declared::default(),
             special: Special::None,
@@ -273,6 +276,14 @@ impl Literal {
     /// A call that was written nowhere.
     pub fn call(pred: PredId, args: Vec<Term>) -> Literal {
         Literal::new(Kind::Call(pred), args, None)
+    }
+
+    /// Whether lowering added it, to match a text with a number.
+    pub fn is_spelling(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Builtin(Builtin::Library(Library::Spelling { .. }))
+        )
     }
 
     /// Its argument for each column of the predicate that it calls or looks up, where it has one.

@@ -195,6 +195,7 @@ impl Definitions for Snapshot {
                 return Ok(None);
             };
             Ok(Some(Definition {
+                texts: Vec::new(),
                 rules: self.rules(catalog.connection).of(predicate)?,
                 facts: self.tables(catalog, predicate, Kind::Facts)?,
                 keep,

@@ -10,16 +10,34 @@ const RULES: &str = ":- dynamic part/2, code/1, name/1.
     hit(T) :- code(T), made(T).
     new(A, B) :- part(A, B), atom_concat(A, B, T), \\+ code(T).
     uses(A, B, N) :- part(A, B), glued(A, B, T), aggregate_all(count, code(T), N).
-    tail(T) :- name(X), atom_concat(n, T, X).";
+    tail(T) :- name(X), atom_concat(n, T, X).
+    long(A, B, T) :- atom_concat(A, B, T), atom_length(T, 2).
+    passed(A, B, T) :- part(A, B), long(A, B, T).
+    mixed(12).  mixed(T) :- made(T).
+    boxed(f(T)) :- code(T).
+    same(X, X).
+    either(A, B) :- part(A, B), atom_concat(A, B, T), (code(T) ; part(9, 9)).";
 
 /// Each binds `A` and `B`, and makes `_T` of them.
-const MAKERS: [&[&str]; 3] = [
+const MAKERS: [&[&str]; 5] = [
+    &["part(A, B)", "long(A, B, _T)"],
+    &["passed(A, B, _T)"],
     &["part(A, B)", "atom_concat(A, B, _T)"],
     &["part(A, B)", "glued(A, B, _T)"],
     &["part(A, _)", "name(B)", "atom_concat(n, _T, B)"],
 ];
 
-const TESTS: [&str; 7] = [
+const TESTS: [&str; 17] = [
+    "mixed(_T)",
+    "boxed(f(_T))",
+    "member(_T, [12, 13, 21])",
+    "succ(11, _T)",
+    "same(_T, 12)",
+    "f(_T) = f(12)",
+    "(code(_T) ; 1 > 2)",
+    "(code(_T) ; part(9, 9))",
+    "(\\+ code(_T))",
+    "(\\+ \\+ code(_T))",
     "code(_T)",
     "coded(_T)",
     "made(_T)",
@@ -54,11 +72,11 @@ fn answers(database: &mut Database, goal: &str, engine: Engine) -> Vec<String> {
 #[test]
 fn a_literal_and_its_negation_split_the_made_texts_in_any_order() {
     let mut held = 0;
-    for seed in 0..63 {
+    for seed in 0..85 {
         let (mut random, mut database) = (Rng::with_seed(seed as u64), Database::in_memory());
         let facts = String::from_iter((0..14).map(|_| fact(&mut random) + " "));
         database.add(&format!("{RULES} {facts}")).unwrap();
-        let (maker, test) = (MAKERS[seed % 3], TESTS[seed % 7]);
+        let (maker, test) = (MAKERS[seed % 5], TESTS[seed % 17]);
         let mut ask = |more: &str| {
             let all =
                 [Engine::General, Engine::Interp, Engine::Interp, Engine::Sql].map(|engine| {
@@ -95,20 +113,32 @@ fn stored_answers_over_made_texts_are_those_that_are_derived() {
     stored.add(RULES).unwrap();
     derived.add(RULES).unwrap();
     stored
-        .materialize(["made/1", "hit/1", "new/2", "uses/3"])
+        .materialize([
+            "made/1", "hit/1", "new/2", "uses/3", "either/2", "tail/1", "mixed/1",
+        ])
         .unwrap();
+    let mut story = String::new();
     for _ in 0..60 {
         let (fact, adds) = (fact(&mut random), random.u8(..3) > 0);
+        story += &format!("{} {fact} ", if adds { '+' } else { '-' });
         for database in [&mut stored, &mut derived] {
             match adds {
                 true => database.add(&fact).unwrap(),
                 false => _ = database.retract(&fact).unwrap(),
             }
         }
-        for goal in ["hit(T)", "new(A, B)", "uses(A, B, N)", "code(T), made(T)"] {
+        for goal in [
+            "hit(T)",
+            "new(A, B)",
+            "uses(A, B, N)",
+            "code(T), made(T)",
+            "either(A, B)",
+            "tail(12)",
+            "code(T), \\+ mixed(T)",
+        ] {
             let [found, expected] =
                 [&mut stored, &mut derived].map(|it| answers(it, goal, Engine::Auto));
-            assert_eq!(found, expected, "{goal} after {fact}");
+            assert_eq!(found, expected, "{goal} after {story}");
         }
     }
 }

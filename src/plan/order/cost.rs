@@ -58,6 +58,8 @@ impl Prefix {
             match &estimates.atom(at).relation {
                 _ if self.done == 0 && estimates.request.driver.is_some_and(|it| it != at) => {}
                 Relation::Table(_) => moves.push((at, None)),
+                Relation::Builtin(Builtin::Library(relation))
+                    if estimates.awaits_text(at, *relation, self.done) => {}
                 Relation::Builtin(builtin) if self.done != 0 && builtin.can_run(&pattern()) => {
                     let feeds = |var: Var| estimates.users[var.index()] != 1 << at;
                     match estimates.outputs(at, self.done).any(feeds)

@@ -10,7 +10,7 @@ use crate::base::settings::Switch;
 use crate::base::term::{Term, Var};
 use crate::plan::join::{Atom, Atoms, Relation, members};
 use crate::plan::step::TableId;
-use crate::program::builtin::{Builtin, Comparison, Functor};
+use crate::program::builtin::{Builtin, Comparison, Functor, Library};
 use crate::rules::Kind;
 
 /// Guesses, where no table tells: the share of rows that pass a test, and the values of a range.
@@ -133,6 +133,25 @@ impl<'a> Estimates<'a> {
         self.columns_of(args[operand].as_var()?, self.all())
             .next()?;
         (!needs_integers || args.iter().all(is_integer)).then_some(operand)
+    }
+
+    /// A built-in that is given a number takes it for a text, but would only make the symbol. So it waits
+    /// for such a value if it was found after that, unless a spelling relates the two.
+    pub fn awaits_text(&self, at: usize, relation: Library, done: Atoms) -> bool {
+        let gives = |other: usize| {
+            !matches!(
+                self.atom(other).relation,
+                Relation::Builtin(Builtin::Library(Library::Spelling { .. }))
+            )
+        };
+        let args = relation
+            .two_way_texts()
+            .iter()
+            .map(|&arg| &self.atom(at).args[arg]);
+        let mut open = args
+            .filter(|arg| !self.is_bound(arg, done))
+            .filter_map(Term::as_var);
+        open.any(|var| members(self.users[var.index()] & ((1 << at) - 1)).any(gives))
     }
 
     fn columns_of(&self, var: Var, among: Atoms) -> impl Iterator<Item = (TableId, usize)> {

@@ -17,8 +17,12 @@ pub(crate) enum Library {
     CharCode,
     /// `atom_string`.
     Text,
-    /// A symbol or a number, and the symbol with its text. Unlike `Text`, it gives both from that.
-    Spelling,
+    /// A value, and its text: a symbol for a number, and else the value itself. If it `keeps_value`, a
+    /// number goes with itself too. If it `is_two_way`, it also gives the values of a text.
+    Spelling {
+        keeps_value: bool,
+        is_two_way: bool,
+    },
     /// `atomic_list_concat/2`.
     Join,
     /// `atomic_list_concat/3`, which also splits.
@@ -78,9 +82,8 @@ impl Library {
     pub(super) fn can_run(self, ground: &[bool]) -> bool {
         match self {
             Type(_) | TextLength | SubText | Upcase | Downcase | Join | Length => ground[0],
-            TextNumber | Chars | Codes | CharCode | Text | Spelling | Succ => {
-                ground[0] || ground[1]
-            }
+            Spelling { is_two_way, .. } => ground[0] || is_two_way && ground[1],
+            TextNumber | Chars | Codes | CharCode | Text | Succ => ground[0] || ground[1],
             Concat => ground[2] || ground[0] && ground[1],
             JoinWith => ground[1] && (ground[0] || ground[2]),
             Plus => count(ground) >= 2,
@@ -92,7 +95,8 @@ impl Library {
         match self {
             Concat => count(ground) >= 2,
             SubText => count(&[ground[1], ground[2] || ground[4], ground[3]]) >= 2,
-            Member | Spelling => ground[0],
+            Member => ground[0],
+            Spelling { keeps_value, .. } => ground[0] && (ground[1] || !keeps_value),
             _ => true,
         }
     }
@@ -107,8 +111,13 @@ impl Library {
         }
     }
 
+    /// Whether a number is to it what the number's text is.
+    pub fn reads_text(self) -> bool {
+        matches!(self, TextLength | SubText | Upcase | Downcase)
+    }
+
     pub(super) fn can_raise(self) -> bool {
-        !matches!(self, Type(_) | Member)
+        !matches!(self, Type(_) | Member | Spelling { .. })
     }
 
     pub(super) fn solve(self, mut call: Solutions) -> Resume {
@@ -125,7 +134,8 @@ impl Library {
             Downcase => text::map(self, call, |text| dictionary.symbol(&text.to_lowercase())),
             Chars | Codes => text::characters(self, call),
             CharCode => text::char_code(call),
-            Text | Spelling => text::spelling(self, call),
+            Text => text::string(call),
+            Spelling { keeps_value, .. } => text::spelling(keeps_value, call),
             Join | JoinWith => text::join(call),
             Succ => succ(call),
             Plus => plus(call),

@@ -40,23 +40,33 @@ pub(super) fn map(
     call.one([input, function(&call.text(relation.name(), input)?)])
 }
 
-pub(super) fn spelling(relation: Library, mut call: Solutions) -> Resume {
+/// `atom_string`.
+pub(super) fn string(mut call: Solutions) -> Resume {
     let dictionary = call.dictionary;
-    let given = call.input(0).or_else(|_| call.input(1))?;
-    if relation == Library::Spelling && text_of(dictionary, given).is_none() {
-        // What has no text is left for the built-in that wants one to refuse.
-        return call.one([given, given]);
-    }
     if call.args[0].is_some() {
-        return map(relation, call, |text| dictionary.symbol(text));
+        return map(Library::Text, call, |text| dictionary.symbol(text));
     }
-    let text = call.text(relation.name(), call.input(1)?)?;
-    let symbol = dictionary.symbol(&text);
-    let number = Number::parse(&text).filter(|number| number.to_string() == text);
-    if let (Library::Spelling, Some(number)) = (relation, number) {
-        call.one([number.intern(dictionary), symbol])?;
-    }
+    let symbol = dictionary.symbol(&call.text(Library::Text.name(), call.input(1)?)?);
     call.one([symbol, symbol])
+}
+
+/// See [`Library::Spelling`].
+pub(super) fn spelling(keeps_value: bool, mut call: Solutions) -> Resume {
+    let (dictionary, given) = (call.dictionary, call.input(0).or_else(|_| call.input(1))?);
+    let spelt = |text: &str| Number::parse(text).filter(|number| number.to_string() == text);
+    let (pair, is_own_text) = match (dictionary.value(given), text_of(dictionary, given)) {
+        (Value::Symbol(text), _) => (
+            spelt(text).map(|number| [number.intern(dictionary), given]),
+            true,
+        ),
+        (_, Some(text)) => (Some([given, dictionary.symbol(&text)]), keeps_value),
+        _ => (None, true),
+    };
+    pair.map(|pair| call.one(pair)).transpose()?;
+    match is_own_text {
+        true => call.one([given, given]),
+        false => Ok(None),
+    }
 }
 
 pub(super) fn concat(mut call: Solutions) -> Resume {

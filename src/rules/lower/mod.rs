@@ -53,7 +53,11 @@ pub(crate) fn flatten(
 ) -> Result<RuleSet> {
     let mut lowering = Lowering::new(definitions, dictionary, warnings);
     queries.iter().try_for_each(|query| lowering.query(query))?;
-    lowering.finish()
+    let mut rules = lowering.finish()?;
+    if spelling::spell_numbers(&mut rules, dictionary) {
+        strata::assign(&mut rules);
+    }
+    Ok(rules)
 }
 
 /// The second half of [`lower`], for rules that were rewritten. Predicates keep their numbers.
@@ -63,9 +67,6 @@ pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
 }
 
 fn mend(mut rules: RuleSet) -> RuleSet {
-    if spelling::spell_numbers(&mut rules) {
-        strata::assign(&mut rules);
-    }
     if best::separate_readers(&mut rules) | refine::refine(&mut rules) {
         strata::assign(&mut rules);
     }

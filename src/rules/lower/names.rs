@@ -52,6 +52,7 @@ impl Lowering<'_> {
                 let id = self.add(Pred {
                     declared: declared.unwrap_or_default(),
                     facts: definition.facts,
+                    texts: definition.texts,
                     ground_only: definition.keep != Keep::All,
                     keep: definition.keep,
                     ..pred()

@@ -75,12 +75,14 @@ impl Guesser<'_> {
         if surveys.iter().any(|survey| survey.padded) {
             self.remark("spaces around cells dropped (--verbatim)");
         }
-        let escapes = punctuation.delimiter == "\t"
+        let has_escapes = punctuation.delimiter == "\t"
             && !self.options.verbatim
-            && surveys.iter().any(|survey| survey.escapes)
-            && !surveys.iter().any(|survey| survey.backslashes);
+            && surveys.iter().any(|survey| survey.escapes);
+        let escapes = has_escapes && !surveys.iter().any(|survey| survey.backslashes);
         if escapes {
             self.remark("`\\t`, `\\n` and `\\\\` read as escapes (--verbatim)");
+        } else if has_escapes {
+            self.remark("`\\t`, `\\n` and `\\\\` kept as they are, since the file has other backslashes or a path");
         }
         Ok(Some(Layout {
             skip: titles + usize::from(header),
@@ -125,7 +127,14 @@ impl Guesser<'_> {
                 };
                 let score = agreement(&rows);
                 let wins_tie = delimiter == ',' && (other == '\t' || commas_are_decimal(&rows));
-                let is_table = 2 * score >= rows.len() && splits_header(&rows, expected);
+                let is_split = match self.options.header {
+                    Some(true) => rows
+                        .first()
+                        .is_some_and(|row| row.len() > 1 || row[0].contains(' ')),
+                    _ => true,
+                };
+                let is_table =
+                    2 * score >= rows.len() && is_split && splits_header(&rows, expected);
                 if score > 0 && is_table && (score > best || score == best && wins_tie) {
                     (delimiter, best, sample) = (other, score, Ok(rows));
                 }
@@ -157,7 +166,13 @@ impl Guesser<'_> {
                 self.remark(format!("the title `{title}` skipped (--no-header)"));
                 titles
             }
-            _ => hint,
+            // Comments are no titles, and need no header below them.
+            _ => {
+                hint + sample[hint..titles]
+                    .iter()
+                    .take_while(|row| row[0].starts_with('#') && row.len() != width)
+                    .count()
+            }
         }
     }
 
@@ -179,16 +194,17 @@ impl Guesser<'_> {
         let (mut recurring, mut oddities) = (None, Oddities::default());
         let (mut surveys, nulls) = (vec![Survey::default(); first.len()], &self.options.nulls);
         let mut blocks = self.input.blocks(self.options.encoding, BLOCK)?;
-        let mut above = titles + 1;
+        let (mut above, mut own) = (titles + 1, Vec::new());
         punctuation.each_record(&mut blocks, self.control, |cells| {
             if above > 0 {
                 above -= 1;
                 oddities.see_quotes(cells);
+                own = cells.iter().map(Cell::to_owned).collect();
             } else if cells[0].starts_comment() && cells.len() != first.len() {
                 oddities.comments += 1;
             } else {
                 see_row(&mut surveys, cells, nulls);
-                oddities.see(cells);
+                oddities.see(cells, self.options);
                 alike.retain(|&at| {
                     cells
                         .get(at)
@@ -224,13 +240,8 @@ impl Guesser<'_> {
             _ => self.remark("no header, as the first row holds a number (--header)"),
         }
         if header == Some(false) {
-            let cell = |text: &String| Cell {
-                text: text.clone().into(),
-                ..Cell::default()
-            };
-            let cells = Vec::from_iter(first.iter().map(cell));
-            see_row(&mut surveys, &cells, nulls);
-            oddities.count(&cells);
+            see_row(&mut surveys, &own, nulls);
+            oddities.count(&own, self.options);
         }
         let has_tabs = punctuation.delimiter == "\t";
         (self.remarks).extend(oddities.remarks(has_tabs, self.options.row_numbers));

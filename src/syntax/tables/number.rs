@@ -58,7 +58,7 @@ pub(super) fn is_rounded(text: &str, number: f64) -> bool {
         let digits: String = mantissa.filter(char::is_ascii_digit).collect();
         digits.trim_matches('0').to_owned()
     };
-    text.len() > f64::DIGITS as usize && {
+    (text.len() > f64::DIGITS as usize || !number.is_normal()) && {
         let given = digits(text);
         let places = given.len().clamp(1, 1000) - 1;
         given != digits(&format!("{number:e}")) && given != digits(&format!("{number:.places$e}"))

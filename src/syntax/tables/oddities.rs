@@ -3,7 +3,9 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use super::number::{self, Mark};
+use super::options::{ColumnType, TableOptions};
 use super::records::{Cell, Quotes};
+use crate::base::term::Value;
 
 /// Rows are compared by their hashes, up to this many.
 const MOST_COMPARED: usize = 1 << 23;
@@ -23,11 +25,10 @@ pub(super) struct Oddities {
 
 impl Oddities {
     /// Takes in each row below the first.
-    pub fn see(&mut self, cells: &[Cell]) {
-        self.marked += u64::from(cells[0].starts_comment());
+    pub fn see(&mut self, cells: &[Cell], options: &TableOptions) {
         self.ends_in_total = cells[0].text.eq_ignore_ascii_case("total");
         self.see_quotes(cells);
-        self.count(cells);
+        self.count(cells, options);
     }
 
     pub fn see_quotes(&mut self, cells: &[Cell]) {
@@ -37,15 +38,32 @@ impl Oddities {
         }
     }
 
-    /// Notes a fact, to see whether it repeats.
-    pub fn count(&mut self, cells: &[Cell]) {
+    /// Notes a fact, to see whether it repeats. `1.5` and `1.50` count as one value.
+    pub fn count(&mut self, cells: &[Cell], options: &TableOptions) {
         self.rows += 1;
+        self.marked += u64::from(cells[0].starts_comment());
         let mut hasher = self.hasher.build_hasher();
-        for cell in cells {
-            // `1.5` and `1.50` are one value.
-            match number::decimal(&cell.text, Mark::Point) {
-                Some(x) => x.to_bits().hash(&mut hasher),
-                None => cell.text.hash(&mut hasher),
+        let types = options
+            .types
+            .iter()
+            .cycle()
+            .chain(std::iter::repeat(&ColumnType::Auto));
+        for (Cell { text, .. }, kind) in cells.iter().zip(types) {
+            let float = || {
+                number::decimal(text, Mark::Point).or_else(|| number::decimal(text, Mark::Comma))
+            };
+            let value = match kind {
+                _ if options.nulls.iter().any(|null| null == text) => Some(Value::Symbol("null")),
+                ColumnType::Auto => float().or_else(|| number::power(text)).map(Value::Float),
+                ColumnType::Symbol => None,
+                ColumnType::Int => number::any_integer(text).map(Value::Int),
+                ColumnType::Float => number::any_float(text, Mark::Point).map(Value::Float),
+            };
+            match value {
+                Some(Value::Int(n)) => n.hash(&mut hasher),
+                Some(Value::Float(x)) => x.to_bits().hash(&mut hasher),
+                Some(Value::Symbol(null)) => null.hash(&mut hasher),
+                _ => text.hash(&mut hasher),
             }
         }
         self.hashes

@@ -74,6 +74,14 @@ pub(super) enum Quotes {
 }
 
 impl Cell<'_> {
+    pub fn to_owned(&self) -> Cell<'static> {
+        Cell {
+            text: self.text.to_string().into(),
+            bytes: self.bytes.clone(),
+            ..*self
+        }
+    }
+
     pub fn starts_comment(&self) -> bool {
         self.quotes == Quotes::None && self.text.starts_with('#')
     }

@@ -40,7 +40,7 @@ pub(super) struct Survey {
 
 impl Survey {
     #[inline]
-    fn see(&mut self, text: &str) {
+    fn see(&mut self, text: &str, is_quoted: bool) {
         let is_settled = self.text.is_some() && self.example.is_some();
         if text.is_empty() || !is_settled && self.see_number(text) {
             return;
@@ -52,7 +52,8 @@ impl Survey {
         self.text.get_or_insert_with(|| clip(text));
         if text.as_bytes().contains(&b'\\') {
             let is_path = matches!(text.as_bytes(), [_, b':', b'\\', next, ..] if *next != b'\\');
-            let escaped = !is_path && unescape(text).is_some();
+            // Text between tabs is quoted where it could be taken for a path.
+            let escaped = (is_quoted || !is_path) && unescape(text).is_some();
             self.escapes |= escaped;
             self.backslashes |= !escaped;
         }
@@ -138,7 +139,7 @@ pub(super) fn see_row(surveys: &mut [Survey], cells: &[Cell], nulls: &[String]) 
         survey.padded |= cell.trimmed;
         survey.filled |= !cell.text.is_empty() || cell.quotes != Quotes::None;
         if !nulls.iter().any(|null| *null == cell.text) {
-            survey.see(&cell.text);
+            survey.see(&cell.text, cell.quotes != Quotes::None);
         }
     }
 }

@@ -50,12 +50,20 @@ impl Sheet<'_> {
             return out.write_all(self.verdict(format).as_bytes());
         }
         out.write_all(self.header(format).as_bytes())?;
-        // A reader skips an empty line, or one of bare separators.
-        let (empty, mut rows) = (self.dictionary.symbol(""), self.rows.iter());
+        // A reader skips an empty row or outer column.
+        let (empty, width) = (self.dictionary.symbol(""), self.rows.width());
         let is_table = matches!(format, Format::Tsv | Format::Csv | Format::RawCsv);
+        let is_empty = |column: usize| self.rows.iter().all(|row| row[column] == empty);
+        let has_gap = || {
+            format == Format::Tsv && (is_empty(0) || is_empty(width - 1))
+                || self
+                    .rows
+                    .iter()
+                    .any(|row| row.iter().all(|&cell| cell == empty))
+        };
         let style = Style {
             format,
-            quotes_empty: is_table && rows.any(|row| row.iter().all(|&cell| cell == empty)),
+            quotes_empty: is_table && has_gap(),
         };
         let is_large = cells.len() >= WORTH_NUMBERING && !self.proofs;
         match is_large.then(|| Spellings::of(self, style)).flatten() {
@@ -206,7 +214,8 @@ impl Sheet<'_> {
 /// A reader would drop the quotes that a bare cell starts with, and the spaces around it.
 fn tsv(out: &mut String, text: &str) {
     let is_space = |c: char| c.is_whitespace() && !matches!(c, '\t' | '\n' | '\r');
-    let is_quoted = text.starts_with('"') || text.trim_matches(is_space) != text;
+    let is_like_path = matches!(text.as_bytes(), [_, b':', b'\t' | b'\n' | b'\r', ..]);
+    let is_quoted = text.starts_with('"') || text.trim_matches(is_space) != text || is_like_path;
     out.extend(is_quoted.then_some('"'));
     for c in text.chars() {
         match c {
