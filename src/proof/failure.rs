@@ -42,7 +42,9 @@ pub(super) fn refute(
         premises.extend(inquiry.attempt(rule, None)?.into_iter().flatten());
     }
     let root = match (&premises[..], goal.rules.first()) {
-        (&[only], Some(rule)) if rule.body.len() == 1 => only,
+        (&[only], Some(rule)) if rule.body.iter().filter(|it| !it.is_spelling()).count() == 1 => {
+            only
+        }
         (_, rule) => {
             let text = rule.map(|rule| inquiry.wording.goal(rule, &rule.origin.body, &[], &[]));
             let step = ProofStep::new(text.unwrap_or("fail".into()), Reason::Fails);
@@ -155,9 +157,8 @@ impl<'a> Inquiry<'a> {
     fn order(&mut self, rule: &Rule, mut ground: Vec<bool>) -> Vec<Literal> {
         let (mut rest, mut order) = (rule.body.clone(), Vec::new());
         rest.retain(|literal| !matches!(literal.kind, Kind::Unless(_)));
-        // The text of a number that is given comes first, and the number may stand for it.
+        // A number that is given may stand for its text here.
         rest.retain(|literal| !(literal.is_spelling() && literal.args[0] == literal.args[1]));
-        rest.sort_by_key(|literal| !literal.is_spelling());
         while !rest.is_empty() {
             let is_ground = |arg: &Term| arg.is_bound(&ground);
             // An `=` of two open terms binds nothing yet, so it goes after whatever does.
@@ -168,7 +169,8 @@ impl<'a> Inquiry<'a> {
             let active: Vec<_> = (0..rest.len()).filter(|at| !is_idle(at)).collect();
             let literals: Vec<_> = active.iter().map(|&at| rest[at].clone()).collect();
             let ready = self.modes.selectable(self.source, &literals, &ground);
-            let next = ready.first().map(|&nth| active[nth]);
+            let spelling = ready.iter().find(|&&nth| literals[nth].is_spelling());
+            let next = spelling.or(ready.first()).map(|&nth| active[nth]);
             let literal = rest.remove(next.or((0..rest.len()).find(is_idle)).unwrap_or(0));
             variables_of(&literal.args)
                 .iter()

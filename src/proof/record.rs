@@ -72,9 +72,10 @@ impl<'a> Rewriting<'a> {
         *self.recording.entry(id).or_insert_with(|| {
             let pred = &self.source[id];
             self.pending.push((id, caller));
-            self.extract
-                .rules
-                .push(Pred::new(pred.name.clone(), pred.arity, pred.owner))
+            self.extract.rules.push(Pred {
+                takes_numbers: pred.takes_numbers,
+                ..Pred::new(pred.name.clone(), pred.arity, pred.owner)
+            })
         })
     }
 
@@ -148,6 +149,7 @@ impl<'a> Rewriting<'a> {
         let record = rules.auxiliary(recording, "record", columns.len());
         let record = rules.push(Pred {
             rules: vec![rule],
+            takes_numbers: self.source[pred].takes_numbers,
             ..record
         });
         self.inferences.push(Inference {

@@ -76,6 +76,8 @@ pub(crate) struct Pred {
     pub ground_only: bool,
     /// The columns that may hold texts which built-ins have made.
     pub texts: Vec<usize>,
+    /// Whether a bound call may hold for a number that the free call would give only as a text.
+    pub takes_numbers: bool,
     pub stratum: Stratum,
     pub declared: Declared,
     pub special: Special,
@@ -204,6 +206,7 @@ impl Pred {
             keep: Keep::All,
             ground_only: false,
             texts: Vec::new(),
+            takes_numbers: false,
             stratum: Stratum::default(),
             declared: Declared::default(),
             special: Special::None,

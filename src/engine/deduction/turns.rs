@@ -93,8 +93,10 @@ impl Deduction {
             let is_asked = |pred: &PredId| {
                 !self.rules[*pred].declared.is_inline || self.run.wanted.contains(pred)
             };
-            let is_whole =
-                |&pred: &PredId| self.modes.is_plain(pred) || self.rules[pred].rules.is_empty();
+            let is_whole = |&pred: &PredId| {
+                self.modes.is_plain(pred) && !self.rules[pred].takes_numbers
+                    || self.rules[pred].rules.is_empty()
+            };
             let preds: Vec<_> = members
                 .iter()
                 .copied()

@@ -41,7 +41,10 @@ pub(super) fn spell_numbers(rules: &mut RuleSet, dictionary: &Dictionary) -> boo
         let pred = &mut speller.rules.preds[id.index()];
         (pred.rules, pred.texts) = (own, speller.texts.rules[id].texts.clone());
     }
-    speller.rules.preds.len() > known
+    let takes_numbers = rules.reaching(|id| rules[id].takes_numbers);
+    (rules.preds.iter_mut().zip(takes_numbers))
+        .for_each(|(pred, takes)| pred.takes_numbers = takes);
+    rules.preds.len() > known
 }
 
 /// Relates a value to its text, for the sake of a literal. See [`Library::Spelling`].
@@ -110,6 +113,8 @@ impl Speller<'_> {
                         Source::Other,
                         literal,
                     ));
+                } else if arg.as_var().is_some_and(|var| !made.contains(&var)) {
+                    self.rules.preds[id.index()].takes_numbers = self.texts.modes.is_plain(id);
                 }
             }
             self.enter(id, &written, &mut rule.body[at], &made);

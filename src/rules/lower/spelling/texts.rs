@@ -18,7 +18,7 @@ pub(super) enum Source {
 pub(super) struct Texts {
     /// The rules as they were lowered, with their equations solved and their columns of texts marked.
     pub rules: RuleSet,
-    modes: Modes,
+    pub modes: Modes,
     /// The columns that always have values: a goal's parameters, and the keys of a nested goal.
     given: AHashMap<PredId, Vec<usize>>,
 }
