@@ -1,15 +1,18 @@
 //! Warnings about a goal that runs well enough, but perhaps not as it was meant to.
 
 use super::{Database, Notice};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::term::{Const, Dictionary, Rows, Term, Value};
-use crate::program::builtin::Number;
-use crate::program::{FactTable, Goal};
-use crate::rules::{RuleSet, lower};
+use crate::program::builtin::{Builtin, Number};
+use crate::program::{FactTable, Fold, Goal};
+use crate::rules::{Kind, RuleSet, lower};
 use crate::syntax::prolog::constant_text;
+use crate::syntax::tables::Repeats;
 
 /// A stored table this small is read to look for a constant, even with no index.
 const SMALL_TABLE: u64 = 1 << 12;
+/// The rows of a table that a goal compares, to see whether any repeat.
+const FEW_COMPARED: usize = 1 << 16;
 
 impl Database {
     /// Lowering has checked only what the goal reaches, but `load` would refuse the rest.
@@ -30,11 +33,43 @@ impl Database {
         }
     }
 
+    /// Tells of merged rows where they change a result: under a count or a sum.
+    pub(super) fn doubt_repeats(&self, rules: &RuleSet) -> Result<()> {
+        let literals = rules.preds.iter().flat_map(|pred| pred.literals());
+        let folded = literals.filter_map(|literal| match &literal.kind {
+            Kind::Fold {
+                fold: Fold::Count | Fold::Sum,
+                over,
+                ..
+            } => Some(over.pred),
+            _ => None,
+        });
+        let mut tables = rules.reached(folded).flat_map(|pred| &rules[pred].facts);
+        tables.try_for_each(|table| self.count_repeats(&**table, FEW_COMPARED))
+    }
+
+    pub(super) fn count_repeats(&self, table: &dyn FactTable, most: usize) -> Result<()> {
+        let Some((name, mend)) = table.may_repeat_rows() else {
+            return Ok(());
+        };
+        let (mut repeats, mut goes_on) = (Repeats::among_first(most), true);
+        let outcome = table.scan(&mut |rows| {
+            goes_on = repeats.see(rows.cells(), rows.width(), &self.context.dictionary);
+            goes_on.then_some(()).ok_or(Error::Invalid(Vec::new()))
+        });
+        if let Some(remark) = repeats.remark() {
+            self.notify(Notice::Guess(format!("{name}: {remark} ({mend})")));
+        }
+        if goes_on { outcome } else { Ok(()) }
+    }
+
     /// For a goal with no answers: names a constant that no fact holds, if one holds a look-alike.
     pub(super) fn doubt_constants(&self, rules: &RuleSet) -> Result<()> {
         let dictionary = &self.context.dictionary;
         let literals = rules[rules.goals[0].pred].literals();
-        for literal in literals.filter(|literal| literal.kind.pred().is_some()) {
+        for literal in literals
+            .filter(|it| it.kind.pred().is_some() || it.kind == Kind::Builtin(Builtin::Unify))
+        {
             for given in literal.args.iter().filter_map(Term::as_const) {
                 let candidates = [vec![given], look_alikes(given, dictionary)].concat();
                 let mut found = Vec::new();
@@ -58,7 +93,7 @@ impl Database {
     }
 }
 
-/// The constants that differ from this one only by quotes, by capitals, or by a decimal point.
+/// The constants that differ from this one only by quotes, capitals, leading zeros or a decimal point.
 fn look_alikes(id: Const, dictionary: &Dictionary) -> Vec<Const> {
     let symbols = |texts: &[String]| texts.iter().map(|text| dictionary.symbol(text)).collect();
     let mut all: Vec<Const> = match dictionary.value(id) {
@@ -80,16 +115,21 @@ fn look_alikes(id: Const, dictionary: &Dictionary) -> Vec<Const> {
                 .chain::<Vec<_>>(symbols(&cases))
                 .collect()
         }
-        Value::Int(n) => vec![
-            dictionary.symbol(&n.to_string()),
-            dictionary.intern(Value::Float(n as f64)),
-        ],
+        Value::Int(n) => {
+            let texts = Vec::from_iter((0..=12).map(|width| format!("{n:0width$}")));
+            [
+                symbols(&texts),
+                vec![dictionary.intern(Value::Float(n as f64))],
+            ]
+            .concat()
+        }
         Value::Float(x) if x.fract() == 0.0 => vec![dictionary.int(x as i64)],
         _ => {
             let text = constant_text(dictionary, id).replace(' ', "");
             symbols(&[padded(&text), text])
         }
     };
+    all.dedup();
     all.retain(|&other| other != id);
     all
 }

@@ -103,8 +103,9 @@ impl Database {
     /// Describes the database's file, without reading its facts.
     pub fn info(&self) -> Result<Info> {
         self.work(|_| {
-            let mut predicates = Vec::new();
+            let (mut predicates, mut format_version) = (Vec::new(), store::FORMAT_VERSION);
             if let Some(snapshot) = self.file()?.snapshot()? {
+                format_version = snapshot.version()?;
                 let materialized = snapshot.materialized()?;
                 for predicate in snapshot.predicates()? {
                     let summary = snapshot.summary(predicate)?;
@@ -118,7 +119,7 @@ impl Database {
                 }
             }
             Ok(Info {
-                format_version: store::FORMAT_VERSION,
+                format_version,
                 predicates,
             })
         })
@@ -196,6 +197,10 @@ impl Definitions for File {
 
     fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
         (self.snapshot()?).map_or(Ok(None), |snapshot| snapshot.stored_answers(predicate))
+    }
+
+    fn is_of_version_1(&self) -> Result<bool> {
+        (self.snapshot()?).map_or(Ok(false), |snapshot| snapshot.is_of_version_1())
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

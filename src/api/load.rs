@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary};
 use crate::program::{Definitions, Format, Keep, Predicate, Program};
 use crate::store::Transaction;
-use crate::syntax::tables::TableFile;
+use crate::syntax::tables::{Repeats, TableFile};
 
 impl Database {
     /// Adds the sources' clauses for good, and checks them together with those already there.
@@ -23,7 +23,16 @@ impl Database {
             let mut program = Program::default();
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             for foreign in &reading.foreign {
-                warnings.extend(foreign.tables()?.into_iter().filter_map(Result::err));
+                for table in foreign.tables()? {
+                    match table {
+                        Ok(table) => {
+                            for facts in foreign.definition(table)?.unwrap_or_default().facts {
+                                self.count_repeats(&*facts, Repeats::MOST)?;
+                            }
+                        }
+                        Err(left_out) => warnings.push(left_out),
+                    }
+                }
             }
             for snapshot in &reading.stored {
                 program.notes.extend(snapshot.notes()?);
@@ -59,6 +68,7 @@ impl Database {
         let predicate = Predicate::new(self.context.dictionary.symbol(&file.name), table.width());
         let mut loader = transaction.load_facts(predicate, &Format::ground(table.width()))?;
         let mut reader = table.reader(control, self.options.is_parallel())?;
+        reader.count_repeats();
         loop {
             let dictionary = Dictionary::default();
             match reader.batch(&dictionary)? {

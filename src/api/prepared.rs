@@ -47,6 +47,7 @@ impl Database {
             let rules = lower(&definitions, &queries, dictionary, warnings)?;
             if self.listener.is_some() {
                 self.doubt_unreached(&rules, warnings);
+                self.doubt_repeats(&rules)?;
             }
             Ok(Prepared {
                 is_doubted: self.listener.is_some(),

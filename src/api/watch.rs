@@ -7,8 +7,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Options;
-use crate::base::control::Control;
-use crate::base::error::{Diagnostic, Result, Stop};
+use crate::base::control::{Control, Watcher};
+use crate::base::error::{Result, Stop};
 
 /// How often the limits are looked at. Memory is filled at a few megabytes a millisecond.
 const TICK: Duration = Duration::from_millis(2);
@@ -53,12 +53,14 @@ impl Handle {
         if deadline.is_none() && max_memory.is_none() {
             return work();
         }
+        let overrun = move || match deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            true => Some(Stop::Timeout),
+            false => (max_memory? < resident_memory()).then_some(Stop::Memory),
+        };
         let look = move || {
-            if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-                self.control.stop(Stop::Timeout);
-            } else if max_memory.is_some_and(|most| resident_memory() > most) {
-                self.control.stop(Stop::Memory);
-            }
+            overrun()
+                .into_iter()
+                .for_each(|reason| self.control.stop(reason))
         };
         look();
         thread::scope(|scope| {
@@ -68,8 +70,13 @@ impl Handle {
                     look();
                 }
             });
-            watcher
-                .map_err(|error| Diagnostic::new(format!("cannot watch the limits: {error}")))?;
+            if watcher.is_err() {
+                let mut last = Instant::now();
+                self.control.watch_in_place(Watcher(Box::new(move || {
+                    (last.elapsed() >= TICK).then(|| last = Instant::now())?;
+                    overrun()
+                })));
+            }
             work()
         })
     }

@@ -1,7 +1,9 @@
 //! The link between running work and whoever watches it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
 
 use crate::base::error::{Error, Result, Stop};
 
@@ -13,6 +15,18 @@ pub(crate) struct Control {
     progress: AtomicU64,
     /// For a part of some work: the control of the whole, and the most clauses the part may take.
     allowance: Option<(Arc<Control>, u64)>,
+    /// On a host that refuses the watcher a thread, each poll asks it.
+    is_alone: AtomicBool,
+    watcher: Mutex<Option<Watcher>>,
+}
+
+/// Says whether the work is to stop.
+pub(crate) struct Watcher(pub Box<dyn FnMut() -> Option<Stop> + Send>);
+
+impl std::fmt::Debug for Watcher {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Watcher")
+    }
 }
 
 const REASONS: [Stop; 3] = [Stop::Timeout, Stop::Memory, Stop::Cancelled];
@@ -34,11 +48,28 @@ impl Control {
     pub fn reset(&self) {
         self.stop.store(0, Relaxed);
         self.progress.store(0, Relaxed);
+        self.is_alone.store(false, Relaxed);
+    }
+
+    /// Has the work itself call a watcher, until the next reset.
+    pub fn watch_in_place(&self, watcher: Watcher) {
+        *self.watcher.lock() = Some(watcher);
+        self.is_alone.store(true, Relaxed);
+    }
+
+    #[cold]
+    fn ask_watcher(&self) {
+        if let Some(reason) = self.watcher.lock().as_mut().and_then(|watcher| watcher.0()) {
+            self.stop(reason);
+        }
     }
 
     /// Fails once a stop was asked for. Whoever knows what grew fills in `growth` on the way up.
     #[inline]
     pub fn poll(&self) -> Result<()> {
+        if self.is_alone.load(Relaxed) {
+            self.ask_watcher();
+        }
         match self.stop.load(Relaxed) {
             0 => Ok(()),
             code => Err(Error::Stopped {

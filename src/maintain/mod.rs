@@ -74,7 +74,8 @@ pub(crate) fn maintain(
     settings: &Settings,
 ) -> Result<Vec<Outcome>> {
     let materialized = transaction.snapshot().materialized()?;
-    if materialized.is_empty() || changes.facts.is_empty() && changes.redefined.is_empty() {
+    let is_idle = changes.facts.is_empty() && changes.redefined.is_empty();
+    if materialized.is_empty() || is_idle && !transaction.is_migration {
         return Ok(Vec::new());
     }
     let mut maintenance = Maintenance {
@@ -82,6 +83,7 @@ pub(crate) fn maintain(
             transaction.snapshot(),
             &materialized,
             changes,
+            transaction.is_migration,
             &context.dictionary,
         )?,
         context,

@@ -150,10 +150,11 @@ impl Scope {
 }
 
 /// Whether delta rules cannot tell the predicate's changes: where answers depend on the order in
-/// which they are found, and where a better value displaces one that is not stored.
+/// which they are found or on how it is called, and where a better value displaces one that is not stored.
 fn has_no_delta_rules(pred: &Pred, is_stored: bool) -> bool {
     let mut literals = pred.literals();
     match pred.keep {
+        _ if pred.buries_texts => true,
         Keep::Choice(_) => true,
         Keep::Best { .. } if !is_stored => true,
         _ => literals.any(|literal| matches!(literal.kind, Kind::Unless(_))),

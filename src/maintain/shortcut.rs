@@ -6,10 +6,12 @@ use std::collections::BTreeMap;
 use crate::base::error::Result;
 use crate::base::term::Dictionary;
 use crate::program::{Definition, Definitions, Layers, Predicate, Query};
+use crate::rules::Pred;
 use crate::rules::lower::lower;
 
 /// Some layers, in which a materialized predicate is just its stored answers. Those are passed over
-/// if another layer has clauses for anything that they were derived from.
+/// if another layer has clauses for anything that they were derived from, if they may be wrong, or if
+/// only the rules can match their texts.
 pub(crate) struct Shortcut<'a> {
     pub layers: Layers<'a>,
     pub dictionary: &'a Dictionary,
@@ -35,11 +37,10 @@ impl Definitions for Shortcut<'_> {
                 self.dictionary,
                 &mut Vec::new(),
             )?;
-            if !overlap.found.get() {
-                let own = rules
-                    .preds
-                    .into_iter()
-                    .find(|pred| pred.owner == Some(predicate));
+            let is_stale = rules.preds.iter().any(Pred::was_corrected) && own.is_of_version_1()?;
+            let own = (rules.preds.into_iter()).find(|pred| pred.owner == Some(predicate));
+            if !(overlap.found.get() || is_stale || own.as_ref().is_some_and(|it| it.buries_texts))
+            {
                 return Ok(Some(Definition {
                     facts,
                     texts: own.map(|pred| pred.texts).unwrap_or_default(),

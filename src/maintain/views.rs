@@ -36,6 +36,7 @@ impl<'a> Views<'a> {
         definitions: &dyn Definitions,
         materialized: &[Predicate],
         changes: &'a Changes,
+        is_migration: bool,
         dictionary: &Dictionary,
     ) -> Result<Views<'a>> {
         let program = Tabled {
@@ -69,7 +70,10 @@ impl<'a> Views<'a> {
         Ok(Views {
             creates_values: rules
                 .reaching(|pred| rules[pred].rules.iter().any(Rule::creates_values)),
-            redefined: rules.reaching(|pred| rules[pred].owner.is_some_and(is_redefined)),
+            redefined: rules.reaching(|pred| {
+                rules[pred].owner.is_some_and(is_redefined)
+                    || is_migration && rules[pred].was_corrected()
+            }),
             rules,
             stored,
             changes,

@@ -25,6 +25,11 @@ pub(crate) trait Definitions {
         Ok(None)
     }
 
+    /// Whether those answers were stored by the first release.
+    fn is_of_version_1(&self) -> Result<bool> {
+        Ok(false)
+    }
+
     /// See [`Program::notes`](super::Program::notes).
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         Ok(BTreeMap::new())

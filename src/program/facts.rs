@@ -102,6 +102,11 @@ pub(crate) trait FactTable: Send + Sync {
         self.scan(sink)
     }
 
+    /// If nobody was told whether its rows repeat: its name, and the way to keep them apart.
+    fn may_repeat_rows(&self) -> Option<(String, &'static str)> {
+        None
+    }
+
     /// Whether [`FactTable::look_up`] on these columns beats a scan.
     fn has_index(&self, _columns: &[usize]) -> bool {
         false

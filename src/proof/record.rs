@@ -73,7 +73,7 @@ impl<'a> Rewriting<'a> {
             let pred = &self.source[id];
             self.pending.push((id, caller));
             self.extract.rules.push(Pred {
-                takes_numbers: pred.takes_numbers,
+                buries_texts: pred.buries_texts,
                 ..Pred::new(pred.name.clone(), pred.arity, pred.owner)
             })
         })
@@ -149,7 +149,7 @@ impl<'a> Rewriting<'a> {
         let record = rules.auxiliary(recording, "record", columns.len());
         let record = rules.push(Pred {
             rules: vec![rule],
-            takes_numbers: self.source[pred].takes_numbers,
+            buries_texts: self.source[pred].buries_texts,
             ..record
         });
         self.inferences.push(Inference {

@@ -76,8 +76,9 @@ pub(crate) struct Pred {
     pub ground_only: bool,
     /// The columns that may hold texts which built-ins have made.
     pub texts: Vec<usize>,
-    /// Whether a bound call may hold for a number that the free call would give only as a text.
-    pub takes_numbers: bool,
+    /// Whether it computes with such texts, or gives them out inside terms. A bound call may then hold
+    /// for a number that the free call gives only as a text, or fails on.
+    pub buries_texts: bool,
     pub stratum: Stratum,
     pub declared: Declared,
     pub special: Special,
@@ -173,6 +174,15 @@ impl Pred {
         self.rules.iter().flat_map(|rule| &rule.body)
     }
 
+    /// Whether it uses a built-in whose results the first release could get wrong.
+    pub fn was_corrected(&self) -> bool {
+        let mut kinds = self.literals().map(|literal| &literal.kind);
+        kinds.any(|kind| match kind {
+            Kind::Builtin(Builtin::Library(relation)) => !relation.two_way_texts().is_empty(),
+            kind => matches!(kind, Kind::Builtin(Builtin::Functor(_))),
+        })
+    }
+
     /// Whether it was made for an aggregate. Its arguments are then the group and the result.
     pub fn folds(&self) -> bool {
         let first = self.rules.first().and_then(|rule| rule.body.first());
@@ -206,7 +216,7 @@ impl Pred {
             keep: Keep::All,
             ground_only: false,
             texts: Vec::new(),
-            takes_numbers: false,
+            buries_texts: false,
             stratum: Stratum::default(),
             declared: Declared::default(),
             special: Special::None,

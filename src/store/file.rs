@@ -16,13 +16,12 @@ use crate::base::sqlite::{Fault, Link, Outcome, last_written};
 /// "ELOG" in ASCII.
 const APPLICATION_ID: i32 = 0x454C_4F47;
 /// Script `n` turns a file of format version `n` into one of the next. Version 0 is an empty file.
-const MIGRATIONS: [&str; 1] = [include_str!("../../schema/1_initial.sql")];
-/// The version of the format that this release writes.
+const MIGRATIONS: [&str; 2] = [
+    include_str!("../../schema/1_initial.sql"),
+    include_str!("../../schema/2_meanings.sql"),
+];
+/// The version of the format that this release writes. It reads the earlier one as it is.
 pub(crate) const FORMAT_VERSION: usize = MIGRATIONS.len();
-const _: () = assert!(
-    FORMAT_VERSION == 1,
-    "`read` must learn to open earlier versions, as `write` does"
-);
 
 const MAGIC: &[u8] = b"SQLite format 3\0";
 /// No whole SQLite file is shorter.
@@ -98,8 +97,13 @@ impl Found {
     }
 }
 
-/// Begins to write a database, and brings its format up to date in the same transaction.
-pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) -> Result<Link> {
+/// Begins to write a database, and brings its format up to date in the same transaction. Also gives
+/// the version that it had.
+pub(super) fn write(
+    path: &Path,
+    options: WriteOptions,
+    control: &Arc<Control>,
+) -> Result<(Link, usize)> {
     let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE;
     flags.set(OpenFlags::SQLITE_OPEN_CREATE, options.create);
     let begin = || loop {
@@ -114,9 +118,10 @@ pub(super) fn write(path: &Path, options: WriteOptions, control: &Arc<Control>) 
         locked?;
         check_length(path, &connection)?;
         // Another writer may have been first.
-        migrate(&connection, version(&connection)?.ok_or_else(foreign)?)?;
+        let found = version(&connection)?.ok_or_else(foreign)?;
+        migrate(&connection, found)?;
         adopt(&connection)?;
-        return Link::new(path, connection, control);
+        return Link::new(path, connection, control).map(|link| (link, found));
     };
     begin().map_err(|fault| fault.of(path, control))
 }
@@ -154,7 +159,7 @@ fn migrate(connection: &Connection, from: usize) -> Outcome<()> {
 
 /// The format version of a database, or 0 for a file with nothing in it. `None` for another
 /// application's file.
-fn version(connection: &Connection) -> Outcome<Option<usize>> {
+pub(super) fn version(connection: &Connection) -> Outcome<Option<usize>> {
     // One statement, so that a file being made is seen before or after.
     let sql = "SELECT *, EXISTS (SELECT 1 FROM sqlite_schema)
                FROM pragma_application_id, pragma_user_version";

@@ -190,6 +190,20 @@ impl ForeignTable {
         columns.iter().copied().find(found)
     }
 
+    /// Whether a value may be what SQLite makes of ill-formed UTF-16, which it would not find again.
+    fn may_be_mended(&self, key: Const) -> bool {
+        let value = self.file.dictionary.value(key);
+        let is_odd = matches!(value, Value::Symbol(text) if text.contains(|c| c >= '\u{FFFD}'));
+        let is_utf_8 = |connection: &Connection| {
+            Ok(connection.query_row(
+                "SELECT encoding = 'UTF-8' FROM pragma_encoding",
+                [],
+                |row| row.get(0),
+            )?)
+        };
+        (is_odd || unhex(value).is_some()) && !self.file.run(is_utf_8).unwrap_or(false)
+    }
+
     /// Adds a statement's rows to a batch, handing it over whenever it is full.
     fn read(&self, select: &mut Statement, batch: &mut Rows, sink: Sink) -> Outcome<()> {
         let mut rows = select.raw_query();
@@ -234,6 +248,9 @@ impl FactTable for ForeignTable {
         let mut wanted: Vec<_> = keys.iter().map(|key| key[position]).collect();
         wanted.sort_unstable();
         wanted.dedup();
+        if wanted.iter().any(|&key| self.may_be_mended(key)) {
+            return self.scan(sink);
+        }
         let mut batch = Rows::new(self.format.width());
         self.file.run(|connection| {
             let mut select = connection.prepare_cached(&self.search(column))?;
@@ -248,6 +265,11 @@ impl FactTable for ForeignTable {
             Ok(())
         })?;
         sink(&batch)
+    }
+
+    fn may_repeat_rows(&self) -> Option<(String, &'static str)> {
+        let name = format!("{}: {}", self.file.link.path().display(), self.name);
+        (self.size != LARGE as u64).then_some((name, "a view that adds the rowid keeps them apart"))
     }
 
     fn has_index(&self, columns: &[usize]) -> bool {

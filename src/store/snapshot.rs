@@ -62,6 +62,11 @@ impl Snapshot {
         }))
     }
 
+    /// The version of the file's format.
+    pub fn version(&self) -> Result<usize> {
+        Ok(self.link().run(file::version)?.unwrap_or(0))
+    }
+
     /// The predicates whose answers are stored, by name and arity.
     pub fn materialized(&self) -> Result<Vec<Predicate>> {
         self.with_catalog(|catalog| catalog.predicates("SELECT * FROM materialized ORDER BY 1, 2"))
@@ -213,6 +218,10 @@ impl Definitions for Snapshot {
             .grammar()?
             .first()
             .and_then(|rule| rule.grammar.clone()))
+    }
+
+    fn is_of_version_1(&self) -> Result<bool> {
+        Ok(self.version()? == 1)
     }
 
     fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {

@@ -95,6 +95,26 @@ fn a_file_of_format_version_1_can_be_read_and_changed() {
 }
 
 #[test]
+fn answers_that_version_1_got_wrong_are_passed_over_and_then_mended() {
+    let (_shell, path) = database("part(1, 2). code(12).");
+    let mut database = Database::open(&path).unwrap();
+    let rule = "new(A, B) :- part(A, B), atom_concat(A, B, T), \\+ code(T).";
+    database.add(&format!("{rule} part(3, 4).")).unwrap();
+    database.materialize(["new/2"]).unwrap();
+    let edit = "UPDATE answers_2 SET c1 = 1, c2 = 2; PRAGMA user_version = 1";
+    rusqlite::Connection::open(&path)
+        .unwrap()
+        .execute_batch(edit)
+        .unwrap();
+    assert_eq!(answers(&database, "new(A, B)"), "A = 3, B = 4; ");
+    assert!(database.add("broken :- \\+ broken.").is_err());
+    assert_eq!(database.info().unwrap().format_version, 1);
+    database.add("other(1).").unwrap();
+    assert_eq!(database.info().unwrap().format_version, 2);
+    assert_eq!(answers(&database, "new(A, B)"), "A = 3, B = 4; ");
+}
+
+#[test]
 fn a_souffle_program_of_format_version_1_means_what_its_source_does() {
     let shell = Shell::new(&[]);
     let path = shell.path("old.db");

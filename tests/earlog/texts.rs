@@ -16,6 +16,10 @@ const RULES: &str = ":- dynamic part/2, code/1, name/1.
     mixed(12).  mixed(T) :- made(T).
     boxed(f(T)) :- code(T).
     same(X, X).
+    packed(A, B, f(T)) :- part(A, B), atom_concat(A, B, T).
+    deep(g(P, A)) :- packed(A, _, P).
+    known(T) :- coded(T), deep(g(f(T), _)).
+    whole(T) :- part(A, B), atom_concat(A, B, T), integer(T).
     either(A, B) :- part(A, B), atom_concat(A, B, T), (code(T) ; part(9, 9)).";
 
 /// Each binds `A` and `B`, and makes `_T` of them.
@@ -114,7 +118,8 @@ fn stored_answers_over_made_texts_are_those_that_are_derived() {
     derived.add(RULES).unwrap();
     stored
         .materialize([
-            "made/1", "hit/1", "new/2", "uses/3", "either/2", "tail/1", "mixed/1",
+            "packed/3", "known/1", "whole/1", "made/1", "hit/1", "new/2", "uses/3", "either/2",
+            "tail/1", "mixed/1",
         ])
         .unwrap();
     let mut story = String::new();
@@ -134,11 +139,33 @@ fn stored_answers_over_made_texts_are_those_that_are_derived() {
             "code(T), made(T)",
             "either(A, B)",
             "tail(12)",
+            "known(T)",
+            "packed(A, B, f(12))",
+            "code(T), \\+ whole(T)",
             "code(T), \\+ mixed(T)",
         ] {
             let [found, expected] =
                 [&mut stored, &mut derived].map(|it| answers(it, goal, Engine::Auto));
             assert_eq!(found, expected, "{goal} after {story}");
+        }
+    }
+}
+
+#[test]
+fn a_text_inside_a_term_matches_its_number_in_any_order() {
+    let mut database = Database::in_memory();
+    let facts = "part(1, 2). part(2, 1). code(12). code('21'). code(33).";
+    database.add(&format!("{RULES} {facts}")).unwrap();
+    for (call, holds, fails) in [
+        ("packed(_, _, f(T))", "T = '21'; T = 12", "T = 33"),
+        ("deep(g(f(T), _))", "T = '21'; T = 12", "T = 33"),
+        ("whole(T)", "T = 12", "T = '21'; T = 33"),
+    ] {
+        for engine in [Engine::General, Engine::Interp, Engine::Sql] {
+            let mut ask = |goal: String| answers(&mut database, &goal, engine).join("; ");
+            assert_eq!(ask(format!("{call}, coded(T)")), holds);
+            assert_eq!(ask(format!("coded(T), {call}")), holds);
+            assert_eq!(ask(format!("deep(_), code(T), \\+ {call}")), fails);
         }
     }
 }

@@ -94,7 +94,7 @@ impl Deduction {
                 !self.rules[*pred].declared.is_inline || self.run.wanted.contains(pred)
             };
             let is_whole = |&pred: &PredId| {
-                self.modes.is_plain(pred) && !self.rules[pred].takes_numbers
+                self.modes.is_plain(pred) && !self.rules[pred].buries_texts
                     || self.rules[pred].rules.is_empty()
             };
             let preds: Vec<_> = members

@@ -36,12 +36,15 @@ pub(crate) struct Transaction {
     unchecked: bool,
     /// Whether the file should go again if nothing is committed.
     created: bool,
+    /// Whether the file was of format version 1.
+    pub is_migration: bool,
 }
 
 impl Transaction {
     pub fn begin(path: &Path, context: &Context, options: WriteOptions) -> Result<Transaction> {
         let created = fs::symlink_metadata(path).is_err();
-        let snapshot = Snapshot::over(file::write(path, options, &context.control)?, context);
+        let (link, version) = file::write(path, options, &context.control)?;
+        let snapshot = Snapshot::over(link, context);
         Ok(Transaction {
             journal: Journal::new(!snapshot.materialized()?.is_empty()),
             snapshot,
@@ -49,6 +52,7 @@ impl Transaction {
             shrunk: AHashSet::new(),
             unchecked: false,
             created,
+            is_migration: version == 1,
         })
     }
 

@@ -204,7 +204,7 @@ impl Guesser<'_> {
                 oddities.comments += 1;
             } else {
                 see_row(&mut surveys, cells, nulls);
-                oddities.see(cells, self.options);
+                oddities.see(cells);
                 alike.retain(|&at| {
                     cells
                         .get(at)
@@ -222,6 +222,12 @@ impl Guesser<'_> {
 
         let alike = alike.into_iter().find(|&at| surveys[at].filled);
         match (header, recurring, alike) {
+            _ if self.options.header == Some(true) && first[0].starts_with("# ") => {
+                let line = clip(&first[0]);
+                self.remark(format!(
+                    "`{line}` fits the table, and is read as its header (--header)"
+                ));
+            }
             _ if self.options.header.is_some() => {}
             (None, _, Some(at)) => {
                 header = Some(false);
@@ -241,10 +247,10 @@ impl Guesser<'_> {
         }
         if header == Some(false) {
             see_row(&mut surveys, &own, nulls);
-            oddities.count(&own, self.options);
+            oddities.count(&own);
         }
         let has_tabs = punctuation.delimiter == "\t";
-        (self.remarks).extend(oddities.remarks(has_tabs, self.options.row_numbers));
+        (self.remarks).extend(oddities.remarks(has_tabs));
         Ok((surveys, header.unwrap_or(true)))
     }
 

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use super::{Input, Table, TableOptions};
 use crate::base::control::Control;
 use crate::base::error::{Error, Result};
-use crate::base::term::Dictionary;
-use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
+use crate::base::term::{Dictionary, Rows, Sink};
+use crate::program::{Definition, Definitions, FactTable, Format, Predicate, ResidentFacts};
 
 /// A file that holds the facts of the predicate with this name.
 #[derive(Clone, Debug)]
@@ -65,7 +65,35 @@ pub(crate) struct Shelf {
 
 struct Shelved {
     file: TableFile,
-    facts: OnceCell<Option<Arc<ResidentFacts>>>,
+    facts: OnceCell<Option<Arc<TableFacts>>>,
+}
+
+struct TableFacts {
+    facts: Arc<ResidentFacts>,
+    unchecked: Option<String>,
+}
+
+impl FactTable for TableFacts {
+    fn format(&self) -> &Format {
+        self.facts.format()
+    }
+
+    fn size(&self) -> u64 {
+        self.facts.size()
+    }
+
+    fn resident(&self) -> Option<&Rows> {
+        self.facts.resident()
+    }
+
+    fn scan(&self, sink: Sink) -> Result<()> {
+        self.facts.scan(sink)
+    }
+
+    fn may_repeat_rows(&self) -> Option<(String, &'static str)> {
+        let name = self.unchecked.clone()?;
+        Some((name, "--row-numbers"))
+    }
 }
 
 impl Shelf {
@@ -102,16 +130,22 @@ impl Shelf {
         (self.tables.values().flatten()).try_for_each(|table| self.facts(table).map(drop))
     }
 
-    fn facts(&self, shelved: &Shelved) -> Result<Option<Arc<ResidentFacts>>> {
+    fn facts(&self, shelved: &Shelved) -> Result<Option<Arc<TableFacts>>> {
         if let Some(facts) = shelved.facts.get() {
             return Ok(facts.clone());
         }
         let mut facts = None;
         if let Some(table) = shelved.file.open(&self.control)? {
             let mut reader = table.reader(&self.control, self.parallel)?;
+            if table.is_saved() {
+                reader.count_repeats();
+            }
             let rows = reader.rest(&self.dictionary)?;
             reader.guess().map(&self.tell);
-            facts = Some(ResidentFacts::ground(rows));
+            facts = Some(Arc::new(TableFacts {
+                facts: ResidentFacts::ground(rows),
+                unchecked: (!table.is_saved()).then(|| shelved.file.path.display().to_string()),
+            }));
         }
         Ok(shelved.facts.get_or_init(|| facts).clone())
     }
@@ -119,7 +153,7 @@ impl Shelf {
     /// A table that nothing needs must not make a query fail, so a faulty one just has no arity.
     fn arity(&self, shelved: &Shelved) -> Option<usize> {
         match shelved.facts.get() {
-            Some(facts) => Some(facts.as_ref()?.rows.width()),
+            Some(facts) => Some(facts.as_ref()?.format().width()),
             None => Some(shelved.file.open(&self.control).ok()??.width()),
         }
     }
@@ -131,7 +165,7 @@ impl Definitions for Shelf {
         let named = self.tables.get(self.dictionary.text(predicate.name));
         for shelved in named.into_iter().flatten() {
             match self.facts(shelved)? {
-                Some(facts) if facts.rows.width() != predicate.arity => {}
+                Some(facts) if facts.format().width() != predicate.arity => {}
                 facts => (definition.get_or_insert_default().facts).extend(facts.map(|f| f as _)),
             }
         }

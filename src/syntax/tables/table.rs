@@ -9,6 +9,7 @@ use super::number::Mark;
 use super::options::TableOptions;
 use super::plain;
 use super::records::{Cell, Punctuation, Records};
+use super::repeats::Repeats;
 use super::survey::{Survey, decide, see_row, unescape};
 use crate::base::control::Control;
 use crate::base::error::{Diagnostic, Result};
@@ -118,6 +119,11 @@ impl Table {
         }
     }
 
+    /// Whether it is a table as people save them, and no `.facts` file.
+    pub fn is_saved(&self) -> bool {
+        self.layout.comments
+    }
+
     /// The arity of the facts.
     pub fn width(&self) -> usize {
         self.layout.width()
@@ -136,6 +142,7 @@ impl Table {
             blocks: self.input.blocks(self.layout.encoding, self.block())?,
             control,
             rows: 0,
+            repeats: None,
             parallel: parallel && self.input.size() > plain::WORTH_THREADS,
         })
     }
@@ -151,10 +158,16 @@ pub(crate) struct Reader<'a> {
     control: &'a Control,
     /// How many have been read.
     rows: i64,
+    repeats: Option<Repeats>,
     parallel: bool,
 }
 
 impl Reader<'_> {
+    /// Has the [guess](Reader::guess) tell of rows that repeat.
+    pub fn count_repeats(&mut self) {
+        self.repeats = (!self.layout.row_numbers).then(|| Repeats::among_first(Repeats::MOST));
+    }
+
     /// All the rows that are left.
     pub fn rest(&mut self, dictionary: &Dictionary) -> Result<Rows> {
         let mut cells = Vec::new();
@@ -175,11 +188,13 @@ impl Reader<'_> {
     }
 
     /// One line that says what was guessed, once all is read.
-    pub fn guess(&self) -> Option<String> {
+    pub fn guess(self) -> Option<String> {
         let encoding = self.blocks.unusual_encoding();
         let encoding = encoding.filter(|_| self.layout.encoding.is_none());
         let encoding = encoding.map(|name| format!("read as {name} (--encoding)"));
-        let remarks = Vec::from_iter(encoding.into_iter().chain(self.remarks.clone()));
+        let repeats = self.repeats.and_then(Repeats::remark);
+        let repeats = repeats.map(|remark| remark + " (--row-numbers)");
+        let remarks = Vec::from_iter(encoding.into_iter().chain(self.remarks).chain(repeats));
         let name = self.table.input.name();
         (!remarks.is_empty()).then(|| format!("{name}: {}", remarks.join("; ")))
     }
@@ -209,6 +224,9 @@ impl Reader<'_> {
                 out.push(dictionary.int(self.rows));
                 out.extend_from_slice(row);
             }
+        }
+        if let Some(repeats) = &mut self.repeats {
+            repeats.see(&out[before..], self.table.width(), dictionary);
         }
         let rows = (out.len() - before) / self.table.width();
         self.control.advance(rows as u64);

@@ -21,6 +21,9 @@ pub(super) struct Texts {
     pub modes: Modes,
     /// The columns that always have values: a goal's parameters, and the keys of a nested goal.
     given: AHashMap<PredId, Vec<usize>>,
+    /// The columns in which made texts cannot be matched afterwards, since they lie inside terms or are
+    /// computed with. Such a rule must be given the values that its caller has for them.
+    buried: AHashMap<PredId, Vec<usize>>,
 }
 
 pub(super) fn has_any(arg: &Term, variables: &[Var]) -> bool {
@@ -87,6 +90,7 @@ impl Texts {
             );
         let mut texts = Texts {
             given: given.collect(),
+            buried: AHashMap::new(),
             modes: Modes::new(rules),
             rules: rules.clone(),
         };
@@ -100,6 +104,7 @@ impl Texts {
         ids.sort_by_key(|&id| rules[id].stratum);
         for stratum in ids.chunk_by(|&a, &b| rules[a].stratum == rules[b].stratum) {
             while stratum.iter().filter(|&&id| texts.mark(id)).count() > 0 {}
+            while stratum.iter().filter(|&&id| texts.bury(id)).count() > 0 {}
         }
         Some(texts)
     }
@@ -135,6 +140,61 @@ impl Texts {
         self.rules[id].texts.len() > known
     }
 
+    /// Marks the columns that hold a rule's [buried texts](Texts::buried_in). Says whether any is new.
+    fn bury(&mut self, id: PredId) -> bool {
+        let (known, mut rules) = (self.buried(id).len(), self.rules[id].rules.clone());
+        rules.retain(|rule| self.concerns(rule));
+        for rule in &rules {
+            let variables = self.buried_in(id, rule);
+            let holds = |&column: &usize| has_any(&rule.head[column], &variables);
+            let columns = self.buried.entry(id).or_default();
+            columns.extend((0..rule.head.len()).filter(holds));
+            columns.sort_unstable();
+            columns.dedup();
+        }
+        self.buried(id).len() > known
+    }
+
+    pub fn buried(&self, id: PredId) -> &[usize] {
+        self.buried.get(&id).map_or(&[], Vec::as_slice)
+    }
+
+    /// The variables of the head that may be made texts, but that no column of texts gives out.
+    pub fn buried_in(&mut self, id: PredId, rule: &Rule) -> Vec<Var> {
+        let (given, mut variables) = (self.given(id).to_vec(), Vec::new());
+        for literal in &rule.body {
+            let texts = self.places(literal).into_iter();
+            variables.extend(texts.filter_map(|at| literal.args[at].as_var()));
+            for &at in self.buried_places(literal) {
+                literal.args[at].each_var(&mut |var| variables.push(var));
+            }
+        }
+        let made = self.made(id, rule, &given);
+        variables.retain(|&var| {
+            rule.head.iter().any(|arg| has_any(arg, &[var]))
+                && !made.contains(&var)
+                && !self.is_at_hand(rule, var, &given)
+        });
+        variables
+    }
+
+    pub fn buried_places(&self, literal: &Literal) -> &[usize] {
+        match literal.kind {
+            Kind::Call(pred) => self.buried(pred),
+            _ => &[],
+        }
+    }
+
+    /// Whether a variable has a source besides the calls that bury it.
+    pub fn is_at_hand(&mut self, rule: &Rule, var: Var, given: &[usize]) -> bool {
+        let mut rest = rule.clone();
+        rest.body.retain(|literal| {
+            let mut places = self.buried_places(literal).iter();
+            !places.any(|&at| has_any(&literal.args[at], &[var]))
+        });
+        self.source(&rest, &Term::Var(var), given).is_some()
+    }
+
     /// Whether a rule does with a number's text what it would do with the number, or else could never
     /// tell: a free call gives the text.
     fn takes_symbol(&self, id: PredId, rule: &Rule, var: &Term) -> bool {
@@ -151,9 +211,10 @@ impl Texts {
         rule.body.iter().all(is_safe) && (self.modes.is_plain(id) || !rule.args().any(is_inside))
     }
 
-    /// Whether a rule has a literal that makes texts, or that looks at a column of them.
+    /// Whether a rule has a literal that makes texts, or that looks at a column that may hold them.
     pub fn concerns(&self, rule: &Rule) -> bool {
-        let has_texts = |pred: PredId| !self.rules[pred].texts.is_empty();
+        let has_texts =
+            |pred: PredId| !(self.rules[pred].texts.is_empty() && self.buried(pred).is_empty());
         (rule.body.iter())
             .any(|it| !made_by(it).is_empty() || it.kind.pred().is_some_and(has_texts))
     }

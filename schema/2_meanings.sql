@@ -1,0 +1,4 @@
+-- Format version 2 has the tables of version 1, and gives more meanings to their rows.
+--
+-- Stored answers follow one meaning of equality for the texts that built-ins make. The transaction
+-- that runs this script computes again those whose rules use such a built-in, or a functor.
