@@ -2,3 +2,10 @@
 --
 -- Stored answers follow one meaning of equality for the texts that built-ins make. The transaction
 -- that runs this script computes again those whose rules use such a built-in, or a functor.
+--
+-- A constant whose value is the INTEGER 0 is the float that is not a number and has a minus sign.
+-- The compound term '$unsigned'(N) is the unsigned integer N + 2^64.
+-- A predicate's keep may be 'numbered': its last argument counts its facts.
+-- Rules may have the aggregates 'bag' and 'word_sum', functors on words of 64 bits, and calls of a
+-- user's functors, whose names start with '$@'. Notes may declare those, a word size, lattices and
+-- size limits.

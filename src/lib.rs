@@ -3,6 +3,7 @@
 mod api;
 mod base;
 mod engine;
+mod functors;
 mod grammar;
 mod maintain;
 mod plan;
@@ -19,6 +20,7 @@ pub use base::source::Span;
 pub use base::stats::{Batches, Stats};
 pub use grammar::{Form, NoParse, Strategy, Tree, TreeNode};
 pub use maintain::Method;
+pub use program::builtin::WordSize;
 pub use proof::{Count, Explanation, ProofStep, Reason};
 pub use syntax::prolog::Extent;
 pub use syntax::tables::{ColumnType, Encoding, Format, TableOptions};

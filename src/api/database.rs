@@ -1,6 +1,6 @@
 //! The main type: clauses from anywhere, laid over each other.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use super::file::File;
@@ -10,6 +10,7 @@ use super::watch::Handle;
 use super::{Options, Sources};
 use crate::base::error::{Diagnostic, Result};
 use crate::engine::Context;
+use crate::functors::Linker;
 use crate::program::{Definitions, Layers, Program};
 use crate::store::{Foreign, Snapshot};
 use crate::syntax::tables::Shelf;
@@ -34,6 +35,7 @@ pub struct Database {
     pub(super) wanted: Option<Wanted>,
     /// Whether the rules that goals do not reach have been looked at.
     pub(super) has_checked: Cell<bool>,
+    pub(super) linker: RefCell<Linker>,
     pub(super) handle: Handle,
     /// `None` while nobody listens.
     pub(super) listener: Option<Arc<dyn Fn(Notice) + Send + Sync>>,
@@ -64,6 +66,7 @@ impl Database {
             foreign: Vec::new(),
             wanted: None,
             has_checked: Cell::new(false),
+            linker: RefCell::default(),
             listener: None,
         }
     }
@@ -91,7 +94,7 @@ impl Database {
         self.stored.extend(stored);
         self.foreign.extend(foreign);
         self.wanted = wanted.or(self.wanted.take());
-        Ok(())
+        self.link_all()
     }
 
     /// Checks every rule, and not only those that some goal reaches.
@@ -133,7 +136,7 @@ impl Database {
 
     /// All the clauses that a goal sees.
     pub(super) fn definitions(&self) -> Layers<'_> {
-        let mut layers: Vec<&dyn Definitions> = Vec::new();
+        let mut layers: Vec<&dyn Definitions> = vec![&*self.context.functions];
         layers.extend(self.file.iter().map(|file| file as &dyn Definitions));
         layers.extend(
             self.included

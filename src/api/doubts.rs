@@ -38,7 +38,7 @@ impl Database {
         let literals = rules.preds.iter().flat_map(|pred| pred.literals());
         let folded = literals.filter_map(|literal| match &literal.kind {
             Kind::Fold {
-                fold: Fold::Count | Fold::Sum,
+                fold: Fold::Count | Fold::Sum | Fold::Bag,
                 over,
                 ..
             } => Some(over.pred),

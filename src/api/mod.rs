@@ -9,6 +9,7 @@ mod answers;
 mod database;
 mod doubts;
 mod file;
+mod functions;
 mod goal;
 mod grammar;
 mod load;

@@ -7,6 +7,7 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
 use crate::engine::Solver;
 use crate::maintain::Shortcut;
+use crate::program::builtin::WordSize;
 use crate::rules::lower::lower;
 use crate::syntax::souffle::present;
 
@@ -55,7 +56,8 @@ impl Database {
                 solver: Solver::new(Arc::new(rules), &self.context, &self.options.settings)?,
                 presented: self
                     .schema()?
-                    .is_some_and(|schema| schema.needs_presenting()),
+                    .filter(|schema| schema.needs_presenting())
+                    .map(|schema| schema.size),
                 database: self,
             })
         })
@@ -68,8 +70,8 @@ pub struct Prepared<'a> {
     database: &'a Database,
     solver: Solver,
     columns: Arc<[String]>,
-    /// Whether answers may hold the records or the floats of Soufflé's language.
-    presented: bool,
+    /// If answers may hold the records or the words of Soufflé's language, the size of those.
+    presented: Option<WordSize>,
     /// Whether a run with no answers is still to be looked into.
     is_doubted: bool,
 }
@@ -82,8 +84,8 @@ impl Prepared<'_> {
             self.solve(parameters)?;
             let mut rows = self.solver.answers(0)?;
             self.doubt(rows.is_empty())?;
-            if self.presented {
-                present(rows.cells_mut(), &database.context.dictionary);
+            if let Some(size) = self.presented {
+                present(rows.cells_mut(), size, &database.context.dictionary);
             }
             Ok(database.answers(self.columns.clone(), rows))
         })

@@ -8,6 +8,7 @@ use super::sources::Item;
 use super::{Database, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
+use crate::base::term::bytes_of;
 use crate::grammar;
 use crate::program::{Definitions, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
@@ -115,7 +116,12 @@ impl Reader<'_> {
             return Ok(());
         }
         let input = Input::open(path)?;
-        self.program(&input.source(self.sources.tables.encoding)?)
+        let mut source = input.source(self.sources.souffle_encoding())?;
+        if bytes_of(source.text()).len() < source.text().len() && !self.sources.is_souffle(&source)
+        {
+            source = input.source(self.sources.tables.encoding)?;
+        }
+        self.program(&source)
     }
 
     fn program(&mut self, source: &Arc<Source>) -> Result<()> {

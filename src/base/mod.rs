@@ -2,6 +2,7 @@
 
 pub(crate) mod control;
 pub(crate) mod error;
+pub(crate) mod native;
 pub(crate) mod profile;
 pub(crate) mod settings;
 pub(crate) mod source;

@@ -10,7 +10,7 @@ use earlog::{
 };
 
 use crate::report::{self, Failure, Outcome};
-use crate::souffle::DialectArgs;
+use crate::souffle::{DialectArgs, LibraryArgs};
 use crate::{backstop, terminal};
 
 /// Each value that an option may have: its name, what it means, and its help.
@@ -214,6 +214,11 @@ pub struct WorkArgs {
     /// Stop on using more memory than this, such as 500M or 4G, with status 3
     #[arg(long, help_heading = "Engine", value_name = "SIZE", value_parser = size)]
     max_memory: Option<u64>,
+    /// Print no warnings
+    #[arg(short = 'w', long, help_heading = "Engine")]
+    no_warn: bool,
+    #[command(flatten)]
+    libraries: LibraryArgs,
 }
 
 impl WorkArgs {
@@ -231,14 +236,14 @@ impl WorkArgs {
 
     /// A database in memory with these sources.
     pub fn open(&self, sources: &Sources) -> Outcome<Database> {
-        let mut database = self.set_up(Database::in_memory());
+        let mut database = self.set_up(Database::in_memory())?;
         backstop::guard(database.handle(), self.timeout, self.max_memory);
         database.include(sources)?;
         Ok(database)
     }
 
-    /// Gives a database these options, and ties it to the terminal: notices, progress and Ctrl-C.
-    pub fn set_up(&self, mut database: Database) -> Database {
+    /// Gives a database these options and libraries, and ties it to the terminal: notices, progress and Ctrl-C.
+    pub fn set_up(&self, mut database: Database) -> earlog::Result<Database> {
         // Left alone, the pool starts when it is first used, with a thread a core.
         if let Some(threads @ 2..) = self.jobs {
             POOL.get_or_init(|| {
@@ -248,10 +253,13 @@ impl WorkArgs {
             });
         }
         database.set_options(self.options());
-        database.on_notice(report::notice);
+        if !self.no_warn {
+            database.on_notice(report::notice);
+        }
         terminal::follow(database.handle());
         report::note_engine(self.engine);
-        database
+        self.libraries.load(&mut database)?;
+        Ok(database)
     }
 }
 

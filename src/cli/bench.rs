@@ -113,7 +113,7 @@ impl Bench {
 
     fn trial(&self, goal: &Goal, engine: Engine, check: Check) -> earlog::Result<Trial> {
         let start = Instant::now();
-        let mut database = self.ask.work.set_up(Database::in_memory());
+        let mut database = self.ask.work.set_up(Database::in_memory())?;
         database.on_notice(drop);
         database.set_options(self.ask.work.options().engine(engine).check(check));
         database.include(&self.ask.sources.sources())?;

@@ -21,6 +21,8 @@ pub struct Run {
     output_dir: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
+    #[command(flatten)]
+    _idle: souffle::IdleArgs,
 }
 
 const EXAMPLES: &str = "\

@@ -27,13 +27,13 @@ pub struct WriteArgs {
 impl WriteArgs {
     /// The database, which must exist.
     pub fn open(&self) -> Outcome<Database> {
-        Ok(self.set_up(Database::open(&self.database)?))
+        self.set_up(Database::open(&self.database)?)
     }
 
-    fn set_up(&self, database: Database) -> Database {
-        let mut database = self.work.set_up(database);
+    fn set_up(&self, database: Database) -> Outcome<Database> {
+        let mut database = self.work.set_up(database)?;
         database.set_options(database.options().clone().wait(self.wait));
-        database
+        Ok(database)
     }
 }
 
@@ -55,7 +55,9 @@ pub struct Load {
 
 impl Load {
     pub fn execute(self) -> Outcome {
-        let mut database = self.target.set_up(Database::create(&self.target.database)?);
+        let mut database = self
+            .target
+            .set_up(Database::create(&self.target.database)?)?;
         Ok(database.load(&self.sources.sources())?)
     }
 }

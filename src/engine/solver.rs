@@ -19,8 +19,9 @@ use crate::base::settings::{Engine, Settings};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows, Sink};
 use crate::plan::eligible::{is_typed, runs_on_steps};
+use crate::program::Functions;
 use crate::rules::rewrite::split_equations;
-use crate::rules::{Blame, Notes, PredId, RuleSet};
+use crate::rules::{Blame, Notes, PredId, RuleSet, faults};
 
 /// A run that may be endless has its faults looked into after this many clauses and notes, and then
 /// whenever it has [`PATIENCE`] times as many.
@@ -33,6 +34,7 @@ pub(crate) struct Context {
     pub dictionary: Arc<Dictionary>,
     pub control: Arc<Control>,
     pub kernels: Arc<Kernels>,
+    pub functions: Arc<Functions>,
     /// That of the runs which were timed, since it was last taken.
     pub profile: Arc<Mutex<Profile>>,
 }
@@ -53,6 +55,7 @@ pub(crate) struct Solver {
 
 impl Solver {
     pub fn new(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
+        faults::missing_functor(&rules)?;
         let (rules, notes) = (
             split_equations(&rules).map_or(rules, Arc::new),
             Arc::default(),
@@ -140,7 +143,7 @@ impl Solver {
 
     /// A goal's answers: distinct, most general, within the limit, and in no particular order.
     pub fn answers(&mut self, goal: usize) -> Result<Rows> {
-        let rules = Arc::clone(&self.rules);
+        let (rules, is_ground) = (Arc::clone(&self.rules), self.is_ground(goal)?);
         let goal = &rules.goals[goal];
         let mut answers = Rows::new(goal.variables.len());
         self.units(goal.pred, &mut |units| {
@@ -152,7 +155,7 @@ impl Solver {
             }
             Ok(())
         })?;
-        if self.model.count_ground(goal.pred)?.is_none() {
+        if !is_ground {
             answers = most_general(answers, &self.context.dictionary);
         }
         answers.truncate(
@@ -161,6 +164,14 @@ impl Solver {
                 .map_or(usize::MAX, |limit| limit as usize),
         );
         Ok(answers)
+    }
+
+    /// Whether no answer has a variable.
+    pub fn is_ground(&mut self, goal: usize) -> Result<bool> {
+        Ok(self
+            .model
+            .count_ground(self.rules.goals[goal].pred)?
+            .is_some())
     }
 
     /// Streams any predicate's units: see [`Model::units`].

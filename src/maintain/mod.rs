@@ -80,7 +80,7 @@ pub(crate) fn maintain(
     }
     let mut maintenance = Maintenance {
         views: Views::new(
-            transaction.snapshot(),
+            &transaction.definitions(),
             &materialized,
             changes,
             transaction.is_migration,

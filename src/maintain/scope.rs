@@ -155,7 +155,7 @@ fn has_no_delta_rules(pred: &Pred, is_stored: bool) -> bool {
     let mut literals = pred.literals();
     match pred.keep {
         _ if pred.buries_texts => true,
-        Keep::Choice(_) => true,
+        Keep::Choice(_) | Keep::Numbered => true,
         Keep::Best { .. } if !is_stored => true,
         _ => literals.any(|literal| matches!(literal.kind, Kind::Unless(_))),
     }

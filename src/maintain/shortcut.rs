@@ -69,7 +69,10 @@ struct Overlap<'a> {
 
 impl Definitions for Overlap<'_> {
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
-        if self.others.definition(predicate)?.is_some() {
+        let other = self.others.definition(predicate)?;
+        if other
+            .is_some_and(|it| it.function.is_none() || !it.rules.is_empty() || !it.facts.is_empty())
+        {
             self.found.set(true);
         }
         self.own.definition(predicate)

@@ -111,7 +111,9 @@ impl Selector<'_> {
     ) -> Vec<Option<&'l Term>> {
         let callee = &self.rules[pred];
         let competes = |column: usize| match (&callee.keep, &callee.special) {
-            (Keep::Choice(_), _) | (_, Special::Classes) => self.modes.is_plain(pred),
+            (Keep::Choice(_) | Keep::Numbered, _) | (_, Special::Classes) => {
+                self.modes.is_plain(pred)
+            }
             (Keep::Best { column: best, .. }, _) => column == *best,
             (_, Special::Frontier(dominance)) => !dominance.keys.contains(&column),
             _ => false,

@@ -77,7 +77,7 @@ fn is_range(literal: &Literal) -> bool {
 }
 
 fn makes_text(literal: &Literal) -> bool {
-    matches!(&literal.kind, Kind::Builtin(it @ (Builtin::Library(_) | Builtin::Functor(_))) if it.creates_values())
+    matches!(&literal.kind, Kind::Builtin(it @ (Builtin::Library(_) | Builtin::Functor(_) | Builtin::User(_))) if it.creates_values())
 }
 
 /// Each rule votes for the head's columns that come from one literal and meet no other but in a

@@ -146,14 +146,25 @@ pub(crate) enum Fold {
     Sum,
     Min,
     Max,
+    /// The values as a sorted list.
+    Bag,
+    /// A sum that never overflows: of integers its low 64 bits, signed, and of floats what IEEE 754 gives.
+    WordSum,
 }
 
 impl Fold {
-    pub const ALL: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
+    pub const ALL: [Fold; 6] = [
+        Fold::Count,
+        Fold::Sum,
+        Fold::Min,
+        Fold::Max,
+        Fold::Bag,
+        Fold::WordSum,
+    ];
 
     /// As programs spell it, and as a database stores it.
     pub fn name(self) -> &'static str {
-        ["count", "sum", "min", "max"][self as usize]
+        ["count", "sum", "min", "max", "bag", "word_sum"][self as usize]
     }
 }
 

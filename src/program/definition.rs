@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::builtin::UserFunction;
 use super::{Clause, FactTable, GrammarRule, Predicate};
 use crate::base::error::Result;
 
@@ -43,6 +44,8 @@ pub(crate) struct Declared {
     pub has_records: bool,
     /// Its author does not want it derived whole.
     pub is_inline: bool,
+    /// Its recursion ends with the first round that leaves it this many facts.
+    pub limit: Option<u64>,
 }
 
 impl Declared {
@@ -52,7 +55,10 @@ impl Declared {
     pub fn find(notes: &BTreeMap<String, String>, name: &str) -> Declared {
         let (relation, role) = name.split_once('$').unwrap_or((name, ""));
         let note = notes.get(&format!("souffle relation {relation}"));
+        let limit = note.and_then(|_| notes.get(&format!("souffle limit {relation}")));
+        let limit = limit.and_then(|text| text.strip_suffix(')')?.rsplit_once('=')?.1.parse().ok());
         Declared {
+            limit: limit.filter(|_| matches!(role, "" | "given")),
             has_records: note.is_some(),
             is_inline: role.is_empty() && note.is_some_and(|text| text.ends_with(Declared::INLINE)),
         }
@@ -98,6 +104,8 @@ pub(crate) struct Definition {
     pub keep: Keep,
     /// If the facts are stored answers: the columns that may hold texts which built-ins have made.
     pub texts: Vec<usize>,
+    /// What computes it, if it has no clauses.
+    pub function: Option<UserFunction>,
 }
 
 /// Which of a predicate's derived facts are kept.
@@ -110,6 +118,15 @@ pub(crate) enum Keep {
     /// A fact is refused if an earlier one agrees with it on any one of these sets of columns.
     /// Facts that arrive together are taken in the standard order.
     Choice(Vec<Vec<usize>>),
+    /// The last column counts the facts from 0, in that same order. Rules give it any one constant.
+    Numbered,
+}
+
+impl Keep {
+    /// Whether facts are offered during a round, and admitted at its end.
+    pub fn goes_by_rounds(&self) -> bool {
+        matches!(self, Keep::Choice(_) | Keep::Numbered)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

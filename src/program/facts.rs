@@ -139,6 +139,12 @@ impl ResidentFacts {
     }
 }
 
+impl AsRef<[Const]> for ResidentFacts {
+    fn as_ref(&self) -> &[Const] {
+        self.rows.cells()
+    }
+}
+
 impl FactTable for ResidentFacts {
     fn format(&self) -> &Format {
         &self.format

@@ -19,6 +19,7 @@ impl Definitions for Layers<'_> {
                 (Some(whole), Some(part)) => {
                     whole.rules.extend(part.rules);
                     whole.facts.extend(part.facts);
+                    whole.function = part.function.or(whole.function.take());
                     if part.keep != Keep::All {
                         whole.keep = part.keep;
                     }

@@ -5,6 +5,7 @@ mod clause;
 mod definition;
 mod edit;
 mod facts;
+mod functions;
 mod grammar;
 mod layers;
 mod limits;
@@ -17,6 +18,7 @@ use ahash::AHashMap;
 pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query, UNLESS};
 pub(crate) use definition::{Declared, Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
+pub(crate) use functions::Functions;
 pub(crate) use grammar::{GrammarRule, Phrase};
 pub(crate) use layers::Layers;
 pub(crate) use limits::{MAX_ARITY, MAX_LITERALS, MAX_NESTING};
@@ -116,10 +118,10 @@ impl Definitions for Program {
         Ok(self.positions.get(&predicate).map(|&position| {
             let entry = &self.entries[position];
             Definition {
-                texts: Vec::new(),
                 rules: entry.rules.clone(),
                 facts: entry.facts.iter().map(|f| f.clone() as _).collect(),
                 keep: entry.keep.clone(),
+                ..Definition::default()
             }
         }))
     }

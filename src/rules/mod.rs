@@ -50,6 +50,8 @@ pub(crate) struct RuleSet {
     pub preds: Vec<Pred>,
     /// One for each query, in order.
     pub goals: Vec<Answer>,
+    /// The recursive predicates that have size limits.
+    pub limits: Vec<(PredId, u64)>,
 }
 
 /// The predicate `ans` of one query. Its arguments are the parameters, then the variables.
@@ -96,6 +98,8 @@ pub(crate) enum Special {
     /// that is dominated later is there again as [`Dominance::BEATEN`].
     Frontier(Arc<Dominance>),
     Turned(Turned),
+    /// Its units are the arguments that a user's function may be given, so it must stay a table.
+    Guard,
 }
 
 /// A recursion over a sum that has a twin with the same units, written from the other end.
@@ -333,7 +337,7 @@ impl Kind {
     pub fn can_raise(&self) -> bool {
         match self {
             Kind::Builtin(builtin) => builtin.can_raise(),
-            Kind::Fold { fold, .. } => *fold == Fold::Sum,
+            Kind::Fold { fold, .. } => matches!(fold, Fold::Sum | Fold::WordSum),
             _ => false,
         }
     }
@@ -376,6 +380,7 @@ impl RuleSet {
             auxiliary: true,
             declared: Declared {
                 is_inline: false,
+                limit: None,
                 ..self[parent].declared
             },
             ..Pred::new(name, arity, self[parent].owner)
@@ -424,12 +429,19 @@ impl RuleSet {
     /// A predicate and, if it makes a choice, all of its stratum that do.
     pub fn choosing_with(&self, id: PredId) -> Vec<PredId> {
         let chooses = |other: &PredId| {
-            matches!(self[*other].keep, Keep::Choice(_)) && self[*other].stratum == self[id].stratum
+            self[*other].keep.goes_by_rounds() && self[*other].stratum == self[id].stratum
         };
         match chooses(&id) && self.is_recursive(id) {
             true => self.ids().filter(chooses).collect(),
             false => vec![id],
         }
+    }
+
+    /// Whether a predicate's recursion has reached a size limit, given how many units each has admitted.
+    pub fn is_full(&self, id: PredId, admitted: impl Fn(PredId) -> u64) -> bool {
+        self.limits.iter().any(|&(other, limit)| {
+            self[other].stratum == self[id].stratum && admitted(other) >= limit
+        })
     }
 
     pub fn is_recursive(&self, id: PredId) -> bool {

@@ -101,6 +101,7 @@ impl<'a> Catalog<'a> {
                 Extreme::Max => ("max", vec![vec![*column]]),
             },
             Keep::Choice(keys) => ("choice", keys.clone()),
+            Keep::Numbered => ("numbered", Vec::new()),
         };
         let from_one = |list: &Vec<usize>| list.iter().map(|at| at + 1).collect::<Vec<_>>();
         let lists: serde_json::Value = lists.iter().map(from_one).collect();
@@ -221,6 +222,7 @@ fn parse_keep(word: &str, columns: &str, arity: usize) -> Option<Keep> {
         "min" => best(Extreme::Min),
         "max" => best(Extreme::Max),
         "choice" => Some(Keep::Choice(lists)),
+        "numbered" if arity > 0 => Some(Keep::Numbered),
         _ => None,
     }
 }

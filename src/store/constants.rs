@@ -14,6 +14,9 @@ use crate::base::term::{Const, Dictionary, Rows, Value};
 
 pub(super) type Cell = i64;
 
+/// SQLite has no such float, and no other constant is stored as an integer that is not negative.
+const MINUS_NAN: ValueRef = ValueRef::Integer(0);
+
 /// Ids this close are fetched in one range, with those between them.
 const NEAR: i64 = 4;
 
@@ -105,6 +108,9 @@ impl Translator<'_> {
             let cell = match self.dictionary.value(id) {
                 Value::Int(n) if n >= 0 => Some(n),
                 Value::Int(n) => self.find(ValueRef::Integer(n), absent)?,
+                Value::Float(x) if x.is_nan() && x.is_sign_negative() => {
+                    self.find(MINUS_NAN, absent)?
+                }
                 Value::Float(x) if x.is_nan() => self.find(ValueRef::Null, absent)?,
                 Value::Float(x) => self.find(ValueRef::Real(x), absent)?,
                 Value::Symbol(text) => self.find(text.into(), absent)?,
@@ -212,6 +218,7 @@ impl Translator<'_> {
                 ValueRef::Null => self.dictionary.intern(Value::Float(f64::NAN)),
                 ValueRef::Real(x) => self.dictionary.intern(Value::Float(x)),
                 ValueRef::Integer(n @ ..0) => self.dictionary.int(n),
+                MINUS_NAN => self.dictionary.intern(Value::Float(-f64::NAN)),
                 ValueRef::Integer(_) => return Err(unreadable(id)),
                 ValueRef::Text(bytes) => {
                     let text = str::from_utf8(bytes).map_err(|_| unreadable(id))?;

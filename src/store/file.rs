@@ -126,6 +126,22 @@ pub(super) fn write(
     begin().map_err(|fault| fault.of(path, control))
 }
 
+/// Begins to write a file that is none of ours, and makes it if there is none.
+pub(super) fn write_foreign(path: &Path, control: &Arc<Control>) -> Result<Link> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
+    let begin = || {
+        let connection = connect(path, "", flags, USUAL_WAIT, control)?;
+        connection.execute_batch("BEGIN IMMEDIATE")?;
+        match version(&connection)? {
+            Some(1..) => Err(Fault::Refused(
+                "this is an earlog database: write the relation to another file".into(),
+            )),
+            _ => Link::new(path, connection, control),
+        }
+    };
+    begin().map_err(|fault| fault.of(path, control))
+}
+
 fn lock(connection: &Connection, create: bool) -> Outcome<()> {
     if connection.is_readonly(rusqlite::MAIN_DB)? {
         return Err(Fault::Refused("cannot write: the file is read-only".into()));

@@ -13,6 +13,7 @@ mod changes;
 mod codec;
 mod constants;
 mod dump;
+pub(crate) mod exchange;
 mod file;
 mod foreign;
 mod mathematics;

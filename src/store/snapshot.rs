@@ -200,10 +200,10 @@ impl Definitions for Snapshot {
                 return Ok(None);
             };
             Ok(Some(Definition {
-                texts: Vec::new(),
                 rules: self.rules(catalog.connection).of(predicate)?,
                 facts: self.tables(catalog, predicate, Kind::Facts)?,
                 keep,
+                ..Definition::default()
             }))
         })
     }

@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use ahash::{AHashMap, AHashSet};
 
+use super::locate;
 use crate::api::{Database, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::term::{Rows, Value};
 use crate::engine::Context;
 use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
-use crate::syntax::souffle::{CellKind, Schema, Transfer};
+use crate::store::exchange;
+use crate::syntax::souffle::{CellKind, Medium, Schema, Transfer};
 use crate::syntax::tables::{
     Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile,
 };
@@ -37,7 +39,7 @@ impl Inputs {
             files: Vec::new(),
             positions: AHashMap::new(),
             context: database.context.clone(),
-            encoding: sources.tables.encoding,
+            encoding: sources.souffle_encoding(),
             parallel: database.options.is_parallel(),
         }
     }
@@ -126,11 +128,13 @@ impl Inputs {
             let path = transfer.file.as_ref().map_or("-".into(), |file| {
                 let found = folders
                     .iter()
-                    .map(|folder| folder.join(file))
+                    .map(|folder| locate(folder, file, transfer.medium))
                     .find(|path| path.exists());
-                found.unwrap_or_else(|| folders.first().unwrap_or(&otherwise).join(file))
+                found.unwrap_or_else(|| {
+                    locate(folders.first().unwrap_or(&otherwise), file, transfer.medium)
+                })
             });
-            if !folders.is_empty() && !is_there(&path) {
+            if !folders.is_empty() && !is_there(&path) && !transfer.is_optional {
                 let message = format!("there is no file {}", path.display());
                 warnings.push(Diagnostic::new(message).at(transfer.span.clone()));
             }
@@ -139,6 +143,27 @@ impl Inputs {
     }
 
     fn read(&self, File { transfer, path, .. }: &File) -> Result<Rows> {
+        let (dictionary, mut rows) = (&self.context.dictionary, Rows::new(transfer.columns.len()));
+        if transfer.is_optional && !is_there(path) {
+            return Ok(rows);
+        } else if transfer.medium == Medium::Sqlite && is_there(path) {
+            exchange::read_table(
+                path,
+                &transfer.table,
+                rows.width(),
+                &self.context.control,
+                |cells| {
+                    let cells = cells
+                        .iter()
+                        .enumerate()
+                        .map(|(at, text)| transfer.read_stored(at, text, dictionary));
+                    cells
+                        .collect::<Result<Vec<_>, _>>()
+                        .map(|row| rows.push(row))
+                },
+            )?;
+            return Ok(rows);
+        }
         let input = Input::open(path).map_err(|error| match transfer.span.clone() {
             Some(span) => {
                 let message = format!("cannot read the facts of `{}`: {error}", transfer.name());
@@ -149,8 +174,20 @@ impl Inputs {
             }
             None => error,
         })?;
+        match transfer.medium {
+            Medium::Json { .. } => (transfer.read_json(&input.text(self.encoding)?, dictionary))
+                .map_err(|fault| Diagnostic::new(format!("{}: {fault}", input.name())).into()),
+            _ => self.read_delimited(transfer, &input),
+        }
+    }
+
+    fn read_delimited(&self, transfer: &Arc<Transfer>, input: &Input) -> Result<Rows> {
         let (dictionary, width) = (&self.context.dictionary, transfer.columns.len());
         let cells = |punctuation, columns| -> Result<Rows, Error> {
+            let punctuation = Punctuation {
+                blanks: true,
+                ..punctuation
+            };
             let layout = Layout {
                 encoding: self.encoding,
                 skip: transfer.headers.into(),
@@ -177,19 +214,10 @@ impl Inputs {
         } else {
             let punctuation = Punctuation {
                 quotes: transfer.quotes,
+                brackets: !transfer.quotes && transfer.delimiter.contains(','),
                 ..Punctuation::plain(&transfer.delimiter)
             };
-            let mut found = cells(punctuation, self.columns(transfer))?;
-            // Tables skip their empty lines, but here such a line is the empty symbol.
-            if transfer.kinds().eq([CellKind::Symbol])
-                && input
-                    .source(self.encoding)?
-                    .text()
-                    .lines()
-                    .any(str::is_empty)
-            {
-                found.push([dictionary.symbol("")]);
-            }
+            let found = cells(punctuation, self.columns(transfer))?;
             if transfer.columns.is_sorted() {
                 return Ok(found);
             }
@@ -240,6 +268,9 @@ impl Definitions for Inputs {
         for file in positions.iter().map(|&at| &self.files[at]) {
             if file.facts.get().is_none() {
                 let facts = ResidentFacts::ground(self.read(file)?);
+                let earlier = |other: &&File| other.transfer.name() < file.transfer.name();
+                let turn = 1 + self.files.iter().filter(earlier).count();
+                (self.context.dictionary).note_reading(turn, Arc::downgrade(&facts) as _);
                 file.facts.get_or_init(|| facts);
             }
             definition

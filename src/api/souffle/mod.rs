@@ -1,22 +1,25 @@
 //! Programs in Soufflé's language: their files, their goals and their outputs.
 
 mod inputs;
+mod output;
 mod outputs;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use output::{Destination, Output};
+pub use outputs::Outputs;
 pub(super) use outputs::Wanted;
-pub use outputs::{Destination, Output, Outputs};
 
 use super::reading::Reading;
 use super::{Database, Sources};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
+use crate::program::builtin::WordSize;
 use crate::program::{Definitions, Program, Query};
 use crate::syntax::prolog;
-use crate::syntax::souffle::{self, Action, Includes, Schema};
-use crate::syntax::tables::Input;
+use crate::syntax::souffle::{self, Action, Flags, Includes, Medium, Schema};
+use crate::syntax::tables::{Encoding, Input};
 use inputs::Inputs;
 
 /// The language of a program.
@@ -34,7 +37,8 @@ pub enum Dialect {
 pub(super) struct Settings {
     dialect: Option<Dialect>,
     include_folders: Vec<PathBuf>,
-    macros: Vec<String>,
+    size: Option<WordSize>,
+    flags: Flags,
 }
 
 impl Sources {
@@ -52,8 +56,26 @@ impl Sources {
 
     /// Defines a macro for a Soufflé program, given as `NAME` or `NAME=TEXT`.
     pub fn define(mut self, definition: impl Into<String>) -> Sources {
-        self.souffle.macros.push(definition.into());
+        self.souffle.flags.macros.push(definition.into());
         self
+    }
+
+    /// Gives a Soufflé program a `.pragma`, such as `legacy`, which overrules its own.
+    pub fn pragma(mut self, key: impl Into<String>, value: impl Into<String>) -> Sources {
+        self.souffle.flags.pragmas.insert(key.into(), value.into());
+        self
+    }
+
+    /// Says how wide a Soufflé program's numbers are. Otherwise they are as the database has them, or
+    /// of 32 bits.
+    pub fn word_size(mut self, size: impl Into<Option<WordSize>>) -> Sources {
+        self.souffle.size = size.into();
+        self
+    }
+
+    /// Symbols are bytes in Soufflé's language, so no code page is guessed.
+    pub(super) fn souffle_encoding(&self) -> Option<Encoding> {
+        self.tables.encoding.or(Some(Encoding::BYTES))
     }
 
     pub(super) fn is_souffle(&self, source: &Source) -> bool {
@@ -78,7 +100,7 @@ impl Includes for Sources {
                 Diagnostic::new(format!("cannot find `{name}`")).help("name its folder with -I")
             );
         };
-        let source = Input::open(&path).and_then(|input| input.source(self.tables.encoding));
+        let source = Input::open(&path).and_then(|input| input.source(self.souffle_encoding()));
         source.map_err(|error| Diagnostic::new(error.to_string()))
     }
 
@@ -100,10 +122,34 @@ impl Reading {
     ) -> Result<()> {
         let dictionary = &database.context.dictionary;
         let mut inputs = Inputs::new(database, sources);
+        if texts.is_empty() && self.tables.is_empty() && self.found.is_empty() {
+            return Ok(());
+        }
+        let mut notes = database.definitions().notes()?;
+        let layers = self
+            .databases
+            .iter()
+            .map(|layer| &**layer as &dyn Definitions);
+        for layer in layers.chain([&*program as _]) {
+            notes.append(&mut layer.notes()?);
+        }
+        let (given, known) = (sources.souffle.size, Schema::size_in(&notes));
+        if let Some(known) = known.filter(|&known| given.is_some_and(|given| given != known)) {
+            let error = Diagnostic::new(format!("the database has words of {} bits", known.bits()));
+            return Err(error
+                .help("leave out --word-size, or load everything into a new database")
+                .into());
+        }
         if !texts.is_empty() {
-            let macros = &sources.souffle.macros;
+            let flags = Flags {
+                size: given.or(known).unwrap_or_default(),
+                ..sources.souffle.flags.clone()
+            };
             let mut translation =
-                souffle::read_program(texts, macros, sources, dictionary, program, warnings)?;
+                souffle::read_program(texts, &flags, sources, dictionary, program, warnings)?;
+            database.link(&translation.schema)?;
+            let constants = Arc::new(translation.constants);
+            dictionary.note_reading(0, Arc::downgrade(&constants) as _);
             let mut folder = |pragma| translation.pragmas.remove(pragma).map(PathBuf::from);
             let (facts, output) = (folder("fact-dir").unwrap_or_default(), folder("output-dir"));
             let (read, written) = translation
@@ -118,21 +164,11 @@ impl Reading {
                 transfers: written,
                 folder: output,
                 goal_directed: translation.magic,
+                _constants: constants,
             });
-        } else if !(self.tables.is_empty() && self.found.is_empty()) {
-            let mut notes = database.definitions().notes()?;
-            for layer in self
-                .databases
-                .iter()
-                .map(|layer| &**layer as &dyn Definitions)
-                .chain([&*program as _])
-            {
-                notes.append(&mut layer.notes()?);
-            }
-            if let Some(schema) = Schema::from_notes(&notes)? {
-                inputs.claim(&schema, &mut self.tables);
-                inputs.claim(&schema, &mut self.found);
-            }
+        } else if let Some(schema) = Schema::from_notes(&notes)? {
+            inputs.claim(&schema, &mut self.tables);
+            inputs.claim(&schema, &mut self.found);
         }
         if !inputs.is_empty() {
             self.databases.push(Box::new(inputs));
@@ -144,7 +180,9 @@ impl Reading {
 impl Database {
     /// What the programs in Soufflé's language declared, if there were any.
     pub(super) fn schema(&self) -> Result<Option<Arc<Schema>>> {
-        Schema::from_notes(&self.definitions().notes()?)
+        let schema = Schema::from_notes(&self.definitions().notes()?)?;
+        schema.iter().try_for_each(|schema| self.link(schema))?;
+        Ok(schema)
     }
 
     pub(super) fn read_query(&self, source: &Arc<Source>, parameters: &[&str]) -> Result<Query> {
@@ -174,5 +212,16 @@ pub(super) fn in_souffle<T>(
     match read(schema) {
         Err(_) if !schema.is_meant_by(source) => Ok(None),
         outcome => outcome.map(Some),
+    }
+}
+
+/// The path of a directive's file. An SQLite URI names one by itself.
+fn locate(folder: &Path, file: &str, medium: Medium) -> PathBuf {
+    match file
+        .strip_prefix("file:")
+        .filter(|_| medium == Medium::Sqlite)
+    {
+        Some(uri) => uri.split(['?', '#']).next().unwrap_or(uri).into(),
+        None => folder.join(file),
     }
 }

@@ -1,23 +1,20 @@
 //! The relations that a program asks to have written or counted.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ahash::AHashMap;
 
+use super::Output;
 use crate::api::Database;
-use crate::base::error::Result;
+use crate::base::error::{Diagnostic, Result};
 use crate::base::settings::Settings;
 use crate::base::stats::Stats;
-use crate::base::term::{Dictionary, Rows};
+use crate::base::term::{Const, Rows};
 use crate::engine::Solver;
 use crate::rules::lower::{lower, validate};
-use crate::syntax::prolog::check_length;
 use crate::syntax::souffle::{Action, Transfer};
 use crate::syntax::tables::sort_rows;
-
-const BUFFER: usize = 1 << 16;
 
 /// A program's `.output` and `.printsize` directives.
 #[derive(Debug)]
@@ -26,6 +23,8 @@ pub(in crate::api) struct Wanted {
     pub folder: Option<PathBuf>,
     /// Whether calls keep their constants, as a goal's do, so that only what is needed is derived.
     pub goal_directed: bool,
+    /// The program's constants, which `ord` may yet have to number.
+    pub _constants: Arc<Vec<Const>>,
 }
 
 impl Database {
@@ -62,6 +61,9 @@ impl Database {
                 validate(&self.program, dictionary, warnings)?;
             }
             let rules = lower(&self.definitions(), &queries, dictionary, warnings)?;
+            if self.listener.is_some() && !queries.is_empty() {
+                self.doubt_unreached(&rules, warnings);
+            }
             let settings = Settings {
                 free_calls: !wanted.goal_directed,
                 limit: None,
@@ -109,108 +111,38 @@ impl<'a> Iterator for Outputs<'a> {
     fn next(&mut self) -> Option<Self::Item> {
         let (database, transfer) = (self.database, self.transfers.next()?);
         let (dictionary, goal) = (&*database.context.dictionary, self.goals[transfer.name()]);
-        Some(database.work(|_| {
+        Some(database.work(|warnings| {
             if transfer.action == Action::PrintSize {
                 return Ok(Output {
                     transfer,
-                    dictionary,
+                    context: &database.context,
                     size: self.solver.count(goal)?,
                     rows: Rows::default(),
                 });
             }
             let mut rows = self.solver.answers(goal)?;
+            if !self.solver.is_ground(goal)? {
+                let message = format!(
+                    "a rule leaves an attribute of `{}` unbound, which is written as `_`",
+                    transfer.name()
+                );
+                let help = "bind every variable that an inline relation leaves to its caller";
+                warnings.push(
+                    Diagnostic::new(message)
+                        .at(transfer.span.clone())
+                        .help(help),
+                );
+            }
             if !database.options.unsorted {
                 rows = sort_rows(rows, dictionary, database.options.is_parallel());
             }
             Ok(Output {
                 transfer,
-                dictionary,
+                context: &database.context,
                 size: rows.len() as u64,
                 rows,
             })
         }))
-    }
-}
-
-/// Where a program wants a relation to go.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Destination<'a> {
-    /// Into a file. A relative path starts at the output folder.
-    File(&'a Path),
-    /// To standard output.
-    Stdout,
-    /// Nowhere: only its size is to be printed.
-    Size,
-}
-
-/// The result of one `.output` or `.printsize`.
-pub struct Output<'a> {
-    transfer: &'a Transfer,
-    dictionary: &'a Dictionary,
-    size: u64,
-    rows: Rows,
-}
-
-impl<'a> Output<'a> {
-    /// The relation's name, with those of the instances that it lies in.
-    pub fn name(&self) -> &'a str {
-        self.transfer.name()
-    }
-
-    /// The number of its tuples.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// Where the program wants it.
-    pub fn destination(&self) -> Destination<'a> {
-        match (self.transfer.action, &self.transfer.file) {
-            (Action::PrintSize, _) => Destination::Size,
-            (_, Some(file)) => Destination::File(Path::new(file)),
-            (_, None) => Destination::Stdout,
-        }
-    }
-
-    /// Writes the rows as the directive's parameters say. A `.printsize` has none.
-    pub fn write(&self, mut out: impl io::Write) -> io::Result<()> {
-        if self.transfer.headers {
-            self.write_header(&mut out)?;
-        }
-        self.write_rows(&mut out)
-    }
-
-    /// Writes the rows under the relation's name and between rules, as for a terminal.
-    pub fn write_framed(&self, mut out: impl io::Write) -> io::Result<()> {
-        const RULE: &str = "===============";
-        writeln!(out, "---------------\n{}", self.name())?;
-        if self.transfer.headers || self.destination() != Destination::Stdout {
-            self.write_header(&mut out)?;
-        }
-        writeln!(out, "{RULE}")?;
-        self.write_rows(&mut out)?;
-        writeln!(out, "{RULE}")
-    }
-
-    fn write_header(&self, out: &mut dyn io::Write) -> io::Result<()> {
-        writeln!(
-            out,
-            "{}",
-            Vec::from_iter(self.transfer.attributes()).join(&self.transfer.delimiter)
-        )
-    }
-
-    fn write_rows(&self, out: &mut dyn io::Write) -> io::Result<()> {
-        let mut text = String::new();
-        for row in self.rows.iter() {
-            self.transfer.write_row(row, self.dictionary, &mut text);
-            if text.len() >= BUFFER {
-                check_length(&text)?;
-                out.write_all(text.as_bytes())?;
-                text.clear();
-            }
-        }
-        out.write_all(text.as_bytes())
     }
 }
 
@@ -219,14 +151,5 @@ impl std::fmt::Debug for Outputs<'_> {
         f.debug_list()
             .entries(self.transfers.clone().map(Transfer::name))
             .finish()
-    }
-}
-
-impl std::fmt::Debug for Output<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Output")
-            .field("name", &self.name())
-            .field("size", &self.size)
-            .finish_non_exhaustive()
     }
 }

@@ -17,6 +17,9 @@ impl Const {
     pub const NIL: Const = Const::entry(0);
     /// The name of a list cell, `'[|]'`.
     pub const CONS: Const = Const::entry(1);
+    /// The name of the terms for unsigned integers of 2^63 and more: see
+    /// [`Dictionary::unsigned`](super::Dictionary::unsigned).
+    pub const UNSIGNED: Const = Const::entry(2);
 
     /// The id of `n`, if it is small enough to need no dictionary.
     #[inline]

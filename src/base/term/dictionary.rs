@@ -7,6 +7,7 @@ use hashbrown::{HashTable, hash_table};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::Const;
+use super::ordinals::Ordinals;
 
 /// What a [`Const`] stands for.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +52,7 @@ pub(crate) struct Dictionary {
     /// All else, by hash. Kernels compute such values on many threads, which would queue for one lock.
     others: [Shard; SHARDS],
     hasher: ahash::RandomState,
+    pub(super) ordinals: Ordinals,
 }
 
 /// The right to intern symbols, held across many to pay for the lock once.
@@ -66,9 +68,10 @@ impl Default for Dictionary {
             symbols: Mutex::default(),
             others: Default::default(),
             hasher: ahash::RandomState::new(),
+            ordinals: Ordinals::default(),
         };
-        let known = [dictionary.symbol("[]"), dictionary.symbol("[|]")];
-        debug_assert_eq!(known, [Const::NIL, Const::CONS]);
+        let known = ["[]", "[|]", "$unsigned"].map(|name| dictionary.symbol(name));
+        debug_assert_eq!(known, [Const::NIL, Const::CONS, Const::UNSIGNED]);
         dictionary
     }
 }
@@ -137,6 +140,28 @@ impl Dictionary {
     #[inline]
     pub fn int(&self, n: i64) -> Const {
         self.intern(Value::Int(n))
+    }
+
+    /// From 2^63 on it is the term `'$unsigned'(N - 2^64)`. Such terms follow all integers in the
+    /// standard order, and each other by value, so they are sorted, compared and stored as they should be.
+    #[inline]
+    pub fn unsigned(&self, n: u64) -> Const {
+        match n.cast_signed() {
+            n @ 0.. => self.int(n),
+            wrapped => self.compound(Const::UNSIGNED, &[self.int(wrapped)]),
+        }
+    }
+
+    /// The low 64 bits of an integer, signed or unsigned.
+    #[inline]
+    pub fn word(&self, id: Const) -> Option<i64> {
+        match self.value(id) {
+            Value::Int(n) => Some(n),
+            Value::Compound(Const::UNSIGNED, &[wrapped]) => {
+                self.integer(wrapped).filter(|&n| n < 0)
+            }
+            _ => None,
+        }
     }
 
     pub fn symbol(&self, text: &str) -> Const {

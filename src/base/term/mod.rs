@@ -3,12 +3,15 @@
 //! Every ground term is a [`Const`], a 32-bit id given out by the [`Dictionary`], so that equality
 //! of ground terms is equality of integers. A [`Term`] is a tree only where it holds a variable.
 
+mod bytes;
 mod constant;
 mod dictionary;
 mod order;
+mod ordinals;
 mod rows;
 mod tree;
 
+pub(crate) use bytes::{bytes_of, text_of_bytes};
 pub(crate) use constant::Const;
 pub(crate) use dictionary::{Dictionary, Interner, Value};
 pub(crate) use rows::{Rows, Sink};

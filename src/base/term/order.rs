@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Const, Dictionary, Value};
+use super::{Const, Dictionary, Value, bytes_of};
 
 impl Dictionary {
     /// Variables, numbers, symbols, compound terms. Numbers go by value, a float before the integer
@@ -31,7 +31,7 @@ impl Dictionary {
                 (Value::Float(x), Value::Float(y)) => return x.total_cmp(&y),
                 (Value::Float(x), Value::Int(n)) => return float_with_int(x, n),
                 (Value::Int(n), Value::Float(x)) => return float_with_int(x, n).reverse(),
-                (Value::Symbol(s), Value::Symbol(t)) => return s.cmp(t),
+                (Value::Symbol(s), Value::Symbol(t)) => return compare_texts(s, t),
                 (Value::Compound(f, xs), Value::Compound(g, ys)) => {
                     if xs.len() != ys.len() {
                         return xs.len().cmp(&ys.len());
@@ -43,6 +43,15 @@ impl Dictionary {
             };
         }
         Ordering::Equal
+    }
+}
+
+/// By their bytes. Only where two characters beyond ASCII differ can a stray byte matter.
+#[inline]
+fn compare_texts(s: &str, t: &str) -> Ordering {
+    match s.is_ascii() || t.is_ascii() {
+        true => s.cmp(t),
+        false => bytes_of(s).cmp(&bytes_of(t)).then_with(|| s.cmp(t)),
     }
 }
 

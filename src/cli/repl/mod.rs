@@ -57,7 +57,7 @@ impl Repl {
         if kept.is_some() {
             self.sources.files.remove(0);
         }
-        let mut database = self.work.set_up(kept.unwrap_or_else(Database::in_memory));
+        let mut database = self.work.set_up(kept.unwrap_or_else(Database::in_memory))?;
         database.set_options(
             database
                 .options()

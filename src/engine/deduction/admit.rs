@@ -14,6 +14,7 @@ type Cells = SmallVec<[Const; 4]>;
 /// What a predicate remembers of its earlier rounds.
 #[derive(Default)]
 pub(super) struct Rivals {
+    pub admitted: u64,
     /// The number of each set of columns of a choice, with the values that a chosen unit has in it.
     taken: AHashSet<(usize, Cells)>,
     /// A union-find: each value's root, and each root's other members.
@@ -25,17 +26,30 @@ pub(super) struct Rivals {
 
 impl Rivals {
     pub fn exist_for(pred: &Pred) -> bool {
-        matches!(pred.keep, Keep::Choice(_))
+        pred.keep.goes_by_rounds()
             || matches!(pred.special, Special::Classes | Special::Frontier(_))
     }
 
     /// The units that come of a round's offers. Their order has no effect.
     pub fn admit(&mut self, pred: &Pred, offers: &Rows, dictionary: &Dictionary) -> Rows {
-        match (&pred.keep, &pred.special) {
+        let units = match (&pred.keep, &pred.special) {
+            (Keep::Numbered, _) => {
+                let mut units = self.choose(&[(0..pred.arity).collect()], offers, dictionary);
+                for (unit, number) in units
+                    .cells_mut()
+                    .chunks_mut(pred.arity)
+                    .zip(self.admitted..)
+                {
+                    unit[pred.arity - 1] = dictionary.unsigned(number);
+                }
+                units
+            }
             (Keep::Choice(keys), _) => self.choose(keys, offers, dictionary),
             (_, Special::Frontier(dominance)) => self.prune(dominance, offers, dictionary),
             _ => self.unite(offers),
-        }
+        };
+        self.admitted += units.len() as u64;
+        units
     }
 
     /// From the least on, keeps the offers that clash with no earlier unit on any key.

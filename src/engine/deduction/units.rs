@@ -142,12 +142,18 @@ impl Deduction {
 
     /// Admits the winners of a round, for all its predicates before any is used.
     pub(super) fn end_round(&mut self, tables: &[TableId]) -> Result<()> {
+        let admitted = |pred| self.run.preds.get(&pred).map_or(0, |it| it.rivals.admitted);
+        let is_full = |table: &TableId| self.rules.is_full(self.tables[table.0].owner, admitted);
+        let is_full = tables.first().is_some_and(is_full);
         for &table in tables {
             self.tables[table.0].is_queued = false;
             if self.tables[table.0].life == Life::Dropped {
                 continue;
             }
             let (pred, offers) = (self.tables[table.0].owner, self.take_candidates(table)?);
+            if is_full && self.rules[pred].keep.goes_by_rounds() {
+                continue;
+            }
             let rivals = &mut self.run.preds.entry(pred).or_default().rivals;
             let units = rivals.admit(&self.rules[pred], &offers, &self.dictionary);
             self.add_units(pred, &units)?;

@@ -15,6 +15,7 @@ use crate::rules::{PredId, faults};
 /// The winners so far.
 #[derive(Default)]
 pub(super) struct Rivals {
+    admitted: u64,
     /// The best unit for each value of the other columns.
     best: AHashMap<Vec<Cell>, ClauseId>,
     /// The number of each set of columns, with the values that a chosen unit has in it.
@@ -63,7 +64,7 @@ impl Deduction<'_> {
                     clauses[beaten].withdrawn = true;
                 }
             }
-            Keep::Choice(_) => {
+            Keep::Choice(_) | Keep::Numbered => {
                 clauses[unit].withdrawn = true;
                 self.agenda.hold(self.rules, unit, Hold::Choice, pred);
             }
@@ -74,6 +75,12 @@ impl Deduction<'_> {
     /// Chooses among the units that arrived together, in the standard order.
     pub(super) fn choose(&mut self, mut units: Vec<ClauseId>) {
         let clauses = &mut self.chart.clauses;
+        let admitted = |pred: PredId| self.chart.tables[pred.index()].rivals.admitted;
+        units.retain(|&unit| {
+            !self
+                .rules
+                .is_full(self.forms[clauses[unit].form].pred, admitted)
+        });
         units.sort_by(|&a, &b| {
             let pairs = clauses[a].cells.iter().zip(&clauses[b].cells[..]);
             pairs.fold(
@@ -86,14 +93,24 @@ impl Deduction<'_> {
         for clause in units {
             let unit = &mut clauses[clause];
             let pred = self.forms[unit.form].pred;
-            let Keep::Choice(keys) = &self.rules[pred].keep else {
-                continue;
+            let whole = [Vec::from_iter(0..unit.cells.len())];
+            let keys = match &self.rules[pred].keep {
+                Keep::Choice(keys) => &keys[..],
+                _ => &whole,
             };
             let values = |key: &Vec<usize>| key.iter().map(|&column| unit.cells[column]).collect();
             let claims: Vec<_> = keys.iter().map(values).enumerate().collect();
-            let taken = &mut self.chart.tables[pred.index()].rivals.taken;
+            let Rivals {
+                taken, admitted, ..
+            } = &mut self.chart.tables[pred.index()].rivals;
             if !claims.iter().any(|claim| taken.contains(claim)) {
                 taken.extend(claims);
+                if self.rules[pred].keep == Keep::Numbered {
+                    let mut cells = unit.cells.to_vec();
+                    cells[unit.cells.len() - 1] = Cell::Ground(self.dictionary.unsigned(*admitted));
+                    unit.cells = cells.into();
+                }
+                *admitted += 1;
                 unit.withdrawn = false;
                 self.agenda.push(Task {
                     clause,

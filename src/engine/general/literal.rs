@@ -104,7 +104,7 @@ impl<'a> Deduction<'a> {
     fn widened<'c>(&self, pred: PredId, args: &'c [Cell]) -> std::borrow::Cow<'c, [Cell]> {
         match self.rules[pred].keep {
             Keep::All => args.into(),
-            Keep::Choice(_) => (0..args.len() as u32).map(Cell::Var).collect(),
+            Keep::Choice(_) | Keep::Numbered => (0..args.len() as u32).map(Cell::Var).collect(),
             Keep::Best { column, .. } => {
                 let mut call = args.to_vec();
                 call[column] = Cell::Var(unused_variable(self, args));

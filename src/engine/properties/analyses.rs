@@ -14,7 +14,7 @@ use crate::engine::Context;
 use crate::program::Program;
 use crate::rules::lower::lower;
 use crate::syntax::prolog::constant_text;
-use crate::syntax::souffle::{Includes, read_program, read_query};
+use crate::syntax::souffle::{Flags, Includes, read_program, read_query};
 
 const VALUES: usize = 7;
 const LEVELS: usize = 3;
@@ -226,7 +226,14 @@ fn outcome(text: &str, goal: &str, settings: &Settings) -> Option<BTreeSet<Vec<S
     let (context, mut program, warnings) = (Context::default(), Program::default(), &mut vec![]);
     let (dictionary, sources) = (&context.dictionary, [Source::new("p.dl", text)]);
     let mut run = || {
-        let read = read_program(&sources, &[], &NoFiles, dictionary, &mut program, warnings)?;
+        let read = read_program(
+            &sources,
+            &Flags::default(),
+            &NoFiles,
+            dictionary,
+            &mut program,
+            warnings,
+        )?;
         let query = read_query(
             &Source::new("goal", goal),
             &[],

@@ -146,7 +146,8 @@ impl<'a> Naive<'a> {
                     *result,
                     match fold {
                         Fold::Count => Some(values.len() as i64),
-                        Fold::Sum => Some(values.sum()),
+                        Fold::Sum | Fold::WordSum => Some(values.sum()),
+                        Fold::Bag => unreachable!("a case has only integers"),
                         Fold::Min => values.min(),
                         Fold::Max => values.max(),
                     },

@@ -1,6 +1,6 @@
 //! What a comparison says of one of its arguments, so that an index can pass over the others.
 
-use super::{Builtin, Comparison, Expr, Function};
+use super::{Builtin, Comparison, Expr, Function, Operator};
 
 /// An integer that passes a comparison is at most, or else at least, this expression's value, if that
 /// is an integer too.
@@ -32,7 +32,12 @@ impl Builtin {
         };
         let bound = |&is_upper: &bool| {
             let (is_upper, value) = (is_upper == is_left, other.clone());
-            isolate(side.clone(), arg, Bound { is_upper, value })
+            isolate(
+                side.clone(),
+                arg,
+                [Function::Add, Function::Subtract],
+                Bound { is_upper, value },
+            )
         };
         on_left.iter().filter_map(bound).collect()
     }
@@ -50,17 +55,18 @@ impl Builtin {
     /// This `is` run backwards to an argument, if it only adds and subtracts.
     pub fn inverse(&self, arg: usize) -> Option<Inverse> {
         let Builtin::Is(expr) = self else { return None };
-        expr.is_sum().then_some(())?;
-        let is_word = expr.is_total_on_words();
-        let side = if is_word { expr.uncut() } else { expr.clone() };
+        let sums = match *expr {
+            Expr::Apply(Function::Word(_, of), _) => {
+                [Operator::Add, Operator::Subtract].map(|it| Function::Word(it, of))
+            }
+            _ => [Function::Add, Function::Subtract],
+        };
+        expr.has_only(sums).then_some(())?;
         let (is_upper, value) = (true, Expr::Arg(arg));
-        let Bound { mut value, .. } = isolate(side, arg, Bound { is_upper, value })?;
-        if is_word {
-            value = Expr::Apply(Function::Int32, vec![value]);
-        }
+        let Bound { value, .. } = isolate(expr.clone(), arg, sums, Bound { is_upper, value })?;
         Some(Inverse {
             builtin: Builtin::Is(value),
-            needs_integers: !is_word,
+            needs_integers: !expr.is_total_on_words(),
         })
     }
 }
@@ -69,48 +75,34 @@ impl Builtin {
 fn isolate(
     mut side: Expr,
     arg: usize,
+    [add, subtract]: [Function; 2],
     Bound {
         mut is_upper,
         mut value,
     }: Bound,
 ) -> Option<Bound> {
-    use Function::{Add, Subtract};
     while let Expr::Apply(function, operands) = side {
         let [a, b] = <[Expr; 2]>::try_from(operands).ok()?;
-        (side, value) = match (function, a.reads(arg)) {
-            (Add, true) => (a, Expr::Apply(Subtract, vec![value, b])),
-            (Add, false) => (b, Expr::Apply(Subtract, vec![value, a])),
-            (Subtract, true) => (a, Expr::Apply(Add, vec![value, b])),
-            (Subtract, false) => {
+        (side, value) = match (function == add, a.reads(arg)) {
+            _ if function != add && function != subtract => return None,
+            (true, true) => (a, Expr::Apply(subtract, vec![value, b])),
+            (true, false) => (b, Expr::Apply(subtract, vec![value, a])),
+            (false, true) => (a, Expr::Apply(add, vec![value, b])),
+            (false, false) => {
                 is_upper = !is_upper;
-                (b, Expr::Apply(Subtract, vec![a, value]))
+                (b, Expr::Apply(subtract, vec![a, value]))
             }
-            _ => return None,
         };
     }
     Some(Bound { is_upper, value })
 }
 
 impl Expr {
-    fn is_sum(&self) -> bool {
+    fn has_only(&self, functions: [Function; 2]) -> bool {
         match self {
             Expr::Arg(_) => true,
             Expr::Apply(function, operands) => {
-                matches!(
-                    function,
-                    Function::Add | Function::Subtract | Function::Int32
-                ) && operands.iter().all(Expr::is_sum)
-            }
-        }
-    }
-
-    /// The expression with no step cut to 32 bits. Cutting a sum once at its end gives the same.
-    fn uncut(&self) -> Expr {
-        match self {
-            Expr::Arg(_) => self.clone(),
-            Expr::Apply(Function::Int32, cut) => cut[0].uncut(),
-            Expr::Apply(function, operands) => {
-                Expr::Apply(*function, operands.iter().map(Expr::uncut).collect())
+                functions.contains(function) && operands.iter().all(|it| it.has_only(functions))
             }
         }
     }

@@ -4,7 +4,7 @@ use std::f64::consts;
 
 use ahash::AHashMap;
 
-use super::{Cause, Fault, Function, Number};
+use super::{Cause, Fault, Function, Number, Operator};
 use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Value};
 
@@ -30,15 +30,25 @@ impl Expr {
         }
     }
 
-    /// Whether every step is cut to 32 bits and none divides. Only the translation of a typed
-    /// program writes that, and on its 32-bit numbers it always has a value.
+    /// A function applied to operands. A cast takes in the function under it.
+    pub fn of(function: Function, mut operands: Vec<Expr>) -> Expr {
+        if let [Expr::Apply(inner, inner_operands)] = &mut operands[..]
+            && let Some(both) = function.around(*inner)
+        {
+            return Expr::Apply(both, std::mem::take(inner_operands));
+        }
+        Expr::Apply(function, operands)
+    }
+
+    /// Whether every step is on words and none divides. Only the translation of a typed program
+    /// writes that, and on its numbers it always has a value.
     pub(super) fn is_total_on_words(&self) -> bool {
-        use Function::*;
-        let Expr::Apply(Int32, cut) = self else {
+        let Expr::Apply(Function::Word(operator, _), operands) = self else {
             return false;
         };
-        matches!(&cut[..], [Expr::Apply(Add | Subtract | Multiply | Negate | Min | Max | BitAnd | BitOr | BitXor, operands)]
-            if operands.iter().all(|operand| matches!(operand, Expr::Arg(_)) || operand.is_total_on_words()))
+        let is_total =
+            |operand: &Expr| matches!(operand, Expr::Arg(_)) || operand.is_total_on_words();
+        !matches!(operator, Operator::Divide | Operator::Remainder) && operands.iter().all(is_total)
     }
 
     pub fn show(&self, args: &[String]) -> String {
@@ -85,10 +95,9 @@ impl Number {
     /// The value of a ground term. As in Prolog, `X = 1 + 2, Y is X` evaluates `X`.
     #[inline]
     pub fn of(dictionary: &Dictionary, id: Const) -> Result<Number, Fault> {
-        match dictionary.value(id) {
-            Value::Int(n) => Ok(Number::Int(n)),
-            Value::Float(x) => Ok(Number::Float(x)),
-            _ => of_term(dictionary, id, &mut AHashMap::new()),
+        match Number::in_constant(dictionary, id) {
+            Some(number) => Ok(number),
+            None => of_term(dictionary, id, &mut AHashMap::new()),
         }
     }
 }
@@ -101,16 +110,22 @@ fn of_term(
 ) -> Result<Number, Fault> {
     let fault = || Fault::on(Cause::Expected("a number"), dictionary, id, "arithmetic");
     match dictionary.value(id) {
-        Value::Int(_) | Value::Float(_) => Number::of(dictionary, id),
+        _ if let Some(number) = Number::in_constant(dictionary, id) => Ok(number),
         Value::Symbol(name) => constant(name).ok_or_else(fault),
-        Value::Var(_) => Err(Fault::unbound()),
         Value::Compound(..) if known.contains_key(&id) => Ok(known[&id]),
-        Value::Compound(name, args) => {
-            let function = Function::named(dictionary.text(name), args.len()).ok_or_else(fault)?;
+        Value::Compound(name, mut args) => {
+            let named = |name, args: &[Const]| Function::named(dictionary.text(name), args.len());
+            let mut function = named(name, args).ok_or_else(fault)?;
+            if let Value::Compound(name, operands) = dictionary.value(args[0])
+                && let Some(both) = named(name, operands).and_then(|inner| function.around(inner))
+            {
+                (function, args) = (both, operands);
+            }
             let value = deeper(|| apply(function, args, |&arg| of_term(dictionary, arg, known)))?;
             known.insert(id, value);
             Ok(value)
         }
+        _ => Err(Fault::unbound()),
     }
 }
 

@@ -19,6 +19,8 @@ pub(crate) enum Cause {
     /// An argument is not of this kind: "an integer", say.
     Expected(&'static str),
     Unbound,
+    /// A user's function said so.
+    Reported,
 }
 
 impl Fault {
@@ -61,6 +63,7 @@ impl Fault {
             }
             Cause::Expected(_) => "correct the value, or test it before this literal",
             Cause::Unbound => "bind it in the body or in the goal",
+            Cause::Reported => "correct the function, or test its arguments before this literal",
         }
     }
 }
@@ -74,6 +77,7 @@ impl fmt::Display for Fault {
             Cause::Undefined => f.write_str("undefined result"),
             Cause::Expected(kind) => write!(f, "expected {kind}"),
             Cause::Unbound => f.write_str("unbound input"),
+            Cause::Reported => f.write_str("failure"),
         }?;
         write!(f, " in {}", self.0.1)
     }

@@ -2,6 +2,7 @@
 
 use num_bigint::{BigInt, Sign};
 
+use super::library::list;
 use super::{Cause, Fault, Number};
 use crate::base::term::{Const, Dictionary};
 use crate::program::Fold;
@@ -14,6 +15,7 @@ pub(crate) struct Accumulator {
     whole: i128,
     floats: Option<Box<ExactSum>>,
     extreme: Option<Const>,
+    bag: Vec<Const>,
 }
 
 impl Accumulator {
@@ -23,6 +25,7 @@ impl Accumulator {
             whole: 0,
             floats: None,
             extreme: None,
+            bag: Vec::new(),
         }
     }
 
@@ -31,10 +34,11 @@ impl Accumulator {
     pub fn add(&mut self, dictionary: &Dictionary, value: Const) -> Result<(), Fault> {
         match self.fold {
             Fold::Count => self.whole += 1,
-            Fold::Sum => match Number::of(dictionary, value)? {
-                Number::Int(n) => self.whole += i128::from(n),
+            Fold::Sum | Fold::WordSum => match Number::of(dictionary, value)? {
                 Number::Float(x) => self.floats.get_or_insert_with(ExactSum::zero).add(x),
+                integer => self.whole += integer.whole(),
             },
+            Fold::Bag => self.bag.push(value),
             Fold::Min | Fold::Max => {
                 let beats =
                     |best| dictionary.compare(value, best).is_lt() == (self.fold == Fold::Min);
@@ -50,7 +54,13 @@ impl Accumulator {
     pub fn finish(&self, dictionary: &Dictionary) -> Result<Option<Const>, Fault> {
         let total = match (self.fold, &self.floats) {
             (Fold::Min | Fold::Max, _) => return Ok(self.extreme),
-            (_, Some(floats)) => Number::Float(floats.plus(self.whole)?),
+            (Fold::Bag, _) => {
+                let mut bag = self.bag.clone();
+                bag.sort_unstable_by(|&a, &b| dictionary.compare(a, b));
+                return Ok(Some(list(dictionary, bag.into_iter())));
+            }
+            (Fold::WordSum, None) => Number::Int(self.whole as i64),
+            (_, Some(floats)) => Number::Float(floats.plus(self.whole, self.fold == Fold::Sum)?),
             (_, None) => Number::Int(self.whole.try_into().map_err(|_| {
                 Fault::new(Cause::IntegerOverflow, format!("a sum of {}", self.whole))
             })?),
@@ -92,9 +102,9 @@ impl ExactSum {
         self.bins[shift as usize / 32] += if x < 0.0 { -units } else { units };
     }
 
-    /// The float nearest to this sum and an integer together.
-    fn plus(&self, whole: i128) -> Result<f64, Fault> {
-        if self.beyond.is_nan() {
+    /// The float nearest to this sum and an integer together. If it `is_checked`, it must be a number in range.
+    fn plus(&self, whole: i128, is_checked: bool) -> Result<f64, Fault> {
+        if self.beyond.is_nan() && is_checked {
             return Err(Fault::new(Cause::Undefined, "a sum of infinities"));
         } else if self.beyond != 0.0 {
             return Ok(self.beyond);
@@ -111,7 +121,7 @@ impl ExactSum {
         // In two steps, since the whole power of two may be no float.
         let power = dropped as i32 - SCALE;
         match rounded * 2f64.powi(power / 2) * 2f64.powi(power - power / 2) {
-            f64::INFINITY => Err(Fault::new(Cause::FloatOverflow, "a sum")),
+            f64::INFINITY if is_checked => Err(Fault::new(Cause::FloatOverflow, "a sum")),
             size if quanta.sign() == Sign::Minus => Ok(-size),
             size => Ok(size),
         }

@@ -1,7 +1,7 @@
 //! SWI-Prolog's arithmetic functions, on 64-bit integers and doubles. Overflow is an error.
 
 use super::Number::{self, Float, Int};
-use super::{Cause, Fault};
+use super::{Cause, Fault, Operator, WordType};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Function {
@@ -62,8 +62,9 @@ pub(crate) enum Function {
     Acosh,
     Atanh,
     CopySign,
-    /// The low 32 bits of an integer, signed.
-    Int32,
+    /// An operator on integers that wrap around. It is written as a cast around a function:
+    /// `'$int32'(X + 1)`.
+    Word(Operator, WordType),
     /// One constant for all the numbers that are equal by value. No program can write it.
     Key,
 }
@@ -86,7 +87,19 @@ const NAMES: &[(&str, usize, Function)] = &[
     ("log", 2, LogBase), ("sin", 1, Sin), ("cos", 1, Cos), ("tan", 1, Tan), ("asin", 1, Asin),
     ("acos", 1, Acos), ("atan", 1, Atan), ("atan2", 2, Atan2), ("atan", 2, Atan2),
     ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh), ("asinh", 1, Asinh),
-    ("acosh", 1, Acosh), ("atanh", 1, Atanh), ("trunc", 1, Truncate), ("$int32", 1, Int32),
+    ("acosh", 1, Acosh), ("atanh", 1, Atanh), ("trunc", 1, Truncate),
+    ("$int32", 1, Word(Operator::Cast, WordType::I32)), ("$uint32", 1, Word(Operator::Cast, WordType::U32)),
+    ("$int64", 1, Word(Operator::Cast, WordType::I64)), ("$uint64", 1, Word(Operator::Cast, WordType::U64)),
+];
+
+/// The functions that a cast turns into operators on words.
+#[rustfmt::skip]
+const WRAPPED: [(Function, Operator); 13] = [
+    (Add, Operator::Add), (Subtract, Operator::Subtract), (Multiply, Operator::Multiply),
+    (Quotient, Operator::Divide), (Remainder, Operator::Remainder), (Negate, Operator::Negate),
+    (Min, Operator::Min), (Max, Operator::Max),
+    (BitAnd, Operator::BitAnd), (BitOr, Operator::BitOr), (BitXor, Operator::BitXor),
+    (ShiftLeft, Operator::ShiftLeft), (ShiftRight, Operator::ShiftRight),
 ];
 
 impl Function {
@@ -95,6 +108,28 @@ impl Function {
             .iter()
             .find(|entry| entry.0 == name && entry.1 == arity);
         entry.map(|entry| entry.2)
+    }
+
+    /// The one function that this cast and the function under it make together, if they do.
+    pub fn around(self, inner: Function) -> Option<Function> {
+        let Word(Operator::Cast, of) = self else {
+            return None;
+        };
+        let wrapped = WRAPPED.into_iter().find(|pair| pair.0 == inner);
+        wrapped.map(|(_, operator)| Word(operator, of))
+    }
+
+    /// The function that stands for an operator under a cast.
+    pub fn wrapped_as(operator: Operator) -> Option<Function> {
+        WRAPPED
+            .into_iter()
+            .find(|pair| pair.1 == operator)
+            .map(|pair| pair.0)
+    }
+
+    pub fn name(self) -> &'static str {
+        let entry = NAMES.iter().find(|entry| entry.2 == self);
+        entry.map_or("key", |entry| entry.0)
     }
 
     pub(super) fn is_infix(self) -> bool {
@@ -117,10 +152,12 @@ impl Function {
     }
 
     pub(super) fn show(self, operands: &[String]) -> String {
-        let name = match NAMES.iter().find(|entry| entry.2 == self) {
-            Some(entry) => entry.0.into(),
-            None => format!("{self:?}").to_lowercase(),
-        };
+        if let Word(operator, of) = self
+            && let Some(inner) = Function::wrapped_as(operator)
+        {
+            return Word(Operator::Cast, of).show(&[inner.show(operands)]);
+        }
+        let name = self.name();
         if self.is_infix() {
             operands.join(&format!(" {name} "))
         } else {
@@ -135,12 +172,20 @@ impl Function {
         let result = match (x, y) {
             (Float(f), _) if self == Key && Int(f as i64).compare(x).is_eq() => Ok(Int(f as i64)),
             _ if self == Key => Ok(x),
+            (Float(_), _) | (_, Float(_)) if let Word(..) = self => {
+                Err(Cause::Expected("an integer"))
+            }
+            _ if let Word(operator, of) = self => operator.apply(of, x, y),
             (Int(m), Int(n)) => self.on_integers(m, n),
             _ => self.on_floats(x, y),
         };
         result.map_err(|cause| {
             let operands: Vec<_> = operands.iter().map(Number::to_string).collect();
-            Fault::new(cause, self.show(&operands))
+            let shown = match self {
+                Word(operator, _) => Function::wrapped_as(operator),
+                _ => None,
+            };
+            Fault::new(cause, shown.unwrap_or(self).show(&operands))
         })
     }
 
@@ -179,7 +224,6 @@ impl Function {
             ShiftLeft => shift(m, n),
             ShiftRight => shift(m, -n),
             Msb => m.checked_ilog2().ok_or(Cause::Undefined)?.into(),
-            Int32 => (a as i32).into(),
             _ => return self.on_floats(Int(a), Int(b)),
         };
         narrow(wide)

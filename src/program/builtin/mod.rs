@@ -15,6 +15,8 @@ mod solutions;
 #[cfg(test)]
 mod tests;
 mod text;
+mod user;
+mod word;
 
 use std::cmp::Ordering;
 
@@ -23,11 +25,12 @@ pub(crate) use expr::Expr;
 pub(crate) use fault::{Cause, Fault};
 pub(crate) use fold::Accumulator;
 pub(crate) use function::Function;
-pub(crate) use functor::{
-    BadPattern, Domain, Functor, Operator, Word, check_pattern, parse_integer,
-};
+pub(crate) use functor::{BadPattern, Functor, check_pattern};
 pub(crate) use library::Library;
 pub(crate) use number::Number;
+pub(crate) use user::{Direct, USER_PREFIX, UserFunction};
+pub use word::WordSize;
+pub(crate) use word::{Domain, Operator, WordType, parse_integer};
 
 use crate::base::term::{Const, Dictionary, Value};
 use solutions::{Resume, Solutions};
@@ -50,6 +53,7 @@ pub(crate) enum Builtin {
     Library(Library),
     /// A functor or a constraint of Soufflé's language.
     Functor(Functor),
+    User(UserFunction),
 }
 
 impl Builtin {
@@ -60,6 +64,9 @@ impl Builtin {
             ("\\=" | "dif", 2) => Builtin::Order(Comparison::NotEqual),
             ("between", 3) => Builtin::Between,
             _ if let Some(functor) = Functor::named(name, arity) => Builtin::Functor(functor),
+            (_, 1..) if name.starts_with(USER_PREFIX) => {
+                Builtin::User(UserFunction::new(&name[1..], None, None))
+            }
             _ => match Comparison::ALL.iter().find(|c| c.of_terms() == name) {
                 Some(&comparison) if arity == 2 => Builtin::Order(comparison),
                 _ => Builtin::Library(Library::named(name, arity)?),
@@ -78,6 +85,7 @@ impl Builtin {
             Builtin::Between => all(&ground[..2]),
             Builtin::Library(relation) => relation.can_run(ground),
             Builtin::Functor(functor) => functor.can_run(ground),
+            Builtin::User(_) => all(&ground[..ground.len() - 1]),
         }
     }
 
@@ -172,6 +180,7 @@ impl Builtin {
             Builtin::Between => between(call),
             Builtin::Library(relation) => relation.solve(call),
             Builtin::Functor(functor) => functor.solve(call),
+            Builtin::User(function) => function.solve(call),
         }
     }
 
@@ -196,6 +205,7 @@ impl Builtin {
             Builtin::Between => format!("between({})", args.join(", ")),
             Builtin::Library(relation) => format!("{}({})", relation.name(), args.join(", ")),
             Builtin::Functor(functor) => format!("'{}'({})", functor.name(), args.join(", ")),
+            Builtin::User(function) => format!("{}({})", function.name(), args.join(", ")),
         }
     }
 }

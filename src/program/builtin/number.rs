@@ -10,15 +10,40 @@ use crate::base::term::{Const, Dictionary, Value};
 pub(crate) enum Number {
     Int(i64),
     Float(f64),
+    /// From 2^63 on. Only the functions on words make one.
+    Unsigned(u64),
 }
 
 impl Number {
     #[inline]
     pub fn intern(self, dictionary: &Dictionary) -> Const {
-        dictionary.intern(match self {
-            Number::Int(n) => Value::Int(n),
-            Number::Float(x) => Value::Float(x),
-        })
+        match self {
+            Number::Int(n) => dictionary.int(n),
+            Number::Float(x) => dictionary.intern(Value::Float(x)),
+            Number::Unsigned(n) => dictionary.unsigned(n),
+        }
+    }
+
+    /// The number that a constant is, if it is one.
+    #[inline]
+    pub fn in_constant(dictionary: &Dictionary, id: Const) -> Option<Number> {
+        match dictionary.value(id) {
+            Value::Int(n) => Some(Number::Int(n)),
+            Value::Float(x) => Some(Number::Float(x)),
+            _ => dictionary
+                .word(id)
+                .map(|n| Number::Unsigned(n.cast_unsigned())),
+        }
+    }
+
+    /// The integer, or the whole part of the float.
+    #[inline]
+    pub fn whole(self) -> i128 {
+        match self {
+            Number::Int(n) => n.into(),
+            Number::Float(x) => x as i128,
+            Number::Unsigned(n) => n.into(),
+        }
     }
 
     #[inline]
@@ -26,22 +51,20 @@ impl Number {
         match self {
             Number::Int(n) => n as f64,
             Number::Float(x) => x,
+            Number::Unsigned(n) => n as f64,
         }
     }
 
     /// By value, and exactly, although not every integer is a float.
     #[inline]
     pub fn compare(self, other: Number) -> Ordering {
-        let whole = |number| match number {
-            Number::Int(n) => i128::from(n),
-            Number::Float(x) => x as i128,
-        };
         if let (Number::Int(m), Number::Int(n)) = (self, other) {
             return m.cmp(&n);
         }
         // Adding zero makes the two zeros one.
         let (x, y) = (self.float() + 0.0, other.float() + 0.0);
-        x.total_cmp(&y).then_with(|| whole(self).cmp(&whole(other)))
+        x.total_cmp(&y)
+            .then_with(|| self.whole().cmp(&other.whole()))
     }
 
     /// The number that a text spells, if it is in range.
@@ -86,6 +109,7 @@ impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Number::Int(n) => write!(f, "{n}"),
+            Number::Unsigned(n) => write!(f, "{n}"),
             Number::Float(x) => {
                 let text = format!("{x:?}");
                 match text.split_once('e') {

@@ -153,6 +153,11 @@ impl<'a, 'b> Body<'a, 'b> {
                     Kind::Not,
                 );
             }
+            Callee::Builtin(Builtin::Functor(functor))
+                if let Some(literal) = Body::in_line(functor, atom) =>
+            {
+                return Ok(vec![vec![literal]]);
+            }
             Callee::Builtin(builtin) => Kind::Builtin(builtin),
             Callee::Is => {
                 return Ok(vec![vec![self.is(

@@ -6,7 +6,7 @@ use crate::base::source::Span;
 use crate::base::stack::deeper;
 use crate::base::term::Term;
 use crate::program::Atom;
-use crate::program::builtin::{Builtin, Cause, Comparison, Expr, Function, Number};
+use crate::program::builtin::{Builtin, Cause, Comparison, Expr, Function, Functor, Number};
 use crate::rules::{Kind, Literal};
 
 impl Body<'_, '_> {
@@ -14,6 +14,25 @@ impl Body<'_, '_> {
         let mut args = vec![result.clone()];
         let value = self.expression(value, &mut args, span);
         Literal::new(Kind::Builtin(Builtin::Is(value)), args, span.clone())
+    }
+
+    /// A functor that kernels can compute in line, as an `is`.
+    pub fn in_line(functor: Functor, atom: &Atom) -> Option<Literal> {
+        let Functor::Binary(operator, of) = functor else {
+            return None;
+        };
+        Function::wrapped_as(operator).filter(|_| of.is_integer())?;
+        let value = Expr::Apply(
+            Function::Word(operator, of),
+            vec![Expr::Arg(1), Expr::Arg(2)],
+        );
+        let mut args = atom.args.clone();
+        args.rotate_right(1);
+        Some(Literal::new(
+            Kind::Builtin(Builtin::Is(value)),
+            args,
+            atom.span.clone(),
+        ))
     }
 
     pub fn compare(&mut self, comparison: Comparison, atom: &Atom) -> Literal {
@@ -52,7 +71,7 @@ impl Body<'_, '_> {
                     let operands = operands
                         .iter()
                         .map(|operand| deeper(|| self.expression(operand, args, span)));
-                    return Expr::Apply(function, operands.collect());
+                    return Expr::of(function, operands.collect());
                 }
                 let error =
                     Diagnostic::new(format!("unknown arithmetic function `{name}/{arity}`"))

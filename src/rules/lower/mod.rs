@@ -3,13 +3,15 @@
 //! Lowering starts at the queries and asks for a definition only when a goal names it. Each body
 //! becomes flat rules (`body`, `nested`, `expression`), whose inputs are checked (`inputs`). The
 //! predicates are then put in strata (`strata`), and the rules that would depend on the order of
-//! evaluation are mended (`spelling`, `best`, `refine`). Every pass is linear in the program, and none recurses
+//! evaluation are mended (`spelling`, `limits`, `guards`, `best`, `refine`). Every pass is linear in the program, and none recurses
 //! along its calls. See [`crate::rules`] for what the result guarantees.
 
 mod best;
 mod body;
 mod expression;
+mod guards;
 mod inputs;
+mod limits;
 mod names;
 mod nested;
 mod refine;
@@ -57,6 +59,7 @@ pub(crate) fn flatten(
     if spelling::spell_numbers(&mut rules, dictionary) {
         strata::assign(&mut rules);
     }
+    limits::limit_recursions(&mut rules);
     Ok(rules)
 }
 
@@ -67,6 +70,9 @@ pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
 }
 
 fn mend(mut rules: RuleSet) -> RuleSet {
+    if guards::guard_functions(&mut rules) {
+        strata::assign(&mut rules);
+    }
     if best::separate_readers(&mut rules) | refine::refine(&mut rules) {
         strata::assign(&mut rules);
     }

@@ -5,7 +5,7 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::suggest::slips;
 use crate::base::term::Dictionary;
 use crate::program::builtin::{Builtin, Comparison};
-use crate::program::{Atom, Declared, Keep, Predicate, UNLESS};
+use crate::program::{Atom, Declared, Definition, Keep, Predicate, UNLESS};
 use crate::rules::{Pred, PredId};
 use crate::syntax::prolog::{indicator_text, refusal};
 
@@ -44,6 +44,12 @@ impl Lowering<'_> {
         let name = self.dictionary.text(predicate.name);
         let pred = || Pred::new(name.into(), predicate.arity, Some(predicate));
         let callee = match self.definitions.definition(predicate)? {
+            Some(Definition {
+                function: Some(function),
+                rules,
+                facts,
+                ..
+            }) if rules.is_empty() && facts.is_empty() => Callee::Builtin(Builtin::User(function)),
             Some(definition) => {
                 if self.notes.is_none() && !definition.rules.is_empty() {
                     self.notes = Some(self.definitions.notes()?);

@@ -62,11 +62,15 @@ impl Body<'_, '_> {
             _ => {
                 let column = self.fresh();
                 let literal = match value {
-                    Term::Var(var) if group.contains(var) => Literal::new(
-                        Kind::Builtin(Builtin::Unify),
-                        vec![column.clone(), value.clone()],
-                        span.clone(),
-                    ),
+                    _ if fold == Fold::Bag
+                        || value.as_var().is_some_and(|var| group.contains(&var)) =>
+                    {
+                        Literal::new(
+                            Kind::Builtin(Builtin::Unify),
+                            vec![column.clone(), value.clone()],
+                            span.clone(),
+                        )
+                    }
                     _ => self.is(&column, value, span),
                 };
                 alternatives

@@ -5,7 +5,7 @@ use ahash::AHashSet;
 
 use crate::base::term::Term;
 use crate::program::Keep;
-use crate::program::builtin::{Builtin, Expr, Function};
+use crate::program::builtin::{Builtin, Expr, Function, Operator};
 use crate::rules::{Kind, Literal, PredId, Rule, RuleSet, Special, Turned};
 
 pub(super) fn add_twin(rules: &mut RuleSet, id: PredId) {
@@ -107,8 +107,5 @@ fn turn(
 }
 
 fn adds(expr: &Expr) -> bool {
-    match expr {
-        Expr::Apply(Function::Int32, cut) => adds(&cut[0]),
-        _ => *expr == Expr::Apply(Function::Add, vec![Expr::Arg(1), Expr::Arg(2)]),
-    }
+    matches!(expr, Expr::Apply(Function::Add | Function::Word(Operator::Add, _), operands) if *operands == [Expr::Arg(1), Expr::Arg(2)])
 }

@@ -18,7 +18,7 @@ use super::snapshot::Snapshot;
 use super::tuples::Tuples;
 use crate::base::error::{Diagnostic, Result};
 use crate::engine::Context;
-use crate::program::{Clause, Definitions, Keep, Predicate, Program};
+use crate::program::{Clause, Definitions, Functions, Keep, Layers, Predicate, Program};
 use crate::rules::lower;
 
 /// The sole writer of a database. Make the changes, [`settle`](Transaction::settle), bring stored
@@ -26,6 +26,7 @@ use crate::rules::lower;
 /// after any error, nothing has happened.
 pub(crate) struct Transaction {
     snapshot: Snapshot,
+    functions: Arc<Functions>,
     journal: Journal,
     /// The tables that may be due for indexes.
     grown: AHashSet<Tuples>,
@@ -48,6 +49,7 @@ impl Transaction {
         Ok(Transaction {
             journal: Journal::new(!snapshot.materialized()?.is_empty()),
             snapshot,
+            functions: Arc::clone(&context.functions),
             grown: AHashSet::new(),
             shrunk: AHashSet::new(),
             unchecked: false,
@@ -59,6 +61,11 @@ impl Transaction {
     /// The database with the changes made so far, and any made later.
     pub fn snapshot(&self) -> &Snapshot {
         &self.snapshot
+    }
+
+    /// The same with the functions that its rules may call.
+    pub fn definitions(&self) -> Layers<'_> {
+        Layers(vec![&*self.functions, &self.snapshot])
     }
 
     /// Adds a program's clauses, declarations and notes.
@@ -196,7 +203,7 @@ impl Transaction {
     /// changed since the last time.
     pub fn settle(&mut self, warnings: &mut Vec<Diagnostic>) -> Result<Changes> {
         if self.unchecked {
-            lower::validate(&self.snapshot, self.snapshot.dictionary(), warnings)?;
+            lower::validate(&self.definitions(), self.snapshot.dictionary(), warnings)?;
             self.unchecked = false;
         }
         for tuples in self.grown.drain() {

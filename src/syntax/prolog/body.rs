@@ -115,15 +115,11 @@ impl<'a> Reading<'a> {
         result: Subtree,
     ) -> Read<Goal> {
         let (name, args) = fold.parts();
-        let fold = match (name, args.len()) {
-            ("count", 0) => Fold::Count,
-            ("sum", 1) => Fold::Sum,
-            ("min", 1) => Fold::Min,
-            ("max", 1) => Fold::Max,
-            _ => {
-                let help = "use `count`, `sum(E)`, `min(E)` or `max(E)`";
-                return Err(fold.fault("unknown aggregate", help));
-            }
+        let is_meant =
+            |fold: &Fold| fold.name() == name && args.len() == usize::from(*fold != Fold::Count);
+        let Some(fold) = Fold::ALL.into_iter().find(is_meant) else {
+            let help = "use `count`, `sum(E)`, `min(E)`, `max(E)` or `bag(E)`";
+            return Err(fold.fault("unknown aggregate", help));
         };
         self.count_literal(tree)?;
         Ok(Goal::Aggregate {

@@ -21,6 +21,11 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
         ("discontiguous", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
         ("table", [_, ..]) => items.try_for_each(|item| table(item, program)),
         ("choice", &[predicate, keys]) => choice(predicate, keys, program),
+        ("numbered", &[tree])
+            if let predicate @ Predicate { arity: 1.., .. } = indicator(tree)? =>
+        {
+            set_keep(tree, predicate, Keep::Numbered, program)
+        }
         ("materialize", [_, ..]) => items.try_for_each(|item| {
             program.materialized.push(indicator(item)?);
             Ok(())
@@ -156,6 +161,7 @@ pub(crate) fn write_declaration(
             write_symbol(out, dictionary.text(predicate.name));
             write!(out, "({}).", modes.join(", "))
         }
+        Keep::Numbered => write!(out, ":- numbered({indicator})."),
         Keep::Choice(keys) => {
             let numbers = |key: &Vec<usize>| key.iter().map(|column| column + 1).collect();
             let keys: Vec<Vec<usize>> = keys.iter().map(numbers).collect();

@@ -85,6 +85,7 @@ pub(crate) fn write_float(out: &mut String, x: f64) {
     match x {
         f64::INFINITY => out.push_str("1.0Inf"),
         f64::NEG_INFINITY => out.push_str("-1.0Inf"),
+        _ if x.is_nan() && x.is_sign_negative() => out.push_str("-1.5NaN"),
         _ if x.is_nan() => out.push_str("1.5NaN"),
         _ => _ = write!(out, "{}", Number::Float(x)),
     }

@@ -19,8 +19,10 @@ pub(super) enum Item<'a> {
     Component(Component<'a>),
     Instance(Name<'a>, Application<'a>),
     Override(Name<'a>),
-    /// The declaration of a functor written in C++.
-    Functor(Name<'a>),
+    Functor(Functor<'a>),
+    Lattice(Lattice<'a>),
+    /// `.limitsize`.
+    Limit(Name<'a>, u64),
     Pragma {
         key: String,
         value: String,
@@ -40,6 +42,26 @@ pub(super) enum TypeDefinition<'a> {
 pub(super) struct Attribute<'a> {
     pub name: Name<'a>,
     pub type_name: Name<'a>,
+    pub is_lattice: bool,
+}
+
+/// The declaration of a user's functor.
+#[derive(Debug)]
+pub(super) struct Functor<'a> {
+    pub name: Name<'a>,
+    pub args: Vec<Name<'a>>,
+    pub result: Name<'a>,
+    pub is_stateful: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Lattice<'a> {
+    pub type_name: Name<'a>,
+    /// The text of an expression.
+    pub bottom: Option<String>,
+    /// The names of functors.
+    pub lub: Option<Name<'a>>,
+    pub glb: Option<Name<'a>>,
 }
 
 #[derive(Clone, Debug)]
@@ -48,6 +70,8 @@ pub(super) struct Declaration<'a> {
     pub attributes: Vec<Attribute<'a>>,
     pub qualifiers: Vec<&'a str>,
     pub choice_domains: Vec<Vec<Name<'a>>>,
+    /// The relation whose tuples it has, each with its iteration: `debug_delta`.
+    pub delta_of: Option<Name<'a>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -140,8 +164,11 @@ pub(super) enum Form<'a> {
     Branch(Name<'a>),
     Cast(Name<'a>),
     Intrinsic(Intrinsic),
-    /// `@name`: a functor written in C++.
+    /// `@name`: a user's functor.
     Foreign(Name<'a>),
+    /// `@@name`: the same, applied from the left to a first value and the members of a bag.
+    Fold(Name<'a>),
+    Counter(Counter),
     /// Its argument, if it has one, is the value that is aggregated.
     Aggregate(Aggregator, Vec<Literal<'a>>),
 }
@@ -149,9 +176,10 @@ pub(super) enum Form<'a> {
 #[derive(Clone, Debug)]
 pub(super) enum Constant {
     /// Of any numeric type that can hold it.
-    Integer(i64),
-    Unsigned(u32),
-    Float(f32),
+    Integer(i128),
+    Unsigned(u64),
+    /// As each size of word reads it.
+    Float(f32, f64),
     Symbol(String),
     Nil,
 }
@@ -180,6 +208,22 @@ pub(super) enum Aggregator {
     Min,
     Max,
     Mean,
+    /// All the values. It counts as being of their type.
+    Bag,
+}
+
+/// A value that tells how far the evaluation has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Counter {
+    AutoInc,
+    Iteration,
+}
+
+impl Counter {
+    /// As a program calls it. A literal of this name stands for it until `derived` replaces that.
+    pub fn name(self) -> &'static str {
+        ["autoinc()", "recursive_iteration_cnt()"][self as usize]
+    }
 }
 
 impl<'a> From<Atom<'a>> for Literal<'a> {

@@ -20,6 +20,9 @@ pub(super) struct Scope {
     prefix: String,
     /// What each type parameter stands for, the innermost last.
     bindings: Vec<(String, String)>,
+    /// How many of those belong to components that the item is not written in. They count only for a
+    /// name that means nothing else.
+    distant: usize,
 }
 
 impl Scope {
@@ -40,16 +43,26 @@ impl Scope {
 
     /// Like [`Scope::find`], for a name that may be a type parameter.
     pub fn find_type<T>(&self, name: &str, look_up: impl Fn(&str) -> Option<T>) -> Option<T> {
-        self.find(self.actual(name), &look_up)
-            .or_else(|| self.find(name, &look_up))
+        let mut meanings = self.meanings(name).into_iter();
+        meanings.find_map(|name| self.find(name, &look_up))
     }
 
+    /// What a name that may be a parameter can stand for, the likeliest first.
+    fn meanings<'s>(&'s self, name: &'s str) -> [&'s str; 3] {
+        let within = |bindings: &'s [(String, String)]| {
+            let binding = bindings.iter().rfind(|(parameter, _)| parameter == name);
+            binding.map_or(name, |(_, actual)| actual)
+        };
+        [
+            within(&self.bindings[self.distant..]),
+            name,
+            within(&self.bindings),
+        ]
+    }
+
+    /// The argument of an application, with any parameter replaced.
     fn actual<'s>(&'s self, name: &'s str) -> &'s str {
-        let binding = self
-            .bindings
-            .iter()
-            .rfind(|(parameter, _)| parameter == name);
-        binding.map_or(name, |(_, actual)| actual)
+        self.meanings(name)[2]
     }
 }
 
@@ -112,10 +125,9 @@ impl<'p, 'a> Body<'p, 'a> {
         }
         self.bases.iter().find_map(|base| {
             *fuel = fuel.checked_sub(1)?;
-            let (_, base) =
-                self.around
-                    .as_ref()?
-                    .find(scope.actual(&base.name.text), scope, fuel)?;
+            let around = self.around.as_ref()?;
+            let mut meanings = scope.meanings(&base.name.text).into_iter();
+            let (_, base) = meanings.find_map(|name| around.find(name, scope, fuel))?;
             base.member(name, scope, fuel)
         })
     }
@@ -159,7 +171,7 @@ impl<'p, 'a> Expansion<'p, 'a> {
                     let prefix = scope.qualify(&name.text) + ".";
                     let inner = Scope {
                         prefix,
-                        bindings: scope.bindings.clone(),
+                        ..Scope::clone(scope)
                     };
                     self.apply(application, body, inner, &[], depth)?;
                 }
@@ -183,7 +195,9 @@ impl<'p, 'a> Expansion<'p, 'a> {
         depth: usize,
     ) -> Checked<()> {
         let actual = scope.actual(&name.text);
-        let Some((component, body)) = from.find(actual, &scope, &mut { DEEPEST }) else {
+        let [near, _, far] = scope.meanings(&name.text);
+        let find = |name| from.find(name, &scope, &mut { DEEPEST });
+        let Some((component, body)) = find(near).or_else(|| find(far)) else {
             let error = name
                 .place
                 .error(format!("the component `{actual}` is not declared"));
@@ -218,7 +232,15 @@ impl<'p, 'a> Expansion<'p, 'a> {
                     scope.actual(&argument.text).to_owned(),
                 )
             });
-        scope.bindings.append(&mut bindings.collect());
+        let mut bindings = bindings.collect();
+        if body
+            .around
+            .as_ref()
+            .is_some_and(|around| around.around.is_none())
+        {
+            scope.distant = scope.bindings.len();
+        }
+        scope.bindings.append(&mut bindings);
         self.body(&body, &Rc::new(scope), overridden, depth + 1)
     }
 }

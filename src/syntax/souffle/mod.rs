@@ -2,34 +2,40 @@
 //!
 //! Text is cut into tokens (`token`), freed of macros and includes (`preprocess`), and parsed
 //! (`parse`, `ast`). Components are instantiated (`component`), and the declarations gathered into
-//! a [`Schema`] (`types`, `schema`). Each clause is then checked and rewritten by itself (`rule`),
-//! and `translate` adds the rules that `eqrel` and subsumption stand for (`derived`).
+//! a [`Schema`] (`types`, `signature`, `schema`). Each clause is then checked and rewritten by itself (`rule`),
+//! and `translate` adds the rules that `eqrel`, subsumption, lattices and counters stand for (`derived`).
 //!
 //! Nothing here opens a file. What `.input` and `.output` ask for is handed to the caller as
-//! [`Transfer`]s, which know how a cell is read and written (`cell`).
+//! [`Transfer`]s, which know how a row is read (`cell`, `json`) and written (`write`).
 
 mod ast;
 mod cell;
 mod component;
 mod derived;
+mod json;
 mod parse;
 mod preprocess;
 mod rule;
 mod schema;
+mod signature;
 #[cfg(test)]
 mod tests;
 mod token;
 mod transfer;
 mod translate;
 mod types;
+mod write;
 
 use std::sync::Arc;
 
 pub(crate) use ast::Action;
-pub(crate) use cell::{CellKind, present};
+pub(crate) use cell::CellKind;
 pub(crate) use schema::Schema;
-pub(crate) use transfer::Transfer;
-pub(crate) use translate::{read_clauses, read_edits, read_program, read_query};
+pub(crate) use signature::Signature;
+pub(crate) use transfer::{Medium, Transfer};
+pub(crate) use translate::{Flags, read_clauses, read_edits, read_program, read_query};
+pub(crate) use types::{Field, Sort, TypeId};
+pub(crate) use write::present;
 
 use crate::base::error::Diagnostic;
 use crate::base::source::Source;
@@ -44,8 +50,8 @@ type Checked<T> = Result<T, Diagnostic>;
 const DEEPEST: usize = 200;
 
 /// The name of the term that a record is, and the symbol that `nil` is.
-const RECORD: &str = "$record";
-const NIL: &str = "nil";
+pub(crate) const RECORD: &str = "$record";
+pub(crate) const NIL: &str = "nil";
 
 /// Finds the files that a program includes.
 pub(crate) trait Includes {

@@ -9,12 +9,13 @@ use ahash::AHashMap;
 
 use super::ast::{Declaration, Item, Name};
 use super::component::{Scope, Scoped};
+use super::signature::Signatures;
 use super::token::lex;
 use super::types::{Field, Sort, Types};
 use super::{Checked, nearest, redeclared};
 use crate::base::source::Source;
 use crate::base::term::Dictionary;
-use crate::program::builtin::Domain;
+use crate::program::builtin::{Domain, WordSize};
 use crate::program::{Declared, Predicate};
 
 /// The names that Prolog's syntax or the translation has a use for. Any other built-in gives way
@@ -32,7 +33,9 @@ const RESERVED: [&str; 7] = [
 /// What a program in Soufflé's language declares.
 #[derive(Debug)]
 pub(crate) struct Schema {
-    pub(super) types: Types,
+    pub size: WordSize,
+    pub types: Types,
+    pub signatures: Signatures,
     pub(super) relations: Vec<Relation>,
     positions: AHashMap<String, usize>,
 }
@@ -47,17 +50,33 @@ pub(super) struct Relation {
     /// Whether rules take out the tuples that others subsume.
     pub pruned: bool,
     pub choice_domains: Vec<Vec<usize>>,
+    pub limit: Option<u64>,
+    /// For a `debug_delta`, the position of the relation that it follows.
+    pub delta_of: Option<usize>,
 }
 
 impl Schema {
-    pub(super) fn new(items: &[Scoped]) -> Checked<Schema> {
+    /// The label of the declaration that words have 64 bits.
+    pub(super) const WIDE: &str = "word size";
+
+    pub(super) fn new(items: &[Scoped], size: WordSize) -> Checked<Schema> {
         let types = Types::new(items)?;
+        let signatures = Signatures::new(items, &types)?;
         let (mut relations, mut positions) = (Vec::new(), AHashMap::new());
         for (item, scope) in items {
             let Item::Relation(declaration) = item else {
                 continue;
             };
             let relation = Relation::new(declaration, scope, &types)?;
+            let mut attributes = declaration.attributes.iter().zip(&relation.fields);
+            if let Some((attribute, _)) =
+                attributes.find(|(_, it)| it.is_lattice && signatures.lattice(it.of).is_none())
+            {
+                let Name { text, place } = &attribute.type_name;
+                return Err(place
+                    .error(format!("`{text}` is no lattice"))
+                    .help("declare it with `.lattice`"));
+            }
             if positions
                 .insert(relation.name.clone(), relations.len())
                 .is_some()
@@ -66,11 +85,42 @@ impl Schema {
             }
             relations.push(relation);
         }
-        Ok(Schema {
+        let mut schema = Schema {
+            size,
             types,
+            signatures,
             relations,
             positions,
-        })
+        };
+        for (item, scope) in items {
+            match item {
+                Item::Limit(name, limit) => {
+                    let at = schema.position(name, scope)?;
+                    schema.relations[at].limit = Some(*limit);
+                }
+                Item::Relation(Declaration {
+                    name,
+                    delta_of: Some(of),
+                    ..
+                }) => {
+                    let (at, of) = (schema.position(name, scope)?, schema.position(of, scope)?);
+                    let plain = |field: &Field| Field {
+                        is_lattice: false,
+                        ..field.clone()
+                    };
+                    let fields = schema.relations[of].fields.iter().map(plain);
+                    let iteration = Field {
+                        name: "_iteration".into(),
+                        of: Types::UNSIGNED,
+                        is_lattice: false,
+                    };
+                    schema.relations[at].fields = fields.chain([iteration]).collect();
+                    schema.relations[at].delta_of = Some(of);
+                }
+                _ => {}
+            }
+        }
+        Ok(schema)
     }
 
     pub(super) fn position(&self, name: &Name, scope: &Scope) -> Checked<usize> {
@@ -113,18 +163,30 @@ impl Schema {
     /// Whether a value of one of its relations can look different in an answer: see [`present`](super::present).
     pub fn needs_presenting(&self) -> bool {
         let mut fields = self.relations.iter().flat_map(|relation| &relation.fields);
-        fields.any(|field| {
-            !matches!(
-                self.types.sort(field.of),
-                Sort::Symbol | Sort::Numeric(Domain::Number | Domain::Unsigned)
-            )
+        fields.any(|field| match self.types.sort(field.of) {
+            Sort::Symbol | Sort::Numeric(Domain::Number) => false,
+            Sort::Numeric(Domain::Unsigned) => self.size == WordSize::Bits64,
+            _ => true,
         })
     }
 
     /// Declarations that give this schema back, each with a name of its own.
-    pub(super) fn declarations(&self) -> impl Iterator<Item = (String, String)> {
+    pub fn declarations(&self) -> impl Iterator<Item = (String, String)> {
+        let size = (Schema::WIDE.into(), ".pragma \"word-size\" \"64\"".into());
+        let limits = self
+            .relations
+            .iter()
+            .filter_map(|Relation { name, limit, .. }| {
+                Some((
+                    format!("limit {name}"),
+                    format!(".limitsize {name}(n={})", (*limit)?),
+                ))
+            });
         self.types
             .declarations()
+            .chain((self.size == WordSize::Bits64).then_some(size))
+            .chain(self.signatures.declarations(&self.types))
+            .chain(limits)
             .chain(self.relations.iter().map(|relation| {
                 let equivalence = if relation.equivalence { " eqrel" } else { "" };
                 let pruned = if relation.pruned { " btree_delete" } else { "" };
@@ -149,6 +211,7 @@ impl Relation {
             attributes,
             qualifiers,
             choice_domains,
+            ..
         } = declaration;
         let fields = types.fields(attributes, scope)?;
         let equivalence = qualifiers.contains(&"eqrel");
@@ -180,7 +243,13 @@ impl Relation {
             pruned: qualifiers.contains(&"btree_delete"),
             choice_domains: choice_domains.iter().map(domain).collect::<Checked<_>>()?,
             fields,
+            limit: None,
+            delta_of: None,
         })
+    }
+
+    pub fn has_lattice(&self) -> bool {
+        self.fields.iter().any(|field| field.is_lattice)
     }
 
     /// The predicate that holds its tuples. A reserved name gets a `$` after it.
@@ -191,9 +260,9 @@ impl Relation {
         }
     }
 
-    /// The predicate that its facts and rules define, before any closure or pruning.
+    /// The predicate that its facts and rules define, before any closure, pruning or joining.
     pub fn given(&self, dictionary: &Dictionary) -> Predicate {
-        match self.equivalence || self.pruned {
+        match self.equivalence || self.pruned || self.has_lattice() {
             true => self.part("given", dictionary),
             false => self.predicate(dictionary),
         }

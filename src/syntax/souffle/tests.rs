@@ -20,7 +20,7 @@ fn read(text: &str, dictionary: &Dictionary) -> Result<Program> {
     let (sources, mut program) = ([Source::new("p.dl", text)], Program::default());
     read_program(
         &sources,
-        &[],
+        &Flags::default(),
         &NoFiles,
         dictionary,
         &mut program,

@@ -60,6 +60,8 @@ pub(super) struct Token<'a> {
     /// Whether white space or a comment comes just before it.
     pub spaced: bool,
     pub starts_line: bool,
+    /// Whether it is the name of a macro that was met within its own expansion, and so stays for good.
+    pub is_spent: bool,
 }
 
 impl Token<'_> {
@@ -116,6 +118,7 @@ pub(super) fn lex(source: &Arc<Source>) -> Vec<Token<'_>> {
             place: Place { source, start, end },
             spaced,
             starts_line: starts_line || kind == Kind::End,
+            is_spent: false,
         });
         if kind == Kind::End {
             return tokens;
@@ -127,7 +130,11 @@ pub(super) fn lex(source: &Arc<Source>) -> Vec<Token<'_>> {
 /// The length of the white space, comment or escaped line end with which the text starts.
 fn blank(text: &str) -> Option<usize> {
     match text.as_bytes() {
-        [b'/', b'/', ..] => Some(text.find('\n').unwrap_or(text.len())),
+        [b'/', b'/', ..] => {
+            let mut ends = text.match_indices('\n').map(|(at, _)| at);
+            let is_escaped = |at: usize| text[..at].trim_end_matches('\r').ends_with('\\');
+            Some(ends.find(|&at| !is_escaped(at)).unwrap_or(text.len()))
+        }
         [b'/', b'*', ..] => text[2..].find("*/").map(|end| end + 4),
         [b'\\', ..] => {
             let rest = text[1..].trim_start_matches([' ', '\t', '\r']);
@@ -180,4 +187,16 @@ fn token(text: &str) -> (Kind, usize) {
             (Kind::Mark, long.map_or(c.len_utf8(), |mark| mark.len()))
         }
     }
+}
+
+/// The tokens as they were written, with one space for any white space between them.
+pub(super) fn spelling(tokens: &[Token]) -> String {
+    let mut text = String::new();
+    for token in tokens {
+        if token.spaced && !text.is_empty() {
+            text.push(' ');
+        }
+        text.push_str(token.text);
+    }
+    text
 }

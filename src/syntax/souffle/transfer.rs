@@ -18,6 +18,13 @@ pub(crate) struct Transfer {
     pub action: Action,
     /// `None` for standard input or output.
     pub file: Option<String>,
+    pub medium: Medium,
+    /// The relation's name, or the one that it has outside the program.
+    pub table: String,
+    /// Whether an output is written with gzip.
+    pub compress: bool,
+    /// Whether an input may be missing.
+    pub is_optional: bool,
     pub delimiter: String,
     pub headers: bool,
     /// Whether cells are quoted as RFC 4180 says.
@@ -27,24 +34,33 @@ pub(crate) struct Transfer {
     pub span: Option<Span>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Medium {
+    Delimited,
+    /// An array of rows. Rows and records are written as objects, or else as arrays.
+    Json {
+        objects: bool,
+    },
+    Sqlite,
+}
+
 impl Transfer {
-    /// What `.input` with no parameters asks, if a relation has this name.
+    /// What `.input` with no parameters asks of a file that the caller names, if a relation has this name.
     pub fn input(schema: &Arc<Schema>, name: &str) -> Option<Transfer> {
         Some(Transfer::plain(schema, schema.find(name)?, Action::Input))
     }
 
     fn plain(schema: &Arc<Schema>, relation: usize, action: Action) -> Transfer {
         let Relation { name, fields, .. } = &schema.relations[relation];
-        let extension = if action == Action::Input {
-            "facts"
-        } else {
-            "csv"
-        };
         Transfer {
             schema: Arc::clone(schema),
             relation,
             action,
-            file: Some(format!("{name}.{extension}")),
+            file: None,
+            medium: Medium::Delimited,
+            table: name.clone(),
+            compress: false,
+            is_optional: false,
             delimiter: "\t".into(),
             headers: false,
             quotes: false,
@@ -64,7 +80,9 @@ impl Transfer {
             directive.action,
         );
         transfer.span = Some(directive.relation.place.span());
-        let (mut delimiter, mut standard) = (None, false);
+        let (mut delimiter, mut standard, mut database) = (None, false, None);
+        let objects = (directive.parameters.iter())
+            .any(|(key, value)| key.text == "format" && value == "object");
         for (key, value) in &directive.parameters {
             let wrong = |wanted: &str| key.place.error(format!("`{}` must be {wanted}", key.text));
             match (key.text.as_str(), value.as_str(), directive.action) {
@@ -74,14 +92,18 @@ impl Transfer {
                 ("IO", "stdoutprintsize", Action::Output | Action::PrintSize) => {
                     transfer.action = Action::PrintSize
                 }
+                ("IO", "json" | "jsonfile", _) => {
+                    (transfer.medium, standard) = (Medium::Json { objects }, value == "json")
+                }
+                ("IO", "sqlite", _) => transfer.medium = Medium::Sqlite,
                 ("IO", other, _) => {
-                    return Err(unsupported(&format!("`IO={other}`"), key.place)
-                        .help("use delimited text, with `IO=file`"));
+                    let help = "use `file`, `stdin`, `stdout`, `json`, `jsonfile` or `sqlite`";
+                    return Err(unsupported(&format!("`IO={other}`"), key.place).help(help));
                 }
-                ("compress", "false", _) | ("compress", _, Action::Input) => {}
-                ("compress", ..) => {
-                    return Err(unsupported("`compress`", key.place).help("run gzip on the file"));
-                }
+                ("compress", ..) => transfer.compress = value != "false",
+                ("no-warn", ..) => transfer.is_optional = value == "true",
+                ("name", ..) => transfer.table = value.clone(),
+                ("dbname", ..) => database = Some(value.clone()),
                 ("filename", ..) => transfer.file = Some(value.clone()),
                 ("delimiter", ..) if value.is_empty() || value.contains('\n') => {
                     return Err(wrong("some text of one line"));
@@ -100,7 +122,20 @@ impl Transfer {
         }
         transfer.delimiter =
             delimiter.unwrap_or_else(|| if transfer.quotes { "," } else { "\t" }.into());
-        transfer.file.take_if(|_| standard);
+        transfer.compress &= transfer.medium == Medium::Delimited && !standard;
+        let extension = match transfer.medium {
+            Medium::Sqlite => "sqlite",
+            Medium::Json { .. } => "json",
+            _ if directive.action == Action::Input => "facts",
+            _ if transfer.compress => "csv.gz",
+            _ => "csv",
+        };
+        let named = transfer
+            .file
+            .take()
+            .or(database.filter(|_| transfer.medium == Medium::Sqlite));
+        transfer.file =
+            (!standard).then(|| named.unwrap_or_else(|| format!("{}.{extension}", transfer.table)));
         Ok(transfer)
     }
 

@@ -5,19 +5,30 @@ use std::sync::Arc;
 
 use super::ast::{self, Item};
 use super::component::{Scope, instantiate};
-use super::derived::{self, Subsumption};
+use super::derived::{Derivation, Subsumption};
 use super::preprocess::{Texts, join_names, preprocess};
 use super::rule::{Context, Emitter};
 use super::token::{Kind, Token, lex};
 use super::{Checked, Includes, Schema, Transfer, parse};
 use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::base::source::Source;
-use crate::base::term::Dictionary;
-use crate::program::{Clause, Keep, Program, Query};
+use crate::base::term::{Const, Dictionary, Term};
+use crate::program::builtin::WordSize;
+use crate::program::{Atom, Clause, Keep, Program, Query};
 use crate::syntax::prolog::Edit;
 
 /// The notes that hold a schema have names that start so.
 const NOTE: &str = "souffle ";
+
+/// What is said of a program from outside it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Flags {
+    pub size: WordSize,
+    /// Each is `NAME` or `NAME=TEXT`.
+    pub macros: Vec<String>,
+    /// They overrule the program's own.
+    pub pragmas: BTreeMap<String, String>,
+}
 
 /// What a program says beyond its clauses.
 pub(crate) struct Translation {
@@ -27,40 +38,42 @@ pub(crate) struct Translation {
     pub pragmas: BTreeMap<String, String>,
     /// Whether it asks for the magic-set transformation anywhere.
     pub magic: bool,
+    /// Its constants, in the order in which `ord` is to number them.
+    pub constants: Vec<Const>,
 }
 
-/// Adds to `program` the one program that the sources make up. Each of `macros` is `NAME` or
-/// `NAME=TEXT`.
+/// Adds to `program` the one program that the sources make up.
 pub(crate) fn read_program(
     sources: &[Arc<Source>],
-    macros: &[String],
+    flags: &Flags,
     includes: &dyn Includes,
     dictionary: &Dictionary,
     program: &mut Program,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Translation> {
     let texts = Texts::default();
-    let tree = parse::program(preprocess(sources, macros, includes, &texts)?)?;
+    let tree = parse::program(preprocess(sources, flags, includes, &texts)?)?;
     let items = instantiate(&tree)?;
-    let mut schema = Schema::new(&items)?;
+    let mut schema = Schema::new(&items, flags.size)?;
     let subsumption = Subsumption::survey(&items, &mut schema);
     let schema = Arc::new(schema);
 
-    let (mut foreign, mut pragmas, mut magic) = (Vec::new(), BTreeMap::new(), false);
+    let (mut pragmas, mut magic) = (BTreeMap::new(), false);
     for (item, _) in &items {
         match item {
             Item::Relation(relation) => magic |= relation.qualifiers.contains(&"magic"),
-            Item::Functor(name) => foreign.push(name),
             Item::Pragma { key, value } => drop(pragmas.insert(key.clone(), value.clone())),
             _ => {}
         }
     }
+    pragmas.extend(flags.pragmas.clone());
     let (mut clauses, mut transfers, mut errors) = (Vec::new(), Vec::new(), Vec::new());
     for (item, scope) in &items {
         let context = Context {
             schema: &schema,
             scope,
-            foreign: &foreign,
+            texts: &texts,
+            is_whole: true,
             legacy: pragmas.contains_key("legacy"),
         };
         let outcome = match item {
@@ -85,13 +98,29 @@ pub(crate) fn read_program(
         return Err(Error::Invalid(errors));
     }
 
-    derived::define(&schema, dictionary, &mut clauses);
-    clauses.into_iter().for_each(|clause| program.add(clause));
-    for (at, relation) in schema.relations.iter().enumerate() {
-        program.entry(relation.given(dictionary)).keep = match &relation.choice_domains[..] {
+    let constants = constants(&clauses, dictionary);
+    let keeps = schema.relations.iter().enumerate().map(|(at, relation)| {
+        let keep = match &relation.choice_domains[..] {
             [] => subsumption.keep(at),
             domains => Keep::Choice(domains.to_vec()),
         };
+        (relation.given(dictionary), keep)
+    });
+    let mut derivation = Derivation {
+        schema: &schema,
+        dictionary,
+        clauses,
+        keeps: keeps.collect(),
+    };
+    derivation.complete()?;
+    let Derivation { clauses, keeps, .. } = derivation;
+    clauses.into_iter().for_each(|clause| program.add(clause));
+    schema
+        .relations
+        .iter()
+        .for_each(|relation| _ = program.entry(relation.given(dictionary)));
+    for (predicate, keep) in keeps {
+        program.entry(predicate).keep = keep;
     }
     program.notes.extend(
         schema
@@ -103,7 +132,30 @@ pub(crate) fn read_program(
         transfers,
         magic: magic || pragmas.contains_key("magic-transform"),
         pragmas,
+        constants,
     })
+}
+
+/// As Soufflé's interpreter meets them: relation by relation, and in a rule the body first.
+fn constants(clauses: &[Clause], dictionary: &Dictionary) -> Vec<Const> {
+    let mut clauses = Vec::from_iter(clauses);
+    clauses.sort_by_key(|clause| dictionary.text(clause.head.name));
+    let mut constants = Vec::new();
+    let mut see = |atom: &Atom| {
+        let mut terms = Vec::from_iter(atom.args.iter().rev());
+        while let Some(term) = terms.pop() {
+            match term {
+                Term::Const(id) => constants.push(*id),
+                Term::Compound(_, args) => terms.extend(args.iter().rev()),
+                Term::Var(_) => {}
+            }
+        }
+    };
+    for clause in clauses {
+        clause.body.each_atom(&mut see);
+        see(&clause.head);
+    }
+    constants
 }
 
 /// One clause for each head and each alternative.
@@ -113,9 +165,9 @@ fn translate(
     dictionary: &Dictionary,
     warnings: &mut Vec<Diagnostic>,
 ) -> Checked<Vec<Clause>> {
-    let mut clauses = Vec::new();
+    let (mut clauses, rewritten) = (Vec::new(), context.with_meets(&clause.body)?);
     for head in &clause.heads {
-        for body in &clause.body {
+        for body in rewritten.as_ref().unwrap_or(&clause.body) {
             let rule = context.rule(head, clause.dominant.as_ref(), body)?;
             clauses.push(Clause {
                 orders: clause.orders.clone(),
@@ -134,10 +186,21 @@ impl Schema {
         if text.is_empty() {
             return Ok(None);
         }
-        let (source, texts) = (Source::new("stored declarations", text), Texts::default());
-        let tree = parse::program(join_names(lex(&source), &texts))?;
-        let items = instantiate(&tree)?;
-        Ok(Some(Arc::new(Schema::new(&items)?)))
+        let texts = Texts::default();
+        let tree = parse::program(texts.tokens("stored declarations", &text))?;
+        let size = Schema::size_in(notes).unwrap_or_default();
+        Ok(Some(Arc::new(Schema::new(&instantiate(&tree)?, size)?)))
+    }
+
+    /// The word size of that schema.
+    pub fn size_in(notes: &BTreeMap<String, String>) -> Option<WordSize> {
+        match notes.contains_key(&format!("{NOTE}{}", Schema::WIDE)) {
+            true => Some(WordSize::Bits64),
+            false => notes
+                .keys()
+                .any(|name| name.starts_with(NOTE))
+                .then_some(WordSize::Bits32),
+        }
     }
 }
 
@@ -151,12 +214,8 @@ pub(crate) fn read_query(
 ) -> Result<Query> {
     let (texts, scope) = (Texts::default(), Scope::default());
     let (alternatives, place) = parse::goal(join_names(lex(source), &texts))?;
-    let context = Context {
-        schema,
-        scope: &scope,
-        foreign: &[],
-        legacy: false,
-    };
+    let context = Context::alone(schema, &scope, &texts);
+    let alternatives = context.with_meets(&alternatives)?.unwrap_or(alternatives);
     let rules = alternatives
         .iter()
         .map(|body| context.goal(body, parameters));
@@ -221,12 +280,8 @@ fn clauses(
     dictionary: &Dictionary,
     warnings: &mut Vec<Diagnostic>,
 ) -> Checked<Vec<Clause>> {
-    let context = Context {
-        schema,
-        scope: &Scope::default(),
-        foreign: &[],
-        legacy: false,
-    };
+    let (texts, scope) = (Texts::default(), Scope::default());
+    let context = Context::alone(schema, &scope, &texts);
     let mut clauses = Vec::new();
     for clause in parse::clauses(tokens)? {
         if clause.dominant.is_some() {

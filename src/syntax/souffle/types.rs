@@ -11,11 +11,11 @@ use super::{Checked, DEEPEST, nearest, redeclared};
 use crate::program::MAX_ARITY;
 use crate::program::builtin::Domain;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct TypeId(usize);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct TypeId(usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Sort {
+pub(crate) enum Sort {
     Numeric(Domain),
     Symbol,
     Record(TypeId),
@@ -31,14 +31,16 @@ const PRIMITIVES: [(&str, Sort); 4] = [
 
 /// A column of a relation, or a part of a record or a branch.
 #[derive(Clone, Debug)]
-pub(super) struct Field {
+pub(crate) struct Field {
     pub name: String,
     pub of: TypeId,
+    /// Whether tuples that differ only in such fields are joined into one.
+    pub is_lattice: bool,
 }
 
 /// One constructor of an algebraic type.
 #[derive(Debug)]
-pub(super) struct Branch {
+pub(crate) struct Branch {
     /// With its `$`, as the name of its terms.
     pub name: String,
     pub of: TypeId,
@@ -56,7 +58,7 @@ enum Definition {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Types {
+pub(crate) struct Types {
     names: Vec<String>,
     ids: AHashMap<String, TypeId>,
     definitions: Vec<Definition>,
@@ -67,7 +69,9 @@ pub(super) struct Types {
 }
 
 impl Types {
-    pub fn new(items: &[Scoped]) -> Checked<Types> {
+    pub const UNSIGNED: TypeId = TypeId(1);
+
+    pub(super) fn new(items: &[Scoped]) -> Checked<Types> {
         let declared = items.iter().filter_map(|(item, scope)| match item {
             Item::Type(name, definition) => Some((name, definition, scope)),
             _ => None,
@@ -180,7 +184,7 @@ impl Types {
         Ok(self.meanings[id.0].insert(meaning).clone())
     }
 
-    pub fn find(&self, name: &Name, scope: &Scope) -> Checked<TypeId> {
+    pub(super) fn find(&self, name: &Name, scope: &Scope) -> Checked<TypeId> {
         scope
             .find_type(&name.text, |name| self.ids.get(name).copied())
             .ok_or_else(|| {
@@ -191,7 +195,7 @@ impl Types {
             })
     }
 
-    pub fn find_branch(&self, name: &Name, scope: &Scope) -> Checked<&Branch> {
+    pub(super) fn find_branch(&self, name: &Name, scope: &Scope) -> Checked<&Branch> {
         scope
             .find(&name.text, |name| self.branch(name))
             .ok_or_else(|| {
@@ -213,9 +217,14 @@ impl Types {
             .map(|&at| &self.branches[at])
     }
 
-    pub fn fields(&self, attributes: &[Attribute], scope: &Scope) -> Checked<Vec<Field>> {
+    pub(super) fn fields(&self, attributes: &[Attribute], scope: &Scope) -> Checked<Vec<Field>> {
         let mut fields: Vec<Field> = Vec::with_capacity(attributes.len());
-        for Attribute { name, type_name } in attributes {
+        for Attribute {
+            name,
+            type_name,
+            is_lattice,
+        } in attributes
+        {
             if fields.iter().any(|field| field.name == name.text) {
                 return Err(redeclared("attribute", name));
             } else if fields.len() == MAX_ARITY {
@@ -226,6 +235,7 @@ impl Types {
             fields.push(Field {
                 name: name.text.clone(),
                 of: self.find(type_name, scope)?,
+                is_lattice: *is_lattice,
             });
         }
         Ok(fields)
@@ -254,6 +264,27 @@ impl Types {
             Definition::Record(fields) => fields,
             _ => &[],
         }
+    }
+
+    /// The branches of an algebraic type in the order of their numbers, which is that of their names.
+    pub fn branches(&self, id: TypeId) -> Vec<&Branch> {
+        let Definition::Branches(positions) = &self.definitions[id.0] else {
+            return Vec::new();
+        };
+        let mut branches = Vec::from_iter(&self.branches[positions.clone()]);
+        branches.sort_by_key(|branch| &branch.name);
+        branches
+    }
+
+    /// The names of the branches, if the sort is an algebraic type none of whose branches has a field.
+    pub fn enumeration(&self, sort: Sort) -> Option<Vec<&str>> {
+        let Sort::Algebraic(id) = sort else {
+            return None;
+        };
+        let branches = self.branches(id).into_iter();
+        branches
+            .map(|it| it.fields.is_empty().then_some(&*it.name))
+            .collect()
     }
 
     /// Whether a type that is no union is one of these, or descends from one.
@@ -292,9 +323,10 @@ impl Types {
     }
 
     pub fn show(&self, fields: &[Field]) -> String {
-        let fields = fields
-            .iter()
-            .map(|field| format!("{}: {}", field.name, self.name(field.of)));
+        let fields = fields.iter().map(|field| {
+            let mark = if field.is_lattice { "<>" } else { "" };
+            format!("{}: {}{mark}", field.name, self.name(field.of))
+        });
         fields.collect::<Vec<_>>().join(", ")
     }
 }

@@ -3,8 +3,9 @@
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
 //! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and a legacy code
 //! page. A byte that does not fit is an error, never a replacement character. A file that starts as
-//! gzip does is unpacked on the way.
+//! gzip does is unpacked on the way. For Soufflé's language, what would be UTF-8 or a code page is just bytes.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -18,6 +19,7 @@ use flate2::read::MultiGzDecoder;
 
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
+use crate::base::term::{bytes_of, text_of_bytes};
 
 /// How many bytes are looked at to tell what a file is.
 const HEAD: u64 = 1024;
@@ -39,7 +41,12 @@ const NOT_TEXT: [(&[u8], &str); 7] = [
 
 /// A character encoding. It parses from any of its usual names: `utf-16le`, `latin1`, `shift_jis`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Encoding(&'static encoding_rs::Encoding);
+pub struct Encoding(Option<&'static encoding_rs::Encoding>);
+
+impl Encoding {
+    /// Any bytes, as [`text_of_bytes`] takes them, unless the file is plainly UTF-16.
+    pub(crate) const BYTES: Encoding = Encoding(None);
+}
 
 impl FromStr for Encoding {
     type Err = Error;
@@ -47,7 +54,7 @@ impl FromStr for Encoding {
     fn from_str(name: &str) -> Result<Encoding> {
         let find = |name: &str| encoding_rs::Encoding::for_label_no_replacement(name.as_bytes());
         let found = find(name).or_else(|| find(&name.replace(['-', '_'], "")));
-        found.map(Encoding).ok_or_else(|| {
+        found.map(Some).map(Encoding).ok_or_else(|| {
             Diagnostic::new(format!("unknown encoding `{name}`"))
                 .help("some names are utf-8, utf-16le, windows-1252, macintosh and shift_jis")
                 .into()
@@ -146,10 +153,12 @@ impl Input {
             let fault = Diagnostic::new(format!("{}: this file is {what}", self.name()));
             return Err(fault.help("save it as UTF-8 text").into());
         }
+        let is_bytes = encoding == Some(Encoding::BYTES);
         let (encoding, mark) = match encoding_rs::Encoding::for_bom(&self.head) {
             Some((marked, length)) => (Some(marked), length),
-            None => (encoding.map(|e| e.0).or_else(|| utf_16(&self.head)), 0),
+            None => (encoding.and_then(|e| e.0).or_else(|| utf_16(&self.head)), 0),
         };
+        let encoding = encoding.or(is_bytes.then_some(UTF_8));
         let mut reader = self.reader()?;
         let skipped = reader.read_exact(&mut [0; 3][..mark]);
         skipped.map_err(|source| failure(&self.path, source))?;
@@ -161,6 +170,7 @@ impl Input {
             decoder: (encoding.filter(|&encoding| encoding != UTF_8))
                 .map(|encoding| encoding.new_decoder_without_bom_handling()),
             buffer: Vec::with_capacity(size.min(self.size as usize).saturating_add(4096)),
+            escaped: is_bytes.then(String::new),
             given: 0,
             line: 1,
             returns_end_lines: None,
@@ -246,6 +256,8 @@ pub(super) struct Blocks<'a> {
     /// For any encoding but UTF-8.
     decoder: Option<Decoder>,
     buffer: Vec<u8>,
+    /// If any bytes are allowed: the last block, unless that was its own text.
+    escaped: Option<String>,
     /// How much of the buffer the last block covered.
     given: usize,
     /// The line on which the buffer starts.
@@ -270,7 +282,21 @@ impl Blocks<'_> {
                 None => {}
             }
         };
-        match str::from_utf8(&self.buffer[..self.given]) {
+        let bytes = &self.buffer[..self.given];
+        let text = match &mut self.escaped {
+            None => str::from_utf8(bytes),
+            Some(escaped) => {
+                escaped.clear();
+                Ok(match text_of_bytes(bytes) {
+                    Cow::Borrowed(text) => text,
+                    Cow::Owned(text) => {
+                        *escaped = text;
+                        self.escaped.as_deref().unwrap_or_default()
+                    }
+                })
+            }
+        };
+        match text {
             Ok(mut text) => {
                 if self.line == 1 {
                     text = text.trim_start_matches('\u{FEFF}');
@@ -292,7 +318,9 @@ impl Blocks<'_> {
 
     /// Makes the next block start with the last `bytes` of this one.
     pub fn put_back(&mut self, bytes: usize) {
-        self.given -= bytes;
+        let escaped = self.escaped.as_deref().filter(|text| !text.is_empty());
+        let rest = escaped.and_then(|text| text.get(text.len() - bytes..));
+        self.given -= rest.map_or(bytes, |rest| bytes_of(rest).len());
     }
 
     /// The name of the encoding so far, unless it is UTF-8.

@@ -113,9 +113,9 @@ impl Guesser<'_> {
     /// The separator that cuts most of the first rows into equally many cells, and those rows.
     fn punctuation(&mut self, expected: char) -> Result<(Punctuation, Vec<Record>)> {
         let with = |delimiter: char| Punctuation {
-            delimiter: delimiter.into(),
             quotes: true,
             trim: !self.options.verbatim,
+            ..Punctuation::plain(&delimiter.to_string())
         };
         let mut delimiter = self.options.delimiter.unwrap_or(expected);
         let mut sample = self.sample(&with(delimiter), SAMPLE);

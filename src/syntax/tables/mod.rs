@@ -31,7 +31,7 @@ pub(crate) use column::Column;
 pub use decode::Encoding;
 pub(crate) use decode::Input;
 pub use options::{ColumnType, TableOptions};
-pub(crate) use records::Punctuation;
+pub(crate) use records::{Punctuation, cell_length};
 pub(crate) use repeats::Repeats;
 pub(crate) use shelf::{Shelf, TableFile};
 pub(crate) use sort::sort_rows;

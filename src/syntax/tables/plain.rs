@@ -35,6 +35,7 @@ pub(super) fn read(
         && layout.nulls.is_empty()
         && !delimiter.is_ascii_digit()
         && u32::try_from(bytes.len()).is_ok()
+        && !(punctuation.brackets && memchr::memchr(b'[', bytes).is_some())
         && !(punctuation.quotes && memchr::memchr(b'"', bytes).is_some());
     is_plain.then_some(())?;
 
@@ -43,6 +44,7 @@ pub(super) fn read(
         let scanner = Scanner {
             delimiter,
             trim: punctuation.trim,
+            has_empty_rows: layout.has_empty_rows(),
             columns: layout.columns.iter().map(Column::shortcuts).collect(),
             dictionary,
             known: (parallel && known.is_cached()).then_some(&known),
@@ -128,6 +130,7 @@ impl Pending {
 struct Scanner<'a> {
     delimiter: u8,
     trim: bool,
+    has_empty_rows: bool,
     columns: Vec<Shortcuts>,
     dictionary: &'a Dictionary,
     /// Where to look up the symbols of earlier blocks, if that takes work off the one thread.
@@ -161,7 +164,7 @@ impl Scanner<'_> {
                 while ends_line && let Some(shorter) = cell.strip_suffix('\r') {
                     cell = shorter;
                 }
-                match column == 0 && cell.is_empty() {
+                match column == 0 && cell.is_empty() && !self.has_empty_rows {
                     true if ends_line => continue,
                     false if ends_line == is_last && !(self.trim && cell.trim() != cell) => {}
                     _ => return None,

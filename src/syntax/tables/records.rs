@@ -19,6 +19,26 @@ pub(crate) struct Punctuation {
     pub quotes: bool,
     /// Whether spaces around a cell without quotes are dropped.
     pub trim: bool,
+    /// Whether cells end as [`cell_length`] says.
+    pub brackets: bool,
+    /// Whether a row of empty cells is a record.
+    pub blanks: bool,
+}
+
+/// The length of the cell with which a line starts. A comma within square brackets does not end it.
+pub(crate) fn cell_length(line: &str, delimiter: &str) -> usize {
+    let first = line.find(delimiter).unwrap_or(line.len());
+    if !delimiter.contains(',') || !line[..first].contains('[') {
+        return first;
+    }
+    let mut depth = 0;
+    for (at, byte) in line.bytes().enumerate() {
+        if depth == 0 && line.as_bytes()[at..].starts_with(delimiter.as_bytes()) {
+            return at;
+        }
+        depth += i32::from(byte == b'[') - i32::from(byte == b']');
+    }
+    if depth == 0 { line.len() } else { first }
 }
 
 impl Punctuation {
@@ -28,6 +48,8 @@ impl Punctuation {
             delimiter: delimiter.into(),
             quotes: false,
             trim: false,
+            brackets: false,
+            blanks: false,
         }
     }
 
@@ -82,6 +104,10 @@ impl Cell<'_> {
         }
     }
 
+    pub fn is_filled(&self) -> bool {
+        !self.text.is_empty() || self.quotes != Quotes::None
+    }
+
     pub fn starts_comment(&self) -> bool {
         self.quotes == Quotes::None && self.text.starts_with('#')
     }
@@ -127,8 +153,7 @@ impl<'a> Records<'a> {
                 self.at += self.punctuation.delimiter.len();
             }
             self.at = (self.at + 1).min(self.block.text.len());
-            let is_filled = |cell: &Cell| !cell.text.is_empty() || cell.quotes != Quotes::None;
-            if cells[first..].iter().any(is_filled) {
+            if self.punctuation.blanks || cells[first..].iter().any(Cell::is_filled) {
                 return Ok(true);
             }
             cells.truncate(first);
@@ -162,7 +187,11 @@ impl<'a> Records<'a> {
     /// The cell that starts here, unless it goes on in the next block.
     #[inline]
     fn cell(&self) -> Result<Option<Cell<'a>>> {
-        let end = self.cell_end(self.at);
+        let mut end = self.cell_end(self.at);
+        if self.punctuation.brackets && self.block.text[self.at..end].contains('[') {
+            let line = self.rest().split('\n').next().unwrap_or_default();
+            end = self.at + cell_length(line, &self.punctuation.delimiter);
+        }
         let mut text = &self.block.text[self.at..end];
         if !self.at_delimiter(end) {
             text = text.trim_end_matches('\r');

@@ -57,6 +57,14 @@ impl Layout {
         }
     }
 
+    /// Whether a row of empty cells is a fact.
+    pub(super) fn has_empty_rows(&self) -> bool {
+        self.punctuation.blanks
+            && self
+                .kept()
+                .all(|(_, column)| matches!(column, Column::Symbol))
+    }
+
     fn width(&self) -> usize {
         self.kept().count() + usize::from(self.row_numbers)
     }
@@ -275,6 +283,7 @@ fn gather<'a>(
         if layout.skip > 0 {
             layout.skip -= 1;
         } else if record.len() >= needed
+            && (layout.has_empty_rows() || record.iter().any(Cell::is_filled))
             && (layout.surplus || record.iter().skip(width).all(is_spare))
         {
             start += width;

@@ -21,7 +21,12 @@ impl Ordered {
         column: usize,
         dictionary: &Dictionary,
     ) -> Option<Ordered> {
-        let integer = |id: Const| dictionary.integer(id);
+        // No bound lies beyond the signed integers, so those that do can share one place.
+        let integer = |id| {
+            dictionary
+                .integer(id)
+                .or_else(|| dictionary.word(id).map(|_| i64::MAX))
+        };
         let numbered = rows.iter().map(|row| Some((integer(row[column])?, row)));
         let mut order: Vec<_> = numbered.collect::<Option<_>>()?;
         order.sort_unstable_by_key(|&(n, _)| n);

@@ -6,42 +6,45 @@
 mod pattern;
 #[cfg(test)]
 mod tests;
-mod word;
 
 use std::sync::LazyLock;
 
 use ahash::AHashMap;
 
 pub(crate) use pattern::{BadPattern, check_pattern};
-pub(crate) use word::{Domain, Operator, Word, parse_integer};
 
-use super::{Cause, Comparison, Fault, Resume, Solutions};
-use crate::base::term::{Const, Value};
+use super::library::items;
+use super::{Cause, Comparison, Fault, Number, Operator, Resume, Solutions, WordType};
+use crate::base::term::{Value, bytes_of, text_of_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Functor {
-    /// On two numbers of one domain.
-    Operator(Operator, Domain),
+    /// On two words of one type.
+    Binary(Operator, WordType),
     /// From a first number up to a second, which is left out, by a step.
-    Range(Domain),
+    Range(WordType),
     /// The same by 1 or -1, whichever leads there.
-    UnitRange(Domain),
-    /// The nearest number in a domain.
-    Convert(Domain),
-    /// The number with the same 32 bits.
-    Reinterpret(Domain),
+    UnitRange(WordType),
+    /// The nearest number of a type.
+    Convert(WordType),
+    /// The number with the same bits.
+    Reinterpret(WordType),
     /// The number with which a symbol starts.
-    Parse(Domain),
+    Parse(WordType),
     ToString,
+    /// Texts are bytes to all of these.
     Cat,
-    /// In bytes, as are the positions of `Substr`.
     Strlen,
     Substr,
     /// The lesser or the greater of two symbols.
     First,
     Last,
-    /// A number that only this constant has, counting in the order of first appearance.
+    /// See [`Dictionary::ord`](crate::base::term::Dictionary::ord).
     Ord,
+    WithOrd,
+    /// The position of a value in a list, from 0, and the value at a position.
+    Position,
+    AtPosition,
     /// The tests have no result. Both `Match` and `Mismatch` fail on a malformed pattern.
     Match,
     Mismatch,
@@ -53,44 +56,57 @@ pub(crate) enum Functor {
 
 use Functor::*;
 
-static NAMED: LazyLock<AHashMap<String, Functor>> = LazyLock::new(|| {
-    let mut all = vec![
-        ToString, Cat, Strlen, Substr, First, Last, Ord, Match, Mismatch, Contains, Lacks,
+/// Databases hold these names in their rules, so none may ever change.
+static NAMES: LazyLock<Vec<(String, Functor)>> = LazyLock::new(|| {
+    #[rustfmt::skip]
+    let plain = [
+        ("to_string", ToString), ("cat", Cat), ("strlen", Strlen), ("substr", Substr),
+        ("first", First), ("last", Last), ("ord", Ord), ("with_ord", WithOrd),
+        ("position", Position), ("at_position", AtPosition),
+        ("match", Match), ("mismatch", Mismatch), ("contains", Contains), ("lacks", Lacks),
     ];
-    all.extend(Comparison::ALL.map(Compare));
-    for domain in Domain::ALL {
-        all.extend(word::OPERATORS.map(|(operator, _)| Operator(operator, domain)));
-        all.extend([Range, UnitRange, Convert, Reinterpret, Parse].map(|functor| functor(domain)));
+    let mut all = Vec::from(plain.map(|(name, functor)| (format!("${name}"), functor)));
+    let comparisons = [
+        "equal",
+        "notequal",
+        "less",
+        "lessorequal",
+        "greater",
+        "greaterorequal",
+    ];
+    let comparisons = comparisons.map(|name| format!("$float_{name}"));
+    all.extend(comparisons.into_iter().zip(Comparison::ALL.map(Compare)));
+    for of in WordType::ALL {
+        let others = [
+            ("step", Range(of)),
+            ("range", UnitRange(of)),
+            ("to", Convert(of)),
+            ("as", Reinterpret(of)),
+            ("parse", Parse(of)),
+        ];
+        let operators = Operator::BINARY.map(|(operator, name)| (name, Binary(operator, of)));
+        let typed = operators.into_iter().chain(others);
+        all.extend(typed.map(|(name, functor)| (format!("${name}_{of}"), functor)));
     }
-    all.into_iter()
-        .map(|functor| (functor.name(), functor))
-        .collect()
+    all
 });
 
 impl Functor {
     pub(super) fn named(name: &str, arity: usize) -> Option<Functor> {
+        static NAMED: LazyLock<AHashMap<String, Functor>> =
+            LazyLock::new(|| NAMES.iter().cloned().collect());
         let functor = name.starts_with('$').then(|| NAMED.get(name))??;
         (functor.inputs() + usize::from(!functor.is_test()) == arity).then_some(*functor)
     }
 
-    /// Databases hold these names in their rules, so none may ever change.
-    pub fn name(self) -> String {
-        match self {
-            Operator(operator, domain) => format!("${}_{domain}", operator.name()),
-            Range(domain) => format!("$step_{domain}"),
-            UnitRange(domain) => format!("$range_{domain}"),
-            Convert(domain) => format!("$to_{domain}"),
-            Reinterpret(domain) => format!("$as_{domain}"),
-            Parse(domain) => format!("$parse_{domain}"),
-            Compare(comparison) => format!("$float_{comparison:?}").to_lowercase(),
-            ToString => "$to_string".into(),
-            plain => format!("${plain:?}").to_lowercase(),
-        }
+    pub fn name(self) -> &'static str {
+        let named = NAMES.iter().find(|(_, functor)| *functor == self);
+        named.map_or("a functor", |(name, _)| name)
     }
 
     fn inputs(self) -> usize {
         match self {
-            Convert(_) | Reinterpret(_) | Parse(_) | ToString | Strlen | Ord => 1,
+            Convert(_) | Reinterpret(_) | Parse(_) | ToString | Strlen | Ord | WithOrd => 1,
             Range(_) | Substr => 3,
             _ => 2,
         }
@@ -112,32 +128,34 @@ impl Functor {
     /// matched here is an error too, but a fault of the program that no test would guard against.
     pub fn can_raise(self) -> bool {
         match self {
-            Operator(word::Operator::Divide | word::Operator::Remainder, domain) => {
-                domain != Domain::Float
-            }
-            other => matches!(other, Parse(_)),
+            Binary(Operator::Divide | Operator::Remainder, of) => of.is_integer(),
+            other => matches!(other, Parse(_) | WithOrd | AtPosition),
         }
     }
 
     pub(super) fn solve(self, mut call: Solutions) -> Resume {
         let (dictionary, args) = (call.dictionary, call.args);
         let input = |at: usize| args[at].ok_or_else(Fault::unbound);
-        let wrong = |kind, id| Fault::on(Cause::Expected(kind), dictionary, id, &self.name());
-        let word = |at| {
-            input(at)
-                .and_then(|id| Word::of(dictionary.value(id)).ok_or_else(|| wrong("a number", id)))
+        let wrong = |kind, at| match input(at) {
+            Ok(id) => Fault::on(Cause::Expected(kind), dictionary, id, self.name()),
+            Err(fault) => fault,
         };
-        let text = |at| match dictionary.value(input(at)?) {
-            Value::Symbol(text) => Ok(text),
-            _ => Err(wrong("a symbol", input(at)?)),
+        let word =
+            |at| Number::in_constant(dictionary, input(at)?).ok_or_else(|| wrong("a number", at));
+        let bytes = |at| match dictionary.value(input(at)?) {
+            Value::Symbol(text) => Ok(bytes_of(text)),
+            _ => Err(wrong("a symbol", at)),
         };
-        let number = |word: Word| dictionary.intern(word.value());
+        let list = || items(dictionary, input(0)?).ok_or_else(|| wrong("a list", 0));
+        let number = |word: Number| word.intern(dictionary);
+        let symbol = |bytes: &[u8]| dictionary.symbol(&text_of_bytes(bytes));
         let result = match self {
             Match | Mismatch => {
-                return call.test(pattern::matches(text(0)?, text(1)?)? == Some(self == Match));
+                return call.test(pattern::matches(&bytes(0)?, &bytes(1)?)? == Some(self == Match));
             }
             Contains | Lacks => {
-                return call.test(text(1)?.contains(text(0)?) == (self == Contains));
+                let place = memchr::memmem::find(&bytes(1)?, &bytes(0)?);
+                return call.test(place.is_some() == (self == Contains));
             }
             Compare(comparison) => {
                 let order = word(0)?.float().partial_cmp(&word(1)?.float());
@@ -145,47 +163,58 @@ impl Functor {
                     comparison.holds(order)
                 }));
             }
-            Range(domain) => {
+            Range(of) => {
                 let given = [input(0)?, input(1)?, input(2)?];
-                let members = word::range(domain, word(0)?, word(1)?, Some(word(2)?), call.from);
+                let members = of.range([of.convert(word(0)?), word(1)?], Some(word(2)?), call.from);
                 return call
                     .each(members.map(|(at, n)| (at, [given[0], given[1], given[2], number(n)])));
             }
-            UnitRange(domain) => {
+            UnitRange(of) => {
                 let (first, last) = (input(0)?, input(1)?);
-                let members = word::range(domain, word(0)?, word(1)?, None, call.from);
+                let members = of.range([of.convert(word(0)?), word(1)?], None, call.from);
                 return call.each(members.map(|(at, n)| (at, [first, last, number(n)])));
             }
-            Operator(operator, domain) => number(operator.apply(domain, word(0)?, word(1)?)?),
-            Convert(domain) => number(word(0)?.convert(domain)),
-            Reinterpret(domain) => number(Word::from_bits(domain, word(0)?.bits())),
-            Parse(domain) => match Word::parse_start(domain, text(0)?) {
+            Binary(operator, of) => {
+                let (a, b) = (word(0)?, word(1)?);
+                let fault = |cause| Fault::new(cause, format!("{}({a}, {b})", self.name()));
+                number(operator.apply(of, a, b).map_err(fault)?)
+            }
+            Convert(of) => number(of.convert(word(0)?)),
+            Reinterpret(of) => number(of.with_bits(of.bits(word(0)?))),
+            Parse(of) => match of.parse_start(&text_of_bytes(&bytes(0)?)) {
                 Some(parsed) => number(parsed),
-                None => return Err(wrong("the text of a 32-bit number", input(0)?)),
+                None if of.size.bits() == 32 => {
+                    return Err(wrong("the text of a 32-bit number", 0));
+                }
+                None => return Err(wrong("the text of a 64-bit number", 0)),
             },
-            ToString => match word(0)? {
-                Word::Integer(n) => dictionary.symbol(itoa::Buffer::new().format(n)),
-                Word::Float(x) => dictionary.symbol(&format!("{x:.6}").to_lowercase()),
-            },
-            Cat => dictionary.symbol(&[text(0)?, text(1)?].concat()),
-            Strlen => dictionary.int(text(0)?.len() as i64),
+            ToString => dictionary.symbol(&match word(0)? {
+                Number::Float(x) if x.is_nan() && x.is_sign_negative() => "-nan".into(),
+                Number::Float(x) => format!("{x:.6}").to_lowercase(),
+                integer => integer.to_string(),
+            }),
+            Cat => symbol(&[bytes(0)?, bytes(1)?].concat()),
+            Strlen => dictionary.int(bytes(0)?.len() as i64),
             Substr => {
                 // A negative start lies past the end, and a negative length reaches it.
-                let rest = text(0)?
-                    .as_bytes()
-                    .get(word(1)?.bits() as usize..)
-                    .unwrap_or_default();
-                let part = rest.get(..word(2)?.bits() as usize).unwrap_or(rest);
-                dictionary.symbol(&String::from_utf8_lossy(part))
+                let whole = bytes(0)?;
+                let rest = whole.get(word(1)?.whole() as usize..).unwrap_or_default();
+                symbol(rest.get(..word(2)?.whole() as usize).unwrap_or(rest))
             }
-            First | Last => input(usize::from((text(0)? < text(1)?) != (self == First)))?,
-            Ord => dictionary.int(
-                input(0)?
-                    .bits()
-                    .wrapping_sub(Const::INLINE)
-                    .cast_signed()
-                    .into(),
-            ),
+            First | Last => input(usize::from((bytes(0)? < bytes(1)?) != (self == First)))?,
+            Ord => dictionary.int(dictionary.ord(input(0)?)),
+            WithOrd => {
+                let found = dictionary.with_ord(word(0)?.whole() as i64);
+                found.ok_or_else(|| wrong("a number that `ord` has given", 0))?
+            }
+            Position => {
+                let position = list()?.into_iter().position(|item| Some(item) == args[1]);
+                dictionary.int(position.ok_or_else(|| wrong("a branch of its type", 1))? as i64)
+            }
+            AtPosition => {
+                let found = list()?.get(word(1)?.whole() as usize).copied();
+                found.ok_or_else(|| wrong("the number of a branch", 1))?
+            }
         };
         call.one(
             args[..self.inputs()]

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::Parser;
 use crate::program::builtin::{Domain, Operator, parse_integer};
-use crate::syntax::souffle::ast::{Aggregator, Constant, Expr, Form, Intrinsic};
+use crate::syntax::souffle::ast::{Aggregator, Constant, Counter, Expr, Form, Intrinsic, Literal};
 use crate::syntax::souffle::token::{Kind, Place};
 use crate::syntax::souffle::{Checked, nearest, unsupported};
 
@@ -118,7 +118,7 @@ impl<'a> Parser<'a> {
         let constant = |constant| (Form::Constant(constant), Vec::new());
         Ok(match (operator, &operand.form) {
             ("-", Form::Constant(Constant::Integer(n))) => constant(Constant::Integer(-n)),
-            ("-", Form::Constant(Constant::Float(x))) => constant(Constant::Float(-x)),
+            ("-", Form::Constant(Constant::Float(x, y))) => constant(Constant::Float(-x, -y)),
             ("-", _) => (Form::Intrinsic(Intrinsic::Negate), vec![operand]),
             ("bnot", _) => (Form::Intrinsic(Intrinsic::BitNot), vec![operand]),
             _ => (Form::Intrinsic(Intrinsic::Not), vec![operand]),
@@ -128,14 +128,13 @@ impl<'a> Parser<'a> {
     fn constructor_or_foreign(&mut self) -> Checked<(Form<'a>, Vec<Expr<'a>>)> {
         let mark = self.next();
         if mark.text == "$" && self.peek().kind != Kind::Name {
-            return Err(counter("the counter `$`", mark.place));
+            return Ok((Form::Counter(Counter::AutoInc), Vec::new()));
+        } else if mark.text == "@" && self.eat("@") {
+            return self.user_aggregate();
         }
         let name = self.name()?;
         if mark.text == "@" && !self.at("(") {
-            return Err(unsupported(
-                &format!("the user-defined aggregate `@{}`", name.text),
-                name.place,
-            ));
+            return Err(self.expected("`(`"));
         }
         let args = if self.at("(") {
             self.list(["(", ")"], Self::expr)?
@@ -177,16 +176,19 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str, place: Place<'a>) -> Checked<(Form<'a>, Vec<Expr<'a>>)> {
+        let is_called = |counter: &Counter| counter.name().strip_suffix("()") == Some(name);
+        if let Some(counter) = [Counter::AutoInc, Counter::Iteration]
+            .into_iter()
+            .find(is_called)
+        {
+            self.expect("(")?;
+            return self
+                .expect(")")
+                .map(|()| (Form::Counter(counter), Vec::new()));
+        }
         let Some((_, intrinsic, arities)) = CALLS.into_iter().find(|call| call.0 == name) else {
-            return Err(match name {
-                "autoinc" => counter("`autoinc()`", place),
-                "recursive_iteration_cnt" => unsupported("`recursive_iteration_cnt()`", place),
-                _ => nearest(
-                    place.error(format!("unknown functor `{name}`")),
-                    name,
-                    CALLS.map(|call| call.0),
-                ),
-            });
+            let error = place.error(format!("unknown functor `{name}`"));
+            return Err(nearest(error, name, CALLS.map(|call| call.0)));
         };
         let args = self.list(["(", ")"], Self::expr)?;
         if !arities.contains(&args.len()) {
@@ -201,29 +203,36 @@ impl<'a> Parser<'a> {
             _ => vec![self.expr()?],
         };
         self.expect(":")?;
+        Ok((Form::Aggregate(aggregator, self.aggregated()?), value))
+    }
+
+    /// What follows `@@`: `name value : first, body`.
+    fn user_aggregate(&mut self) -> Checked<(Form<'a>, Vec<Expr<'a>>)> {
+        let (name, value, ()) = (self.identifier()?, self.expr()?, self.expect(":")?);
+        let (first, ()) = (self.expr()?, self.expect(",")?);
+        let bag = Expr {
+            form: Form::Aggregate(Aggregator::Bag, self.aggregated()?),
+            args: vec![value],
+            place: self.since(name.place),
+        };
+        Ok((Form::Fold(name), vec![first, bag]))
+    }
+
+    fn aggregated(&mut self) -> Checked<Vec<Literal<'a>>> {
         let start = self.peek().place;
         if !self.eat("{") {
-            return Ok((
-                Form::Aggregate(aggregator, vec![self.atom()?.into()]),
-                value,
-            ));
+            return Ok(vec![self.atom()?.into()]);
         }
         let alternatives = self.nested(|parser| parser.disjunction(false))?;
         self.expect("}")?;
         match <[_; 1]>::try_from(alternatives) {
-            Ok([body]) => Ok((Form::Aggregate(aggregator, body), value)),
+            Ok([body]) => Ok(body),
             Err(_) => Err(
                 unsupported("a disjunction in an aggregate", self.since(start))
                     .help("give it a relation of its own"),
             ),
         }
     }
-}
-
-fn counter(name: &str, place: Place) -> crate::base::error::Diagnostic {
-    unsupported(name, place).help(
-        "its values depend on the order of evaluation; a record, or `ord` of one, is a unique id",
-    )
 }
 
 fn number(text: &str, place: Place) -> Checked<Constant> {
@@ -234,8 +243,8 @@ fn number(text: &str, place: Place) -> Checked<Constant> {
     } else if let Ok(address) = text.parse::<Ipv4Addr>() {
         Some(Constant::Integer(address.to_bits().cast_signed().into()))
     } else {
-        let float = || text.parse().ok().map(Constant::Float);
+        let float = || Some(Constant::Float(text.parse().ok()?, text.parse().ok()?));
         parse_integer(text).map(Constant::Integer).or_else(float)
     };
-    constant.ok_or_else(|| place.error(format!("`{text}` is not a 32-bit number")))
+    constant.ok_or_else(|| place.error(format!("`{text}` is not a number of up to 64 bits")))
 }

@@ -2,10 +2,11 @@
 
 use super::{DIRECTIVES, Parser};
 use crate::syntax::souffle::ast::{
-    Action, Application, Attribute, Component, Declaration, Directive, Item, Name, TypeDefinition,
+    Action, Application, Attribute, Component, Declaration, Directive, Form, Functor, Item,
+    Lattice, Name, TypeDefinition,
 };
-use crate::syntax::souffle::token::Kind;
-use crate::syntax::souffle::{Checked, nearest, unsupported};
+use crate::syntax::souffle::token::{Kind, spelling};
+use crate::syntax::souffle::{Checked, nearest};
 
 const QUALIFIERS: [&str; 12] = [
     "btree",
@@ -63,15 +64,8 @@ impl<'a> Parser<'a> {
                     value: self.string().unwrap_or_default(),
                 }
             }
-            "limitsize" => {
-                let error = unsupported("`.limitsize`", place);
-                return Err(
-                    error.help("bound the recursion in its rules, or use --limit with a goal")
-                );
-            }
-            "lattice" => {
-                return Err(unsupported("`.lattice`", place).help("use a subsumptive rule"));
-            }
+            "limitsize" => return self.limits(items),
+            "lattice" => self.lattice()?,
             _ => {
                 let error = place.error(format!("unknown directive `.{keyword}`"));
                 return Err(nearest(error, keyword, DIRECTIVES));
@@ -89,10 +83,15 @@ impl<'a> Parser<'a> {
         let name = self.identifier()?;
         self.expect(":")?;
         let type_name = self.name()?;
-        if self.at("<") {
-            return Err(unsupported("a lattice attribute", self.since(name.place)));
+        let is_lattice = self.eat("<");
+        if is_lattice {
+            self.expect(">")?;
         }
-        Ok(Attribute { name, type_name })
+        Ok(Attribute {
+            name,
+            type_name,
+            is_lattice,
+        })
     }
 
     fn type_declaration(&mut self) -> Checked<Item<'a>> {
@@ -115,10 +114,13 @@ impl<'a> Parser<'a> {
 
     fn declarations(&mut self, items: &mut Vec<Item<'a>>) -> Checked<()> {
         let names = self.separated(",", Self::name)?;
-        if self.at("=") && self.ahead(1).text == "debug_delta" {
-            return Err(unsupported("`debug_delta`", self.ahead(1).place));
-        }
-        let attributes = self.list(["(", ")"], Self::attribute)?;
+        let (attributes, delta_of) = if self.eat("=") {
+            let ((), (), of) = (self.expect("debug_delta")?, self.expect("(")?, self.name()?);
+            self.expect(")")?;
+            (Vec::new(), Some(of))
+        } else {
+            (self.list(["(", ")"], Self::attribute)?, None)
+        };
         let (mut qualifiers, mut choice_domains) = (Vec::new(), Vec::new());
         loop {
             // A word that a parenthesis follows starts the next clause.
@@ -149,6 +151,7 @@ impl<'a> Parser<'a> {
                 attributes: attributes.clone(),
                 qualifiers: qualifiers.clone(),
                 choice_domains: choice_domains.clone(),
+                delta_of: delta_of.clone(),
             }));
         }
         Ok(())
@@ -171,7 +174,10 @@ impl<'a> Parser<'a> {
     }
 
     fn parameter(&mut self) -> Checked<(Name<'a>, String)> {
-        let key = self.identifier()?;
+        let mut key = self.identifier()?;
+        while self.eat("-") {
+            key.text = format!("{}-{}", key.text, self.identifier()?.text);
+        }
         self.expect("=")?;
         match self.peek().kind {
             Kind::Text => Ok((key, self.next().unquoted())),
@@ -198,13 +204,69 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    fn limits(&mut self, items: &mut Vec<Item<'a>>) -> Checked<()> {
+        let relations = self.separated(",", Self::name)?;
+        let parameters = self.list(["(", ")"], Self::parameter)?;
+        let given = parameters.iter().find(|(key, _)| key.text == "n");
+        let limit = given
+            .and_then(|(_, value)| value.parse().ok())
+            .ok_or_else(|| {
+                relations[0]
+                    .place
+                    .error("expected a number of tuples, as in `(n=1000)`")
+            })?;
+        items.extend(relations.into_iter().map(|name| Item::Limit(name, limit)));
+        Ok(())
+    }
+
     fn functor(&mut self) -> Checked<Item<'a>> {
         let name = self.identifier()?;
-        self.list(["(", ")"], |parser| parser.separated(":", Self::name))?;
+        let args = self.list(["(", ")"], |parser| {
+            let first = parser.name()?;
+            if parser.eat(":") {
+                parser.name()
+            } else {
+                Ok(first)
+            }
+        })?;
         self.expect(":")?;
-        self.name()?;
-        self.eat("stateful");
-        Ok(Item::Functor(name))
+        let (result, is_stateful) = (self.name()?, self.eat("stateful"));
+        Ok(Item::Functor(Functor {
+            name,
+            args,
+            result,
+            is_stateful,
+        }))
+    }
+
+    fn lattice(&mut self) -> Checked<Item<'a>> {
+        let (type_name, (), ()) = (self.name()?, self.expect("<")?, self.expect(">")?);
+        let (mut bottom, mut lub, mut glb) = (None, None, None);
+        self.list(["{", "}"], |parser| {
+            let (role, (), start) = (parser.identifier()?, parser.expect("->")?, parser.position);
+            let value = parser.expr()?;
+            match (role.text.as_str(), value.form) {
+                ("Bottom", _) => bottom = Some(spelling(&parser.tokens[start..parser.position])),
+                ("Lub", Form::Foreign(name)) => lub = Some(name),
+                ("Glb", Form::Foreign(name)) => glb = Some(name),
+                ("Lub" | "Glb", _) => {
+                    return Err(value.place.error("expected a functor, as in `@join(_, _)`"));
+                }
+                ("Top" | "Leq", _) => {}
+                _ => {
+                    return Err(role
+                        .place
+                        .error("expected `Bottom`, `Top`, `Lub`, `Glb` or `Leq`"));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Item::Lattice(Lattice {
+            type_name,
+            bottom,
+            lub,
+            glb,
+        }))
     }
 
     fn component(&mut self) -> Checked<Component<'a>> {

@@ -4,7 +4,7 @@ mod clause;
 mod expr;
 mod item;
 
-use super::ast::{Alternatives, Clause, Item, Name};
+use super::ast::{Alternatives, Clause, Expr, Item, Name};
 use super::token::{Kind, Place, Token};
 use super::{Checked, DEEPEST};
 use crate::base::error::Diagnostic;
@@ -69,6 +69,10 @@ pub(super) fn goal<'a>(tokens: Vec<Token<'a>>) -> Checked<(Alternatives<'a>, Pla
     parser.eat(".");
     parser.end("`,` or the end of the goal")?;
     Ok((body, place))
+}
+
+pub(super) fn expression<'a>(tokens: Vec<Token<'a>>) -> Checked<Expr<'a>> {
+    Parser::new(tokens)?.expr()
 }
 
 struct Parser<'a> {

@@ -49,14 +49,17 @@ pub(super) fn holds<'a>(
     let tokens = macros.expand(&tokens)?;
     let mut condition = Condition(&tokens);
     match condition.choice(0) {
-        Some(value) if condition.0.is_empty() => Ok(value != 0),
+        Some(Some(value)) if condition.0.is_empty() => Ok(value != 0),
         _ => Err(place
             .error("cannot evaluate this condition")
             .help("write it with integers, macros, `defined(NAME)` and C's operators")),
     }
 }
 
-/// The tokens that are left.
+/// `None` after a division by zero, which is no fault in a part that C does not evaluate.
+type Value = Option<i64>;
+
+/// The tokens that are left. Each method gives `None` if they are malformed.
 struct Condition<'t, 'a>(&'t [Token<'a>]);
 
 impl Condition<'_, '_> {
@@ -65,7 +68,7 @@ impl Condition<'_, '_> {
         self.0.split_off_first().map(drop)
     }
 
-    fn choice(&mut self, depth: usize) -> Option<i64> {
+    fn choice(&mut self, depth: usize) -> Option<Value> {
         let test = self.binary(0, depth)?;
         if self.eat("?").is_none() {
             return Some(test);
@@ -75,52 +78,64 @@ impl Condition<'_, '_> {
             self.eat(":")?,
             self.choice(depth + 1)?,
         );
-        Some(if test != 0 { then } else { otherwise })
+        Some(test.and_then(|test| if test != 0 { then } else { otherwise }))
     }
 
-    fn binary(&mut self, loosest: usize, depth: usize) -> Option<i64> {
-        let mut a = self.operand(depth)?;
+    fn binary(&mut self, loosest: usize, depth: usize) -> Option<Value> {
+        let mut left = self.operand(depth)?;
         while let Some(&Token { text, .. }) = self.0.first()
             && let Some(level) = (loosest..LEVELS.len()).find(|&at| LEVELS[at].contains(&text))
         {
             self.eat(text);
-            let b = self.binary(level + 1, depth + 1)?;
-            a = match text {
-                "||" => (a != 0 || b != 0).into(),
-                "&&" => (a != 0 && b != 0).into(),
-                "|" => a | b,
-                "^" => a ^ b,
-                "&" => a & b,
-                "==" => (a == b).into(),
-                "!=" => (a != b).into(),
-                "<" => (a < b).into(),
-                "<=" => (a <= b).into(),
-                ">" => (a > b).into(),
-                ">=" => (a >= b).into(),
-                "<<" => a.wrapping_shl(b as u32),
-                ">>" => a.wrapping_shr(b as u32),
-                "+" => a.wrapping_add(b),
-                "-" => a.wrapping_sub(b),
-                "*" => a.wrapping_mul(b),
-                "/" => a.checked_div(b)?,
-                _ => a.checked_rem(b)?,
-            };
+            let right = self.binary(level + 1, depth + 1)?;
+            left = left.and_then(|left| apply(text, left, right));
         }
-        Some(a)
+        Some(left)
     }
 
-    fn operand(&mut self, depth: usize) -> Option<i64> {
+    fn operand(&mut self, depth: usize) -> Option<Value> {
         let token = self.0.split_off_first().filter(|_| depth < DEEPEST)?;
         match (token.kind, token.text) {
-            (Kind::Number, digits) => parse_integer(digits.trim_end_matches(['u', 'U', 'l', 'L'])),
+            (Kind::Number, text) => {
+                let digits = text.trim_end_matches(['u', 'U', 'l', 'L']);
+                let octal = digits
+                    .strip_prefix('0')
+                    .and_then(|rest| i128::from_str_radix(rest, 8).ok());
+                octal
+                    .or_else(|| parse_integer(digits))
+                    .map(|n| Some(n as i64))
+            }
             // A name that is no macro.
-            (Kind::Name, _) => Some(0),
-            (_, "!") => Some((self.operand(depth + 1)? == 0).into()),
-            (_, "~") => Some(!self.operand(depth + 1)?),
-            (_, "-") => Some(self.operand(depth + 1)?.wrapping_neg()),
+            (Kind::Name, _) => Some(Some(0)),
+            (_, "!") => Some(self.operand(depth + 1)?.map(|n| (n == 0).into())),
+            (_, "~") => Some(self.operand(depth + 1)?.map(|n| !n)),
+            (_, "-") => Some(self.operand(depth + 1)?.map(i64::wrapping_neg)),
             (_, "+") => self.operand(depth + 1),
             (_, "(") => self.choice(depth + 1).filter(|_| self.eat(")").is_some()),
             _ => None,
         }
     }
+}
+
+fn apply(operator: &str, a: i64, b: Value) -> Value {
+    Some(match operator {
+        "||" => (a != 0 || b? != 0).into(),
+        "&&" => (a != 0 && b? != 0).into(),
+        "|" => a | b?,
+        "^" => a ^ b?,
+        "&" => a & b?,
+        "==" => (a == b?).into(),
+        "!=" => (a != b?).into(),
+        "<" => (a < b?).into(),
+        "<=" => (a <= b?).into(),
+        ">" => (a > b?).into(),
+        ">=" => (a >= b?).into(),
+        "<<" => a.wrapping_shl(b? as u32),
+        ">>" => a.wrapping_shr(b? as u32),
+        "+" => a.wrapping_add(b?),
+        "-" => a.wrapping_sub(b?),
+        "*" => a.wrapping_mul(b?),
+        "/" => a.checked_div(b?)?,
+        _ => a.checked_rem(b?)?,
+    })
 }

@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use ahash::AHashMap;
 
-use super::{Texts, macro_name, spelling};
-use crate::syntax::souffle::token::{Kind, Place, Token};
+use super::{Texts, macro_name};
+use crate::syntax::souffle::token::{Kind, Place, Token, spelling};
 use crate::syntax::souffle::{Checked, DEEPEST};
 
 /// A few lines of macros can ask for more tokens than any memory holds.
 const MOST_TOKENS: usize = 1 << 23;
+const LONGEST_PASTE: usize = 1 << 16;
 const REST: &str = "__VA_ARGS__";
 
 struct Macro<'a> {
@@ -91,7 +92,7 @@ impl<'a> Macros<'a> {
         let mut pending: Pending = tokens.iter().rev().copied().map(Item::Token).collect();
         while let Some(token) = self.next(&mut pending) {
             let known = (token.kind == Kind::Name).then(|| self.defined.get(token.text));
-            let Some(called) = known.flatten().filter(|_| !self.open.contains(&token.text)) else {
+            let Some(called) = known.flatten().filter(|_| !token.is_spent) else {
                 output.push(self.position(token).unwrap_or(token));
                 continue;
             };
@@ -120,7 +121,10 @@ impl<'a> Macros<'a> {
     fn next(&mut self, pending: &mut Pending<'a>) -> Option<Token<'a>> {
         loop {
             match pending.pop()? {
-                Item::Token(token) => return Some(token),
+                Item::Token(mut token) => {
+                    token.is_spent |= token.kind == Kind::Name && self.open.contains(&token.text);
+                    return Some(token);
+                }
                 Item::Close => self.open.pop(),
             };
         }
@@ -138,7 +142,12 @@ impl<'a> Macros<'a> {
     /// The text as a token in the place of another, if it is just one.
     fn token(&self, text: String, like: Token<'a>) -> Option<Token<'a>> {
         match self.texts.lex("", text)[..] {
-            [Token { kind, text, .. }] => Some(Token { kind, text, ..like }),
+            [Token { kind, text, .. }] => Some(Token {
+                kind,
+                text,
+                is_spent: false,
+                ..like
+            }),
             _ => None,
         }
     }
@@ -238,6 +247,11 @@ impl<'a> Macros<'a> {
                     && has_left
                     && let Some(left) = output.pop()
                 {
+                    if left.text.len() + first.text.len() > LONGEST_PASTE {
+                        return Err(name
+                            .place
+                            .error(format!("`##` makes a token of over {LONGEST_PASTE} bytes")));
+                    }
                     match self.token([left.text, first.text].concat(), left) {
                         Some(pasted) => *first = pasted,
                         None => output.push(left),

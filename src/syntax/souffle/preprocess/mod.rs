@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use ahash::AHashSet;
 
-use super::token::{Kind, Place, Token, lex};
-use super::{Checked, Includes};
+use super::token::{Kind, Place, Token, lex, spelling};
+use super::{Checked, Flags, Includes};
 use crate::base::source::Source;
 use macros::Macros;
 
@@ -26,6 +26,15 @@ impl Texts {
         &self.0[self.0.push(source)]
     }
 
+    /// The tokens of a text that is in no file, as the parser takes them.
+    pub fn tokens(&self, name: &str, text: &str) -> Vec<Token<'_>> {
+        join_names(lex(self.keep(Source::new(name, text))), self)
+    }
+
+    pub fn name(&self, text: String) -> &str {
+        self.keep(Source::new("", text)).text()
+    }
+
     /// The tokens of a text that is in no file, without the last, [`Kind::End`].
     fn lex(&self, name: &str, text: String) -> Vec<Token<'_>> {
         let mut tokens = lex(self.keep(Source::new(name, text)));
@@ -34,11 +43,10 @@ impl Texts {
     }
 }
 
-/// The tokens of the sources, one after another, as the parser takes them. Each of `definitions`
-/// is `NAME` or `NAME=TEXT`.
+/// The tokens of the sources, one after another, as the parser takes them.
 pub(super) fn preprocess<'a>(
     sources: &'a [Arc<Source>],
-    definitions: &[String],
+    flags: &Flags,
     includes: &dyn Includes,
     texts: &'a Texts,
 ) -> Checked<Vec<Token<'a>>> {
@@ -50,11 +58,9 @@ pub(super) fn preprocess<'a>(
         included: 0,
         output: Vec::new(),
     };
-    let given = definitions.iter().map(String::as_str);
-    for definition in ["RAM_DOMAIN_SIZE=32", "__SOUFFLE__"]
-        .into_iter()
-        .chain(given)
-    {
+    let size = format!("RAM_DOMAIN_SIZE={}", flags.size.bits());
+    let given = flags.macros.iter().map(String::as_str);
+    for definition in [&size, "__SOUFFLE__"].into_iter().chain(given) {
         let (name, body) = definition.split_once('=').unwrap_or((definition, "1"));
         let line = lex(texts.keep(Source::new("macro", format!("{name} {body}"))));
         preprocessor
@@ -187,7 +193,7 @@ impl<'a> Preprocessor<'a, '_> {
         };
         self.included += 1;
         if depth >= DEEPEST_INCLUDE || self.included > MOST_INCLUDES {
-            let error = place.error(format!("`{name}` is included without end: past {DEEPEST_INCLUDE} levels, or {MOST_INCLUDES} includes in all"));
+            let error = place.error(format!("including `{name}` goes past the limit of {DEEPEST_INCLUDE} levels, or of {MOST_INCLUDES} includes in all"));
             return Err(error.help("begin a file that is included twice with `#pragma once`"));
         }
         let found = self.includes.open(&name, place.span().file());
@@ -202,9 +208,7 @@ pub(super) fn join_names<'a>(mut tokens: Vec<Token<'a>>, texts: &'a Texts) -> Ve
         let joins = (last.kind == Kind::Name && matches!(token.kind, Kind::Name | Kind::Number))
             && (!token.spaced && (token.text == "?" || last.text.ends_with('?')));
         if joins {
-            last.text = texts
-                .keep(Source::new("", [last.text, token.text].concat()))
-                .text();
+            last.text = texts.name([last.text, token.text].concat());
             last.place = last.place.to(token.place);
         }
         joins
@@ -245,16 +249,4 @@ fn macro_name<'a>(line: &[Token<'a>], directive: Place) -> Checked<&'a str> {
         Some(name) if name.kind == Kind::Name => Ok(name.text),
         _ => Err(directive.error("expected the name of a macro")),
     }
-}
-
-/// The tokens as they were written, with one space for any white space between them.
-fn spelling(tokens: &[Token]) -> String {
-    let mut text = String::new();
-    for token in tokens {
-        if token.spaced && !text.is_empty() {
-            text.push(' ');
-        }
-        text.push_str(token.text);
-    }
-    text
 }

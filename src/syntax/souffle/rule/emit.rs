@@ -7,8 +7,8 @@ use ahash::{AHashMap, AHashSet};
 
 use super::{Condition, Form, Literal, NodeId, Rule};
 use crate::base::error::Diagnostic;
-use crate::base::term::{Dictionary, Term, Var};
-use crate::program::builtin::{BadPattern, Comparison, Domain, Functor, Word, check_pattern};
+use crate::base::term::{Dictionary, Term, Value, Var, bytes_of};
+use crate::program::builtin::{BadPattern, Comparison, Domain, Functor, WordSize, check_pattern};
 use crate::program::{Atom, Clause, Goal, Query};
 use crate::syntax::souffle::ast::{Constant, Constraint};
 use crate::syntax::souffle::token::Place;
@@ -277,7 +277,7 @@ impl Emission<'_, '_> {
             Condition::Constraint(Constraint::Contains) => Functor::Contains,
         };
         let args = self.terms(args)?;
-        self.add(&test.name(), args, place);
+        self.add(test.name(), args, place);
         Ok(())
     }
 
@@ -287,19 +287,14 @@ impl Emission<'_, '_> {
         else {
             return Ok(());
         };
-        match check_pattern(pattern) {
+        match check_pattern(&bytes_of(pattern)) {
             Ok(()) => {}
             Err(BadPattern::Malformed) => {
                 self.emitter
                     .warnings
                     .push(place.error("this pattern is malformed, so the rule never applies"));
             }
-            Err(BadPattern::Unsupported) => {
-                return Err(unsupported(
-                    "a pattern with a look-ahead or a back-reference, or of this size,",
-                    place,
-                ));
-            }
+            Err(BadPattern::TooLarge) => return Err(unsupported("a pattern of this size", place)),
         }
         Ok(())
     }
@@ -318,7 +313,7 @@ impl Emission<'_, '_> {
                 || self.is_matched(a) && self.is_matched(b) && !(is_variable(a) && is_variable(b)))
         {
             let args = self.terms(&[a, b])?;
-            self.add(&Functor::Compare(comparison).name(), args, place);
+            self.add(Functor::Compare(comparison).name(), args, place);
             return Ok(());
         }
         let name = match comparison {
@@ -330,7 +325,8 @@ impl Emission<'_, '_> {
             if name == "="
                 && self.terms[computed.0].is_none()
                 && let Form::Variable { .. } = self.rule[result].form
-                && let Form::Intrinsic(_) | Form::Aggregate(..) = self.rule[computed].form
+                && let Form::Intrinsic(_) | Form::Foreign(_) | Form::Aggregate(..) =
+                    self.rule[computed].form
             {
                 let result = self.term(result)?;
                 return self.compute(computed, result);
@@ -378,7 +374,7 @@ impl Emission<'_, '_> {
                 )
             }
             Form::Cast(_) if sorts[id.0] == sorts[node.args[0].0] => self.term(node.args[0])?,
-            Form::Cast(_) | Form::Intrinsic(_) | Form::Aggregate(..) => {
+            _ => {
                 let result = self.emitter.fresh();
                 self.compute(id, result.clone())?;
                 result
@@ -389,13 +385,19 @@ impl Emission<'_, '_> {
 
     pub fn constant(&self, constant: &Constant, sort: Option<Sort>) -> Term {
         let dictionary = self.emitter.dictionary;
+        let size = self.rule.schema.size;
         Term::Const(match *constant {
-            Constant::Integer(n) if sort == Some(Sort::Numeric(Domain::Float)) => {
-                dictionary.intern(Word::Float(n as f32).value())
+            Constant::Integer(n) => match (sort, Domain::Float.of(size).admit(n)) {
+                (Some(Sort::Numeric(Domain::Float)), Some(float)) => float.intern(dictionary),
+                _ => n
+                    .try_into()
+                    .map_or_else(|_| dictionary.unsigned(n as u64), |n| dictionary.int(n)),
+            },
+            Constant::Unsigned(n) => dictionary.unsigned(n),
+            Constant::Float(x, _) if size == WordSize::Bits32 => {
+                dictionary.intern(Value::Float(x.into()))
             }
-            Constant::Integer(n) => dictionary.int(n),
-            Constant::Unsigned(n) => dictionary.int(n.into()),
-            Constant::Float(x) => dictionary.intern(Word::Float(x).value()),
+            Constant::Float(_, x) => dictionary.intern(Value::Float(x)),
             Constant::Symbol(ref text) => dictionary.symbol(text),
             Constant::Nil => dictionary.symbol(NIL),
         })

@@ -1,14 +1,15 @@
-//! The literals that compute functors and aggregates.
+//! The literals that compute functors.
 //!
-//! The usual arithmetic on `number` becomes one `is`, with each step cut to 32 bits, which kernels
-//! compute in line. Every other functor is a built-in relation of its own.
+//! The usual arithmetic becomes one `is`, with each step cut to a word, which kernels compute in
+//! line. Every other functor is a built-in relation of its own.
 
 use super::emit::Emission;
-use super::{Form, Literal, Node, NodeId};
-use crate::base::term::Term;
-use crate::program::builtin::{Domain, Functor, Operator};
-use crate::program::{Atom, Fold, Goal};
-use crate::syntax::souffle::ast::{Aggregator, Constant, Intrinsic};
+use super::{Form, Node, NodeId};
+use crate::base::term::{Const, Term};
+use crate::program::builtin::{
+    Domain, Function, Functor, Operator, USER_PREFIX, WordSize, WordType,
+};
+use crate::syntax::souffle::ast::{Constant, Intrinsic};
 use crate::syntax::souffle::token::Place;
 use crate::syntax::souffle::types::Sort;
 use crate::syntax::souffle::{Checked, unsupported};
@@ -21,80 +22,145 @@ impl Emission<'_, '_> {
             ref args,
             place,
         } = &self.rule[id];
-        let (sort, from) = (
-            self.rule.sorts[id.0],
-            args.first().and_then(|arg| self.rule.sorts[arg.0]),
-        );
+        let sorts = [Some(&id), args.first()].map(|id| self.rule.sorts[id?.0]);
         if self.arithmetic(id).is_some() {
             let expression = self.expression(id)?;
             self.add("is", vec![result.clone(), expression], place);
         } else if let Form::Aggregate(aggregator, body) = form {
             self.aggregate(id, *aggregator, body, result.clone())?;
         } else {
-            let args = self.terms(args)?;
-            match (form, sort, from) {
-                (Form::Intrinsic(intrinsic), ..) => {
-                    self.intrinsic(*intrinsic, [sort, from], args, result.clone(), place)
+            let (args, result) = (self.terms(args)?, result.clone());
+            let with_result = |args: Vec<Term>| [args, vec![result.clone()]].concat();
+            match form {
+                Form::Intrinsic(intrinsic) => {
+                    self.intrinsic(*intrinsic, sorts, args, result, place)
                 }
-                (_, Some(Sort::Numeric(to)), Some(Sort::Numeric(_))) => {
-                    self.call(Functor::Reinterpret(to), args, result.clone(), place);
-                }
-                (_, Some(Sort::Numeric(Domain::Number | Domain::Unsigned)), _) => {
-                    self.call(Functor::Ord, args, result.clone(), place);
-                }
-                _ => {
-                    let error = unsupported("a cast between these types", place);
-                    return Err(
-                        error.help("convert with to_number, to_unsigned, to_float or to_string")
-                    );
-                }
+                Form::Foreign(it) => self.add(
+                    &format!("{USER_PREFIX}{}", it.name),
+                    with_result(args),
+                    place,
+                ),
+                Form::Fold(it) => self.add(
+                    &format!("{USER_PREFIX}@{}", it.name),
+                    with_result(args),
+                    place,
+                ),
+                Form::Counter(counter) => self.add(counter.name(), vec![result], place),
+                _ => self.cast(sorts, args, result, place)?,
             }
         }
         self.terms[id.0] = Some(result);
         Ok(())
     }
 
-    /// The name of the Prolog function that a node applies to numbers, if there is one.
-    fn arithmetic(&self, id: NodeId) -> Option<&'static str> {
-        let (Form::Intrinsic(intrinsic), Some(Sort::Numeric(Domain::Number))) =
-            (&self.rule[id].form, self.rule.sorts[id.0])
-        else {
-            return None;
+    pub fn word(&self, domain: Domain) -> WordType {
+        domain.of(self.rule.schema.size)
+    }
+
+    /// The operator that a node applies to integers, if an `is` is to compute it. With 32 bits that is
+    /// so for fewer, since a rule must translate as it did when a database stored it.
+    fn arithmetic(&self, id: NodeId) -> Option<(Operator, WordType)> {
+        let integers = |id: NodeId| match self.rule.sorts[id.0] {
+            Some(Sort::Numeric(domain)) if domain != Domain::Float => Some(self.word(domain)),
+            _ => None,
         };
-        Some(match intrinsic {
-            Intrinsic::Operator(Operator::Add) => "+",
-            Intrinsic::Operator(Operator::Subtract) | Intrinsic::Negate => "-",
-            Intrinsic::Operator(Operator::Multiply) => "*",
-            Intrinsic::Operator(Operator::Divide) => "//",
-            Intrinsic::Operator(Operator::Remainder) => "rem",
-            Intrinsic::Operator(Operator::Min) if self.rule[id].args.len() == 2 => "min",
-            Intrinsic::Operator(Operator::Max) if self.rule[id].args.len() == 2 => "max",
-            Intrinsic::Operator(Operator::BitAnd) => "/\\",
-            Intrinsic::Operator(Operator::BitOr) => "\\/",
-            Intrinsic::Operator(Operator::BitXor) => "xor",
+        let (node, of) = (&self.rule[id], integers(id)?);
+        let operator = match node.form {
+            Form::Intrinsic(Intrinsic::Operator(operator)) if node.args.len() == 2 => operator,
+            Form::Intrinsic(Intrinsic::Negate) => Operator::Negate,
+            Form::Cast(_) | Form::Intrinsic(Intrinsic::Convert(_) | Intrinsic::Ord) => {
+                integers(node.args[0]).map(|_| Operator::Cast)?
+            }
             _ => return None,
-        })
+        };
+        let is_new = matches!(
+            operator,
+            Operator::ShiftLeft | Operator::ShiftRight | Operator::Cast
+        );
+        let is_function = operator == Operator::Cast || Function::wrapped_as(operator).is_some();
+        (is_function && (of.size == WordSize::Bits64 || of == WordType::I32 && !is_new))
+            .then_some((operator, of))
     }
 
     fn expression(&mut self, id: NodeId) -> Checked<Term> {
-        let Some(function) = self.arithmetic(id) else {
+        let Some((operator, of)) = self.arithmetic(id) else {
             return self.term(id);
         };
-        self.raises |= matches!(function, "//" | "rem");
-        let operands = self.rule[id]
-            .args
+        self.raises |= Functor::Binary(operator, of).can_raise();
+        let args = &self.rule[id].args;
+        let mut operands = args
             .iter()
             .map(|&arg| self.expression(arg))
-            .collect::<Checked<_>>()?;
+            .collect::<Checked<Vec<_>>>()?;
+        match Function::wrapped_as(operator) {
+            Some(function) => operands = vec![self.emitter.compound(function.name(), operands)],
+            None if self.rule.sorts[id.0] == self.rule.sorts[args[0].0]
+                && self.arithmetic(args[0]).is_some() =>
+            {
+                return Ok(operands.remove(0));
+            }
+            None => {}
+        }
         Ok(self
             .emitter
-            .compound("$int32", vec![self.emitter.compound(function, operands)]))
+            .compound(Function::Word(Operator::Cast, of).name(), operands))
     }
 
-    fn call(&mut self, functor: Functor, mut args: Vec<Term>, result: Term, place: Place) {
+    pub fn call(&mut self, functor: Functor, mut args: Vec<Term>, result: Term, place: Place) {
         self.raises |= functor.can_raise();
         args.push(result);
-        self.add(&functor.name(), args, place);
+        self.add(functor.name(), args, place);
+    }
+
+    /// `as`, between two sorts. The number of a value is its `ord`.
+    fn cast(
+        &mut self,
+        sorts: [Option<Sort>; 2],
+        mut args: Vec<Term>,
+        result: Term,
+        place: Place,
+    ) -> Checked<()> {
+        let is_integer =
+            |sort| matches!(sort, Some(Sort::Numeric(Domain::Number | Domain::Unsigned)));
+        let functor = match sorts {
+            [Some(Sort::Numeric(to)), Some(Sort::Numeric(_))] => {
+                Functor::Reinterpret(self.word(to))
+            }
+            [to, from] if is_integer(to) => {
+                self.numbering(from, [Functor::Ord, Functor::Position], &mut args)
+            }
+            [to, from] if is_integer(from) => {
+                self.numbering(to, [Functor::WithOrd, Functor::AtPosition], &mut args)
+            }
+            [Some(Sort::Record(_)), Some(Sort::Record(_))] => {
+                self.add("=", vec![result, args.remove(0)], place);
+                return Ok(());
+            }
+            _ => {
+                let error = unsupported("a cast between these types", place);
+                return Err(
+                    error.help("convert with to_number, to_unsigned, to_float or to_string")
+                );
+            }
+        };
+        self.call(functor, args, result, place);
+        Ok(())
+    }
+
+    /// The second functor if the sort is an enumeration, whose list of branches is then its first argument.
+    fn numbering(
+        &self,
+        sort: Option<Sort>,
+        [any, listed]: [Functor; 2],
+        args: &mut Vec<Term>,
+    ) -> Functor {
+        let Some(names) = sort.and_then(|sort| self.rule.schema.types.enumeration(sort)) else {
+            return any;
+        };
+        let dictionary = self.emitter.dictionary;
+        let cons = |rest, name| dictionary.compound(Const::CONS, &[dictionary.symbol(name), rest]);
+        args.insert(0, Term::Const(names.into_iter().rfold(Const::NIL, cons)));
+        listed
     }
 
     /// `sort` is that of the result, and `from` that of the first argument.
@@ -107,18 +173,18 @@ impl Emission<'_, '_> {
         place: Place,
     ) {
         let domain = match sort {
-            Some(Sort::Numeric(domain)) => Some(domain),
+            Some(Sort::Numeric(domain)) => Some(self.word(domain)),
             _ => None,
         };
         let mut with = |operator, constant, domain| {
             args.push(self.constant(&Constant::Integer(constant), sort));
-            Functor::Operator(operator, domain)
+            Functor::Binary(operator, domain)
         };
         let functor = match (intrinsic, domain) {
             (Intrinsic::Convert(_) | Intrinsic::ToString | Intrinsic::Ord, _) if sort == from => {
                 return self.add("=", vec![result, args.remove(0)], place);
             }
-            (Intrinsic::Operator(operator), Some(domain)) => Functor::Operator(operator, domain),
+            (Intrinsic::Operator(operator), Some(domain)) => Functor::Binary(operator, domain),
             (Intrinsic::Operator(Operator::Min), None) => Functor::First,
             (Intrinsic::Operator(Operator::Max), None) => Functor::Last,
             (Intrinsic::Negate, Some(domain)) => with(Operator::Multiply, -1, domain),
@@ -126,15 +192,19 @@ impl Emission<'_, '_> {
             (Intrinsic::Not, Some(domain)) => with(Operator::Xor, 1, domain),
             (Intrinsic::Range, Some(domain)) if args.len() == 2 => Functor::UnitRange(domain),
             (Intrinsic::Range, Some(domain)) => Functor::Range(domain),
-            (Intrinsic::Convert(domain), _) if from == Some(Sort::Symbol) => Functor::Parse(domain),
-            (Intrinsic::Convert(domain), _) => Functor::Convert(domain),
+            (Intrinsic::Convert(_), Some(domain)) if from == Some(Sort::Symbol) => {
+                Functor::Parse(domain)
+            }
+            (Intrinsic::Convert(_), Some(domain)) => Functor::Convert(domain),
             (Intrinsic::ToString, _) => Functor::ToString,
             (Intrinsic::Strlen, _) => Functor::Strlen,
             (Intrinsic::Substr, _) => Functor::Substr,
             (Intrinsic::Ord, _) if matches!(from, Some(Sort::Numeric(_))) => {
-                Functor::Reinterpret(Domain::Number)
+                Functor::Reinterpret(self.word(Domain::Number))
             }
-            (Intrinsic::Ord, _) => Functor::Ord,
+            (Intrinsic::Ord, _) => {
+                self.numbering(from, [Functor::Ord, Functor::Position], &mut args)
+            }
             _ if args.len() == 1 => return self.add("=", vec![result, args.remove(0)], place),
             _ => Functor::Cat,
         };
@@ -148,108 +218,5 @@ impl Emission<'_, '_> {
             args[0] = left;
         }
         self.call(functor, args, result, place);
-    }
-
-    fn aggregate(
-        &mut self,
-        id: NodeId,
-        aggregator: Aggregator,
-        body: &[Literal],
-        result: Term,
-    ) -> Checked<()> {
-        let &Node {
-            ref args, place, ..
-        } = &self.rule[id];
-        let fold = match aggregator {
-            Aggregator::Count => Fold::Count,
-            Aggregator::Sum | Aggregator::Mean => Fold::Sum,
-            Aggregator::Min => Fold::Min,
-            Aggregator::Max => Fold::Max,
-        };
-        // Soufflé ranges over the tuples of a lone atom, but over the named variables of a join.
-        let is_join = body
-            .iter()
-            .filter(|literal| literal.source().is_some())
-            .count()
-            > 1
-            || body
-                .iter()
-                .flat_map(|literal| &literal.args)
-                .any(|&arg| self.aggregates(arg));
-        let outer = (
-            std::mem::take(&mut self.goals),
-            std::mem::take(&mut self.raises),
-        );
-        let mut goals =
-            self.conjunction(body, is_join && matches!(fold, Fold::Count | Fold::Sum))?;
-        let value = self.terms(args)?.pop();
-        goals.append(&mut self.goals);
-        (self.goals, self.raises) = outer;
-
-        let (goal, span) = (Box::new(Goal::And(goals)), Some(place.span()));
-        match (fold, self.rule.sorts[id.0]) {
-            (Fold::Sum, Some(Sort::Numeric(domain))) => {
-                let exact = self.emitter.fresh();
-                self.goals.push(Goal::Aggregate {
-                    fold,
-                    value,
-                    goal,
-                    result: exact.clone(),
-                    span,
-                });
-                self.call(Functor::Convert(domain), vec![exact], result, place);
-            }
-            _ => self.goals.push(Goal::Aggregate {
-                fold,
-                value,
-                goal,
-                result,
-                span,
-            }),
-        }
-        Ok(())
-    }
-
-    fn aggregates(&self, id: NodeId) -> bool {
-        matches!(self.rule[id].form, Form::Aggregate(..))
-            || self.rule[id].args.iter().any(|&arg| self.aggregates(arg))
-    }
-
-    /// Goals that let just one pass of an atom's tuples that differ only in its wildcards: the one
-    /// with the least value for the first, of those the one with the least for the second, and so on.
-    pub fn representative(&mut self, atom: &Atom, place: Place) -> Vec<Goal> {
-        let mut wildcards = Vec::new();
-        for arg in &atom.args {
-            arg.each_var(&mut |var| wildcards.extend(self.emitter.is_wildcard(var).then_some(var)));
-        }
-        atom.args
-            .iter()
-            .for_each(|arg| self.emitter.name_wildcards(arg));
-        let least = (0..wildcards.len()).map(|first| {
-            let others: Vec<_> = wildcards[first..]
-                .iter()
-                .map(|&var| (var, self.emitter.fresh()))
-                .collect();
-            let mut other = |var| {
-                let found = others.iter().find(|(wildcard, _)| *wildcard == var);
-                found.map_or(Term::Var(var), |(_, other)| other.clone())
-            };
-            let args = atom
-                .args
-                .iter()
-                .map(|arg| arg.substitute(&mut other))
-                .collect();
-            Goal::Aggregate {
-                fold: Fold::Min,
-                value: Some(others[0].1.clone()),
-                goal: Box::new(Goal::Atom(Atom {
-                    args,
-                    ..atom.clone()
-                })),
-                result: Term::Var(wildcards[first]),
-                span: Some(place.span()),
-            }
-        });
-        least.collect()
     }
 }

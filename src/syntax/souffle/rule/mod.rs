@@ -1,11 +1,13 @@
 //! One clause on its way from a syntax tree to a [`Clause`](crate::program::Clause).
 //!
-//! `resolve` looks up its names and decides what each variable of an aggregate refers to, `sorts`
+//! `meet` says what its lattice arguments mean. `resolve` looks up its names and decides what each variable of an aggregate refers to, `sorts`
 //! and `subtypes` check it, and `emit` turns its functors into literals.
 
+mod aggregates;
 mod binding;
 mod emit;
 mod functors;
+mod meet;
 mod resolve;
 mod sorts;
 mod subtypes;
@@ -17,13 +19,15 @@ use petgraph::unionfind::UnionFind;
 pub(super) use emit::{Emitter, name_wildcard};
 pub(super) use resolve::Context;
 
-use super::ast::{Aggregator, Constant, Constraint, Intrinsic};
-use super::schema::Relation;
+use super::ast::{Aggregator, Constant, Constraint, Counter, Intrinsic};
+use super::schema::{Relation, Schema};
+use super::signature::Signature;
 use super::token::Place;
 use super::types::{Branch, Sort, TypeId};
 
 /// A clause with no disjunction, whose names and types are known to be right.
 pub(super) struct Rule<'p> {
+    schema: &'p Schema,
     /// Its arguments and their parts, each after its own parts. A variable is one node.
     nodes: Vec<Node<'p>>,
     /// The sort of each node, or `None` for a record that is of no declared type.
@@ -54,6 +58,9 @@ enum Form<'p> {
     Branch(&'p Branch),
     Cast(TypeId),
     Intrinsic(Intrinsic),
+    Foreign(&'p Signature),
+    Fold(&'p Signature),
+    Counter(Counter),
     /// Never a mean, which is resolved into a sum and a count.
     Aggregate(Aggregator, Vec<Literal<'p>>),
 }

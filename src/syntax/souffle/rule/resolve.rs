@@ -13,6 +13,7 @@ use crate::program::MAX_LITERALS;
 use crate::program::builtin::{Comparison, Domain, Operator};
 use crate::syntax::souffle::ast::{self, Aggregator, Constant, Constraint, Expr, Intrinsic, Name};
 use crate::syntax::souffle::component::Scope;
+use crate::syntax::souffle::preprocess::Texts;
 use crate::syntax::souffle::schema::Schema;
 use crate::syntax::souffle::token::Place;
 use crate::syntax::souffle::{Checked, unsupported};
@@ -27,13 +28,25 @@ static ZERO: Constant = Constant::Integer(0);
 pub(in crate::syntax::souffle) struct Context<'p> {
     pub schema: &'p Schema,
     pub scope: &'p Scope,
-    /// The declared functors that are written in C++.
-    pub foreign: &'p [&'p Name<'p>],
+    pub texts: &'p Texts,
+    /// Whether the clause is read with all of its program, as one with a counter must be.
+    pub is_whole: bool,
     /// Whether a head may take a value of a wider type, as it could in old versions of Soufflé.
     pub legacy: bool,
 }
 
 impl<'p> Context<'p> {
+    /// That of a goal or a clause which comes after its program.
+    pub fn alone(schema: &'p Schema, scope: &'p Scope, texts: &'p Texts) -> Context<'p> {
+        Context {
+            schema,
+            scope,
+            texts,
+            is_whole: false,
+            legacy: false,
+        }
+    }
+
     /// Resolves and checks a head with one alternative of its body.
     pub fn rule(
         self,
@@ -120,12 +133,13 @@ impl<'p> Context<'p> {
         let heads = heads.collect::<Checked<_>>()?;
         let body = resolver.leave(level, body, excused)?;
         let mut rule = Rule {
+            schema: self.schema,
             nodes: resolver.nodes,
             sorts: Vec::new(),
             heads,
             body,
         };
-        rule.sorts = sorts::infer(&rule, &self.schema.types)?;
+        rule.sorts = sorts::infer(&rule)?;
         if !self.legacy {
             subtypes::check(&rule, &self.schema.types)?;
         }
@@ -145,6 +159,7 @@ struct Level<'p> {
     /// Those that have values without the help of a witness.
     bound: Names<'p>,
     witnessed: Names<'p>,
+    is_aggregated: bool,
     /// The literals that its aggregates add to it.
     added: Vec<Literal<'p>>,
 }
@@ -281,7 +296,23 @@ impl<'p> Resolver<'p> {
             ast::Form::Aggregate(aggregator, body) => {
                 return self.aggregate(expr, *aggregator, body, level);
             }
-            ast::Form::Foreign(name) => return Err(self.foreign(name)),
+            ast::Form::Foreign(name) | ast::Form::Fold(name) => {
+                let signature = schema.signatures.functor(name)?;
+                check_arity(name, signature.args.len(), expr.args.len())?;
+                match expr.form {
+                    ast::Form::Fold(_) => (Form::Fold(signature), Role::Value),
+                    _ => (Form::Foreign(signature), Role::Value),
+                }
+            }
+            ast::Form::Counter(counter) if level.is_aggregated || !self.context.is_whole => {
+                let what = format!(
+                    "`{}` in an aggregate, a goal or an added clause",
+                    counter.name()
+                );
+                return Err(unsupported(&what, expr.place)
+                    .help("give it a relation of its own in the program"));
+            }
+            ast::Form::Counter(counter) => (Form::Counter(*counter), role),
             ast::Form::Wildcard if role == Role::Value => {
                 return Err(expr
                     .place
@@ -301,25 +332,6 @@ impl<'p> Resolver<'p> {
         };
         let args = self.exprs(&expr.args, role, level)?;
         Ok(self.node(form, args, expr.place))
-    }
-
-    fn foreign(&self, name: &Name) -> crate::base::error::Diagnostic {
-        let error = unsupported(
-            &format!("the user-defined functor `@{}`", name.text),
-            name.place,
-        );
-        match self
-            .context
-            .foreign
-            .iter()
-            .find(|declared| declared.text == name.text)
-        {
-            Some(declared) => error.help(format!(
-                "the `.functor` at {} is code in C++: write it as a relation",
-                declared.place.span()
-            )),
-            None => error.help("write it as a relation"),
-        }
     }
 
     fn aggregate(
@@ -422,6 +434,7 @@ impl<'p> Resolver<'p> {
         let mut level = Level {
             variables: shared.clone(),
             bound,
+            is_aggregated: true,
             ..Level::default()
         };
         self.enter(&mut level, &Vec::from_iter(value), body, true)?;

@@ -4,9 +4,9 @@
 //! class may have. An integer constant leaves several open; of what is left, `number` is preferred.
 
 use super::{Classes, Condition, Form, Literal, Node, NodeId, Rule};
-use crate::program::builtin::{Comparison, Domain, Operator};
+use crate::program::builtin::{Comparison, Domain, Operator, WordSize};
 use crate::syntax::souffle::Checked;
-use crate::syntax::souffle::ast::{Aggregator, Constant, Constraint, Intrinsic};
+use crate::syntax::souffle::ast::{Aggregator, Constant, Constraint, Counter, Intrinsic};
 use crate::syntax::souffle::token::Place;
 use crate::syntax::souffle::types::{Field, Sort, TypeId, Types};
 
@@ -83,11 +83,19 @@ impl Sorts {
     }
 }
 
-pub(super) fn infer(rule: &Rule, types: &Types) -> Checked<Vec<Option<Sort>>> {
+pub(super) fn infer(rule: &Rule) -> Checked<Vec<Option<Sort>>> {
+    infer_for(rule, rule.schema.size).map_err(|error| match infer_for(rule, WordSize::Bits64) {
+        Ok(_) => error.help("a constant of this rule needs more than 32 bits: use --word-size 64"),
+        Err(_) => error,
+    })
+}
+
+fn infer_for(rule: &Rule, size: WordSize) -> Checked<Vec<Option<Sort>>> {
     let sorts = vec![ANY.into(); rule.nodes.len()];
     let mut inference = Inference {
         rule,
-        types,
+        size,
+        types: &rule.schema.types,
         classes: Classes::new(rule),
         sorts,
     };
@@ -118,6 +126,7 @@ pub(super) fn infer(rule: &Rule, types: &Types) -> Checked<Vec<Option<Sort>>> {
 struct Inference<'r, 'p> {
     rule: &'r Rule<'p>,
     types: &'r Types,
+    size: WordSize,
     classes: Classes,
     /// What each class may be, at the position of the node that stands for it.
     sorts: Vec<Sorts>,
@@ -186,20 +195,32 @@ impl Inference<'_, '_> {
     fn leaf(&mut self, id: NodeId) -> Checked<()> {
         let Node { form, place, .. } = &self.rule[id];
         let sorts: Sorts = match form {
-            Form::Variable { .. } | Form::Wildcard => return Ok(()),
+            Form::Variable { .. } | Form::Wildcard | Form::Aggregate(Aggregator::Bag, _) => {
+                return Ok(());
+            }
             Form::Constant(Constant::Integer(n)) => {
                 let domains = Domain::ALL
                     .into_iter()
-                    .filter(|domain| domain.admit(*n).is_some());
+                    .filter(|domain| domain.of(self.size).admit(*n).is_some());
                 domains.map(|domain| 1 << domain as u8).sum::<u8>().into()
             }
-            Form::Constant(Constant::Unsigned(_)) => UNSIGNED.into(),
-            Form::Constant(Constant::Float(_)) => FLOAT.into(),
+            Form::Constant(Constant::Unsigned(n)) if n.checked_shr(self.size.bits()) > Some(0) => {
+                return Err(place.error(format!("`{n}u` is not a 32-bit number")));
+            }
+            Form::Constant(Constant::Unsigned(_)) | Form::Counter(Counter::Iteration) => {
+                UNSIGNED.into()
+            }
+            Form::Foreign(signature) | Form::Fold(signature) => {
+                self.types.sort(signature.result).into()
+            }
+            Form::Constant(Constant::Float(..)) => FLOAT.into(),
             Form::Constant(Constant::Symbol(_)) => SYMBOL.into(),
             Form::Constant(Constant::Nil) | Form::Record => RECORD.into(),
             Form::Branch(branch) => Sort::Algebraic(branch.of).into(),
             Form::Cast(target) => self.types.sort(*target).into(),
-            Form::Aggregate(Aggregator::Count, _) => NUMBER.into(),
+            Form::Aggregate(Aggregator::Count, _) | Form::Counter(Counter::AutoInc) => {
+                NUMBER.into()
+            }
             Form::Aggregate(..) => NUMERIC.into(),
             Form::Intrinsic(intrinsic) => match intrinsic {
                 Intrinsic::Operator(Operator::Add | Operator::Min | Operator::Max) => {
@@ -228,6 +249,9 @@ impl Inference<'_, '_> {
         } = &self.rule[id];
         match form {
             Form::Branch(branch) => self.fields(args, &branch.fields, place),
+            Form::Foreign(signature) | Form::Fold(signature) => {
+                self.fields(args, &signature.args, place)
+            }
             Form::Intrinsic(Intrinsic::Ord) => Ok(()),
             Form::Intrinsic(Intrinsic::Convert(_) | Intrinsic::ToString) => {
                 self.narrow_all(args, PRIMITIVE, place)

@@ -6,12 +6,14 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Signature, Value};
 
 use super::builder::Builder;
 use super::runtime::{self, NO_INTEGER};
 use crate::base::term::Const;
-use crate::program::builtin::{Builtin, Comparison, Expr, Function};
+use crate::program::builtin::{
+    Builtin, Comparison, Direct, Domain, Expr, Function, Operator, WordSize, WordType,
+};
 
 /// Larger expressions are left to the built-in, which keeps compilation quick and shallow.
 const MOST_NODES: usize = 64;
@@ -20,31 +22,47 @@ const MOST_NODES: usize = 64;
 pub(super) fn compiles(builtin: &Builtin) -> bool {
     match builtin {
         Builtin::Order(_) => true,
-        Builtin::Is(expr) => is_native(vec![expr]),
-        Builtin::Compare(_, left, right) => is_native(vec![left, right]),
+        Builtin::Is(expr) => is_native(vec![(expr, true)]),
+        Builtin::Compare(_, left, right) => is_native(vec![(left, false), (right, false)]),
+        Builtin::User(function) => function.direct().is_some(),
         _ => false,
     }
 }
 
-fn is_native(mut open: Vec<&Expr>) -> bool {
+/// Each expression comes with whether its value may be unsigned, and so beyond a signed word.
+fn is_native(mut open: Vec<(&Expr, bool)>) -> bool {
     use Function::*;
     for _ in 0..MOST_NODES {
-        match open.pop() {
+        let (operands, are_words) = match open.pop() {
             None => return true,
-            Some(Expr::Arg(_)) => {}
-            Some(Expr::Apply(
-                Add | Subtract | Multiply | Quotient | FloorQuotient | Modulo | Remainder | Negate
-                | Abs | Min | Max | BitAnd | BitOr | BitXor | Int32 | Key,
-                operands,
-            )) => open.extend(operands),
+            Some((Expr::Arg(_), _)) => continue,
+            Some((Expr::Apply(Word(_, WordType::U64), _), false)) => return false,
+            Some((Expr::Apply(Word(operator, of), operands), _)) => {
+                (operands, takes_bits(*operator, *of))
+            }
+            Some((
+                Expr::Apply(
+                    Add | Subtract | Multiply | Quotient | FloorQuotient | Modulo | Remainder
+                    | Negate | Abs | Min | Max | BitAnd | BitOr | BitXor | Key,
+                    operands,
+                ),
+                _,
+            )) => (operands, false),
             Some(_) => return false,
-        }
+        };
+        open.extend(operands.iter().map(|operand| (operand, are_words)));
     }
     false
 }
 
+/// Whether an operator needs only the bits of its operands, and not their signs.
+fn takes_bits(operator: Operator, of: WordType) -> bool {
+    use Operator::*;
+    of == WordType::U64 || !matches!(operator, Divide | Remainder | Min | Max | ShiftRight)
+}
+
 impl Builder<'_> {
-    /// Goes on if the built-in holds, with the value of its first argument, and else to `reject`.
+    /// Goes on if the built-in holds, with the value of its result, and else to `reject`.
     pub fn builtin(
         &mut self,
         builtin: &Builtin,
@@ -52,41 +70,94 @@ impl Builder<'_> {
         reject: Block,
         slow: Block,
     ) -> Value {
-        let arg = |at: usize| Expr::Arg(at);
         let (comparison, left, right) = match (builtin, args) {
             (
                 Builtin::Order(comparison @ (Comparison::Equal | Comparison::NotEqual)),
                 &[Some(a), Some(b)],
             ) => (*comparison, a, b),
-            (Builtin::Order(comparison), _) => (
-                *comparison,
-                self.evaluate(&arg(0), args, slow),
-                self.evaluate(&arg(1), args, slow),
-            ),
+            (Builtin::Order(comparison), &[Some(a), Some(b)]) => {
+                (*comparison, self.order(a, b), self.word(0))
+            }
             (Builtin::Compare(comparison, left, right), _) => (
                 *comparison,
-                self.evaluate(left, args, slow),
-                self.evaluate(right, args, slow),
+                self.evaluate(left, false, args, slow),
+                self.evaluate(right, false, args, slow),
             ),
             (Builtin::Is(expr), _) => {
-                let number = self.evaluate(expr, args, slow);
-                let id = self.id(number);
+                let number = self.evaluate(expr, false, args, slow);
+                let id = self.id(
+                    number,
+                    matches!(expr, Expr::Apply(Function::Word(_, WordType::U64), _)),
+                );
                 let Some(expected) = args[0] else { return id };
+                (Comparison::Equal, expected, id)
+            }
+            (Builtin::User(function), [inputs @ .., expected])
+                if let Some(direct) = function.direct() =>
+            {
+                let id = self.call_directly(direct, inputs, slow);
+                let Some(expected) = *expected else { return id };
                 (Comparison::Equal, expected, id)
             }
             _ => unreachable!("only a built-in that `compiles` gets here"),
         };
         let holds = self.ins().icmp(condition(comparison), left, right);
         self.require(holds, reject);
-        args[0].unwrap_or(left)
+        left
     }
 
-    /// The integer that an id stands for. Goes to `slow` for any other constant.
-    fn integer(&mut self, id: Value, slow: Block) -> Value {
+    /// A number with the sign of the standard order of two constants.
+    fn order(&mut self, a: Value, b: Value) -> Value {
+        let [a, b] = [a, b].map(|id| self.ins().uextend(I64, id));
+        let (either, difference) = (self.ins().bor(a, b), self.ins().isub(a, b));
+        self.unless_inline(either, difference, |this| {
+            this.call(runtime::order as _, &[a, b])
+        })
+    }
+
+    fn call_directly(&mut self, direct: &Direct, inputs: &[Option<Value>], slow: Block) -> Value {
+        let mut signature = Signature::new(self.func.signature.call_conv);
+        signature.params = direct
+            .args
+            .iter()
+            .copied()
+            .map(WordType::parameter)
+            .collect();
+        signature.returns.push(direct.result.parameter());
+        let is_narrow = direct.result.size == WordSize::Bits32;
+        let mut args = Vec::new();
+        for &id in inputs.iter().flatten() {
+            let word = self.integer(id, true, slow);
+            args.push(if is_narrow {
+                self.ins().ireduce(I32, word)
+            } else {
+                word
+            });
+        }
+        let (signature, address) = (self.import_signature(signature), self.word(direct.address));
+        let call = self.ins().call_indirect(signature, address, &args);
+        let mut result = self.inst_results(call)[0];
+        if is_narrow {
+            result = self.ins().uextend(I64, result);
+        }
+        let result = self.cut(result, direct.result);
+        self.id(result, direct.result == WordType::U64)
+    }
+
+    /// The integer that an id stands for, or with `as_bits` its low 64 bits. Goes to `slow` for any other
+    /// constant.
+    fn integer(&mut self, id: Value, as_bits: bool, slow: Block) -> Value {
         let id = self.ins().uextend(I64, id);
         let small = self.ins().iadd_imm_s(id, -Const::BIAS);
         self.unless_inline(id, small, |b| {
-            let large = b.call(runtime::integer as _, &[id]);
+            let large = b.call(
+                if as_bits {
+                    runtime::word as _
+                } else {
+                    runtime::integer as _
+                },
+                &[id],
+            );
             let is_other = b.ins().icmp_imm_s(IntCC::Equal, large, NO_INTEGER);
             b.leave_if(is_other, slow);
             large
@@ -94,9 +165,13 @@ impl Builder<'_> {
     }
 
     /// The id of an integer.
-    fn id(&mut self, number: Value) -> Value {
+    fn id(&mut self, number: Value, is_unsigned: bool) -> Value {
         let id = self.ins().iadd_imm_s(number, Const::BIAS);
-        let id = self.unless_inline(id, id, |b| b.call(runtime::intern as _, &[number]));
+        let (size, intern) = match is_unsigned {
+            true => (self.ins().umax(id, number), runtime::intern_unsigned as _),
+            false => (id, runtime::intern as _),
+        };
+        let id = self.unless_inline(size, id, |b| b.call(intern, &[number]));
         self.ins().ireduce(I32, id)
     }
 
@@ -124,19 +199,26 @@ impl Builder<'_> {
         self.use_var(result)
     }
 
-    fn evaluate(&mut self, expr: &Expr, args: &[Option<Value>], slow: Block) -> Value {
+    fn evaluate(
+        &mut self,
+        expr: &Expr,
+        as_bits: bool,
+        args: &[Option<Value>],
+        slow: Block,
+    ) -> Value {
         let (function, operands) = match expr {
             Expr::Apply(function, operands) => (*function, operands),
             Expr::Arg(at) => {
                 let Some(id) = args[*at] else {
                     unreachable!("an expression runs once its arguments are bound");
                 };
-                return self.integer(id, slow);
+                return self.integer(id, as_bits, slow);
             }
         };
+        let as_bits = matches!(function, Function::Word(operator, of) if takes_bits(operator, of));
         let values: Vec<Value> = operands
             .iter()
-            .map(|operand| self.evaluate(operand, args, slow))
+            .map(|operand| self.evaluate(operand, as_bits, args, slow))
             .collect();
         let (x, y) = (values[0], values[values.len() - 1]);
         let (value, overflow) = match function {
@@ -161,14 +243,65 @@ impl Builder<'_> {
             Function::BitAnd => return self.ins().band(x, y),
             Function::BitOr => return self.ins().bor(x, y),
             Function::BitXor => return self.ins().bxor(x, y),
-            Function::Int32 => {
-                let low = self.ins().ireduce(I32, x);
-                return self.ins().sextend(I64, low);
-            }
+            Function::Word(operator, of) => return self.on_words(operator, of, [x, y], slow),
             _ => return self.divide(function, x, y, slow),
         };
         self.leave_if(overflow, slow);
         value
+    }
+
+    fn on_words(
+        &mut self,
+        operator: Operator,
+        of: WordType,
+        [x, y]: [Value; 2],
+        slow: Block,
+    ) -> Value {
+        let is_unsigned = of == WordType::U64;
+        let places = |b: &mut Self| b.ins().band_imm_u(y, i64::from(of.size.bits() - 1));
+        if is_unsigned && matches!(operator, Operator::Divide | Operator::Remainder) {
+            self.require(y, slow);
+        }
+        let result = match operator {
+            Operator::Add => self.ins().iadd(x, y),
+            Operator::Subtract => self.ins().isub(x, y),
+            Operator::Multiply => self.ins().imul(x, y),
+            Operator::Divide if is_unsigned => self.ins().udiv(x, y),
+            Operator::Divide => self.divide(Function::Quotient, x, y, slow),
+            Operator::Remainder if is_unsigned => self.ins().urem(x, y),
+            Operator::Remainder => self.divide(Function::Remainder, x, y, slow),
+            Operator::Min if is_unsigned => self.ins().umin(x, y),
+            Operator::Min => self.ins().smin(x, y),
+            Operator::Max if is_unsigned => self.ins().umax(x, y),
+            Operator::Max => self.ins().smax(x, y),
+            Operator::BitAnd => self.ins().band(x, y),
+            Operator::BitOr => self.ins().bor(x, y),
+            Operator::BitXor => self.ins().bxor(x, y),
+            Operator::ShiftLeft | Operator::ShiftRight => {
+                let places = places(self);
+                match (operator, is_unsigned) {
+                    (Operator::ShiftLeft, _) => self.ins().ishl(x, places),
+                    (_, true) => self.ins().ushr(x, places),
+                    _ => self.ins().sshr(x, places),
+                }
+            }
+            Operator::Negate => self.ins().ineg(x),
+            Operator::Cast => x,
+            _ => unreachable!("no function stands for the other operators"),
+        };
+        self.cut(result, of)
+    }
+
+    /// The integer of a type that has these low bits.
+    fn cut(&mut self, bits: Value, of: WordType) -> Value {
+        if of.size == WordSize::Bits64 {
+            return bits;
+        }
+        let low = self.ins().ireduce(I32, bits);
+        match of.domain {
+            Domain::Number => self.ins().sextend(I64, low),
+            _ => self.ins().uextend(I64, low),
+        }
     }
 
     /// With a positive divisor nothing traps, and rounding down differs from rounding toward zero

@@ -7,15 +7,13 @@
 
 use smallvec::SmallVec;
 
-use cranelift_jit::JITModule;
-use parking_lot::Mutex;
-
+use crate::base::native::Code;
 use crate::base::term::Const;
 use crate::engine::memory::kernel::worker::{Flow, Run};
 use crate::engine::memory::kernel::{Halt, Instr, Kernel, Task, Worker};
 use crate::engine::memory::table::{Batch, Groups, RawGroups, RawRuns, Set};
 
-pub(super) type Entry = unsafe extern "C" fn(&mut Frame<'_>);
+type Entry = unsafe extern "C" fn(&mut Frame<'_>);
 
 /// Native code reads the fields before `run`, by their offsets.
 #[repr(C)]
@@ -46,20 +44,7 @@ pub(super) const HALTED: i64 = 2;
 /// One kernel's machine code, freed when the last step that uses it goes.
 pub(crate) struct Native {
     pub(super) kernel: Kernel,
-    pub(super) entry: Entry,
-    pub(super) _code: Code,
-}
-
-/// The lock only lets the module be shared; nothing touches it until it is freed.
-pub(super) struct Code(pub Mutex<Option<JITModule>>);
-
-impl Drop for Code {
-    fn drop(&mut self) {
-        if let Some(module) = self.0.get_mut().take() {
-            // SAFETY: the code runs only inside `Native::run`, which borrows its owner.
-            unsafe { module.free_memory() };
-        }
-    }
+    pub(super) code: Code,
 }
 
 impl Native {
@@ -97,12 +82,14 @@ impl Native {
             outcome: Ok(()),
         };
         frame.fuel = &raw mut frame.run.worker.fuel;
+        // SAFETY: `translate` gives the function the signature of `Entry`, in the host's C convention.
+        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(self.code.entry()) };
         // SAFETY: the source and the indexes have the kernel's widths, as asserted, and are borrowed
         // for the call. `start` sized the buffers for this kernel, and nothing resizes them during
         // the call. A kernel uses the values of tuples only as hashed or range-checked keys and
         // members, so no value can lead it outside a table. The group numbers that it does not check
         // come from a chain built over the view that it reads.
-        unsafe { (self.entry)(&mut frame) };
+        unsafe { entry(&mut frame) };
         frame.outcome.and_then(|()| frame.run.poll())
     }
 }
@@ -214,6 +201,22 @@ pub(super) const NO_INTEGER: i64 = i64::MIN;
 pub(super) extern "C" fn integer(frame: &Frame<'_>, id: usize) -> i64 {
     let id = Const::from_bits(id as u32);
     frame.run.task.dictionary.integer(id).unwrap_or(NO_INTEGER)
+}
+
+/// The same for the bits of an integer that may be unsigned.
+pub(super) extern "C" fn word(frame: &Frame<'_>, id: usize) -> i64 {
+    let id = Const::from_bits(id as u32);
+    frame.run.task.dictionary.word(id).unwrap_or(NO_INTEGER)
+}
+
+/// -1, 0 or 1, by the standard order.
+pub(super) extern "C" fn order(frame: &Frame<'_>, a: usize, b: usize) -> i64 {
+    let [a, b] = [a, b].map(|id| Const::from_bits(id as u32));
+    frame.run.task.dictionary.compare(a, b) as i64
+}
+
+pub(super) extern "C" fn intern_unsigned(frame: &Frame<'_>, n: u64) -> usize {
+    frame.run.task.dictionary.unsigned(n).bits() as usize
 }
 
 pub(super) extern "C" fn intern(frame: &Frame<'_>, n: i64) -> usize {
