@@ -75,11 +75,18 @@ pub(crate) enum Switch {
     Ranges,
     Witnesses,
     Parking,
+    /// Drop the notes of faults that no join would have needed.
+    Acquit,
+}
+
+#[cfg(test)]
+impl Switch {
+    pub const COUNT: u64 = Switch::Acquit as u64 + 1;
 }
 
 /// A bit for each [`Switch`] that is off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Switches(pub u16);
+pub(crate) struct Switches(pub u32);
 
 impl Switches {
     pub fn turn_off(&mut self, switch: Switch) {

@@ -207,10 +207,10 @@ extern "C" fn decode<W: Word>(this: &Object<W>, symbol: W) -> Option<&CxxString>
 ///
 /// There must be that many words.
 unsafe extern "C" fn pack<W: Word>(this: &Object<W>, words: *const W, arity: usize) -> W {
-    // SAFETY: the caller promises it. With none, the pointer may be null.
     let words = if arity == 0 {
         &[]
     } else {
+        // SAFETY: the caller promises it. Only with none may the pointer be null.
         unsafe { std::slice::from_raw_parts(words, arity) }
     };
     this.tables().records.lock().pack(words)

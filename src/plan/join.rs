@@ -160,7 +160,44 @@ impl Join {
         [front.compact(), back.compact()]
     }
 
-    /// The reverse: this join with the atoms of `front` in place of the table that `front` fills.
+    /// A join with no columns, of a table and of those of some atoms that can then run. It leaves out any that
+    /// might not end, that needs its guards, or that only prunes a search.
+    pub fn test(&self, first: Atom, mut others: Vec<&Atom>, target: TableId) -> Join {
+        let (mut atoms, mut ground) = (Vec::new(), vec![false; self.variables]);
+        let mut next = Some(first);
+        while let Some(atom) = next {
+            atom.variables().for_each(|var| ground[var.index()] = true);
+            atoms.push(atom);
+            let can_run = |atom: &&Atom| {
+                let pattern = Vec::from_iter(atom.args.iter().map(|arg| arg.is_bound(&ground)));
+                match &atom.relation {
+                    Relation::Table(_) => true,
+                    Relation::Lookup(Kind::Unless(_), ..) | Relation::Builtin(Builtin::User(_)) => {
+                        false
+                    }
+                    Relation::Lookup(kind, ..) => kind
+                        .lookup()
+                        .is_some_and(|over| !pattern[..over.columns.len()].contains(&false)),
+                    Relation::Builtin(builtin) => {
+                        builtin.can_run(&pattern) && builtin.is_deterministic(&pattern)
+                    }
+                }
+            };
+            next = others
+                .iter()
+                .position(can_run)
+                .map(|at| others.remove(at).clone());
+        }
+        Join {
+            atoms,
+            target,
+            recipe: Vec::new(),
+            ..self.clone()
+        }
+        .compact()
+    }
+
+    /// The reverse of a split: this join with the atoms of `front` in place of the table that `front` fills.
     pub fn unfold(&self, front: &Join) -> Option<Join> {
         let (at, _) = self.tables().find(|&(_, table)| table == front.target)?;
         let mut front = front.clone();

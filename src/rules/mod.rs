@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 use ahash::AHashSet;
 
-pub(crate) use blame::{Blame, Notes};
+pub(crate) use blame::{Blame, Noted, Notes};
 pub(crate) use dominance::Dominance;
 pub(crate) use modes::Modes;
 

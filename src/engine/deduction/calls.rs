@@ -190,6 +190,7 @@ impl Deduction {
         if self.run.noticed == self.completed.len() && self.run.newly_open.is_empty() {
             return Ok(());
         }
+        self.suspects()?;
         // The bound calls may be what makes a fair search end.
         let newly_open = std::mem::take(&mut self.run.newly_open);
         for pred in newly_open

@@ -7,6 +7,7 @@
 //! (`plans`), and again whenever that proves wrong (`joins`). Bound calls and free ones take `turns`.
 //! The tuples live in a [`Chart`](super::chart::Chart), and nothing here knows how it keeps them.
 
+mod acquit;
 mod admit;
 mod agenda;
 mod caches;

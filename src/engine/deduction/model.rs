@@ -59,6 +59,7 @@ impl Deduction {
             dictionary: dictionary.clone(),
             control: control.clone(),
             notes: notes.clone(),
+            is_suspect: false,
             settings: settings.clone(),
             chart,
             enough,
@@ -126,7 +127,8 @@ impl Deduction {
                 _ => self.call(goal.pred, goal.pattern(), parameters)?,
             }
         }
-        self.take_turns(watch)
+        self.take_turns(watch)?;
+        self.acquit()
     }
 
     /// Candidates count too: one long step may have been stopped before any check.

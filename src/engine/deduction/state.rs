@@ -35,6 +35,8 @@ pub(crate) struct Deduction {
     pub(super) dictionary: Arc<Dictionary>,
     pub(super) control: Arc<Control>,
     pub(super) notes: Arc<Notes>,
+    /// Whether one of those may count.
+    pub(super) is_suspect: bool,
     pub(super) settings: Settings,
     pub(super) chart: Box<dyn Chart>,
     /// The goal that may stop the run, and after how many answers.

@@ -55,7 +55,9 @@ impl Deduction {
                 self.run.demand.until = first.max(2 * self.run.demand.spent);
             }
             if self.run.work.left() == 0 {
-                watch()?;
+                if self.suspects()? {
+                    watch()?;
+                }
                 self.run.work.until = 2 * self.run.work.spent;
             }
             if self.drive()? {
@@ -217,7 +219,8 @@ impl Deduction {
         (run.is_attempt, run.work.until) = (true, allowance);
         let (run, is_finished) = self.within(run, |this| {
             preds.iter().try_for_each(|&pred| this.open(pred))?;
-            Ok(this.run.work.left() > 0 && this.drive()?)
+            let is_finished = this.run.work.left() > 0 && this.drive()?;
+            this.suspects().map(|_| is_finished)
         })?;
         match is_finished {
             true => attempts.spent += self.finish(run)?,
@@ -292,7 +295,8 @@ impl Deduction {
         for (stratum, members) in strata {
             let (run, ()) = self.within(self.new_run(false), |this| {
                 members.iter().try_for_each(|&pred| this.open(pred))?;
-                this.take_turns(watch)
+                this.take_turns(watch)?;
+                this.acquit()
             })?;
             self.finish(run)?;
             for pred in needless.remove(&stratum).unwrap_or_default() {

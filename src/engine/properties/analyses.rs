@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::{answers, seeds};
 use crate::base::error::{Diagnostic, Error};
-use crate::base::settings::{Engine, Settings, Switches};
+use crate::base::settings::{Engine, Settings, Switch, Switches};
 use crate::base::source::Source;
 use crate::engine::Context;
 use crate::program::Program;
@@ -271,7 +271,7 @@ fn no_plan_changes_an_answer_a_choice_or_an_error() {
             .enumerate()
         {
             // Every switch is the only one off for some seeds.
-            let off = [0, 1 << (seed % 16), random.u16(..), 0];
+            let off = [0, 1 << (seed % Switch::COUNT), random.u32(..), 0];
             let settings = Settings {
                 engine,
                 threads: Some(1 + nth % 2),

@@ -77,7 +77,7 @@ fn settings(seed: u64, engines: &[Engine]) -> Vec<Settings> {
             threads: Some(random.usize(1..=4)),
             limit: (random.u8(..5) == 0).then(|| random.u64(1..4)),
             free_calls: random.u8(..4) == 0,
-            switches: Switches(random.u16(..) & random.u16(..)),
+            switches: Switches(random.u32(..) & random.u32(..)),
             sabotage: random.bool().then(|| random.u64(..)),
             ..Settings::default()
         };

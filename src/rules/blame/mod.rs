@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 use ahash::AHashMap;
 
-pub(crate) use notes::Notes;
+pub(crate) use notes::{Noted, Notes};
 
 use super::{Answer, Kind, Literal, Modes, Pred, PredId, Rule, RuleSet, faults};
 use crate::base::error::Error;
@@ -99,21 +99,20 @@ impl Blame {
         dictionary: &Dictionary,
     ) -> Option<Blame> {
         let (mut rules, mut faults, mut noted) = (source.clone(), Vec::new(), AHashMap::new());
-        for (kind, notes) in notes.faults.lock().iter() {
-            let width = notes.keys().next().map_or(0, Vec::len);
-            let is_bound = |&at: &usize| notes.keys().all(|inputs| inputs[at].is_some());
-            let columns: Vec<usize> = (0..width).filter(is_bound).collect();
-            let mut notes: Vec<_> = notes.iter().collect();
-            notes.sort_unstable_by_key(|&(inputs, _)| inputs);
-            let mut rows = Rows::new(columns.len() + 1);
-            for (inputs, fault) in notes {
-                let number = dictionary.int(faults.len() as i64);
-                rows.push(columns.iter().filter_map(|&at| inputs[at]).chain([number]));
-                faults.push(fault.clone());
+        for (kind, own) in notes.all() {
+            let mut rows = Rows::new(own.columns.len() + 1);
+            for (inputs, fault) in own.inputs.iter().zip(own.faults) {
+                rows.push(
+                    inputs
+                        .iter()
+                        .copied()
+                        .chain([dictionary.int(faults.len() as i64)]),
+                );
+                faults.push(fault);
             }
             let mut table = Pred::new("$noted".into(), rows.width(), None);
             table.facts.push(ResidentFacts::ground(rows));
-            noted.insert(kind.clone(), (rules.push(table), columns));
+            noted.insert(kind, (rules.push(table), own.columns));
         }
         let is_noted = |literal: &Literal| noted.contains_key(&literal.kind);
         let mut inquiry = Inquiry {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use ahash::AHashMap;
 use parking_lot::Mutex;
 
-use crate::base::term::Const;
+use crate::base::term::{Const, Rows};
 use crate::program::builtin::{Builtin, Fault};
 use crate::rules::Kind;
 
@@ -15,11 +15,48 @@ type Inputs = Vec<Option<Const>>;
 /// By built-in or fold, and by its inputs.
 #[derive(Default)]
 pub(crate) struct Notes {
-    pub(super) faults: Mutex<AHashMap<Kind, AHashMap<Inputs, Fault>>>,
+    faults: Mutex<AHashMap<Kind, AHashMap<Inputs, Fault>>>,
     len: AtomicU64,
 }
 
+/// The notes of one kind.
+pub(crate) struct Noted {
+    /// The arguments that all of them had bound.
+    pub columns: Vec<usize>,
+    /// The values of those, for each fault.
+    pub inputs: Rows,
+    pub faults: Vec<Fault>,
+}
+
 impl Notes {
+    pub fn all(&self) -> AHashMap<Kind, Noted> {
+        let noted = |notes: &AHashMap<Inputs, Fault>| {
+            let width = notes.keys().next().map_or(0, Vec::len);
+            let columns =
+                Vec::from_iter((0..width).filter(|&at| notes.keys().all(|it| it[at].is_some())));
+            let (mut notes, mut inputs) = (Vec::from_iter(notes), Rows::new(columns.len()));
+            notes.sort_unstable_by_key(|&(inputs, _)| inputs);
+            (notes.iter())
+                .for_each(|(all, _)| inputs.push(columns.iter().filter_map(|&at| all[at])));
+            let faults = notes.into_iter().map(|(_, fault)| fault.clone()).collect();
+            Noted {
+                columns,
+                inputs,
+                faults,
+            }
+        };
+        let faults = self.faults.lock();
+        faults
+            .iter()
+            .map(|(kind, notes)| (kind.clone(), noted(notes)))
+            .collect()
+    }
+
+    pub fn clear(&self) {
+        self.faults.lock().clear();
+        self.len.store(0, Relaxed);
+    }
+
     #[cold]
     pub fn note(&self, kind: &Kind, mut inputs: Inputs, fault: Fault) {
         match kind {

@@ -65,7 +65,9 @@ pub(crate) trait Includes {
 /// Whether a text is in Soufflé's language: whether it has a declaration, or an include that may
 /// bring one, outside quotes and the comments of either language.
 pub(crate) fn is_souffle(text: &str) -> bool {
-    const SIGNS: [&str; 5] = [".decl", ".type", ".comp", ".include", "#include"];
+    const SIGNS: [&str; 6] = [
+        ".decl", ".type", ".comp", ".functor", ".include", "#include",
+    ];
     if !SIGNS
         .iter()
         .any(|sign| memchr::memmem::find(text.as_bytes(), sign.as_bytes()).is_some())

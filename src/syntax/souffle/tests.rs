@@ -150,14 +150,15 @@ fn faults_are_named_and_placed() {
             ".comp C { .decl R() } .comp D : C { .override R } .init d = D",
             "`overridable`",
         ),
+        ("N(@f(1)).", "the functor `@f` is not declared"),
+        (".functor f(x: symbol): number\nN(@f(1)).", "type mismatch"),
+        (".decl L(x: number<>)", "`number` is no lattice"),
         (
-            ".functor f(x: number): number\nN(@f(1)).",
-            "7:4: the user-defined functor `@f` is not supported",
+            "N(n) :- n = sum autoinc() : N(_).",
+            "`autoinc()` in an aggregate",
         ),
-        ("N(autoinc()).", "`autoinc()` is not supported"),
-        (".limitsize N(n=1)", "`.limitsize` is not supported"),
-        (".output N(IO=sqlite)", "`IO=sqlite` is not supported"),
-        ("S(x) :- S(x), match(\"(?=a)\", x).", "look-ahead"),
+        (".limitsize N(m=1)", "(n=1000)"),
+        (".output N(IO=xml)", "`IO=xml` is not supported"),
         ("/* open", "never ends"),
         ("#if 1", "never ends"),
     ] {
@@ -193,7 +194,7 @@ fn runaway_programs_are_stopped() {
             ".comp C : D {} .comp D : C { .init e = E } .init c = C".into(),
             "does not end",
         ),
-        ("#include \"self.dl\"".into(), "without end"),
+        ("#include \"self.dl\"".into(), "limit of 100 levels"),
     ] {
         let found = fault(&text).unwrap_or_default();
         assert!(found.contains(expected), "{text:.40}: {found}");

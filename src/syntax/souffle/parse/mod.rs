@@ -8,6 +8,7 @@ use super::ast::{Alternatives, Clause, Expr, Item, Name};
 use super::token::{Kind, Place, Token};
 use super::{Checked, DEEPEST};
 use crate::base::error::Diagnostic;
+use crate::base::stack::deeper;
 
 const DIRECTIVES: [&str; 15] = [
     "decl",
@@ -169,7 +170,7 @@ impl<'a> Parser<'a> {
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
         let depth = self.depth;
         self.descend()?;
-        let result = parse(self);
+        let result = deeper(|| parse(self));
         self.depth = depth;
         result
     }

@@ -7,6 +7,7 @@ use ahash::{AHashMap, AHashSet};
 
 use super::{Condition, Form, Literal, NodeId, Rule};
 use crate::base::error::Diagnostic;
+use crate::base::stack::deeper;
 use crate::base::term::{Dictionary, Term, Value, Var, bytes_of};
 use crate::program::builtin::{BadPattern, Comparison, Domain, Functor, WordSize, check_pattern};
 use crate::program::{Atom, Clause, Goal, Query};
@@ -350,7 +351,7 @@ impl Emission<'_, '_> {
     }
 
     pub fn terms(&mut self, ids: &[NodeId]) -> Checked<Vec<Term>> {
-        ids.iter().map(|&id| self.term(id)).collect()
+        ids.iter().map(|&id| deeper(|| self.term(id))).collect()
     }
 
     pub fn term(&mut self, id: NodeId) -> Checked<Term> {

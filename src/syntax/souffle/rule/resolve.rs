@@ -9,6 +9,7 @@ use ahash::AHashMap;
 
 use super::binding::{Names, bind, bind_pattern, bind_without, visit, witnesses};
 use super::{Condition, Form, Literal, Node, NodeId, Rule, sorts, subtypes};
+use crate::base::stack::deeper;
 use crate::program::MAX_LITERALS;
 use crate::program::builtin::{Comparison, Domain, Operator};
 use crate::syntax::souffle::ast::{self, Aggregator, Constant, Constraint, Expr, Intrinsic, Name};
@@ -285,7 +286,7 @@ impl<'p> Resolver<'p> {
     ) -> Checked<Vec<NodeId>> {
         exprs
             .iter()
-            .map(|expr| self.expr(expr, role, level))
+            .map(|expr| deeper(|| self.expr(expr, role, level)))
             .collect()
     }
 
