@@ -117,8 +117,8 @@ impl Reader<'_> {
         }
         let input = Input::open(path)?;
         let mut source = input.source(self.sources.souffle_encoding())?;
-        if bytes_of(source.text()).len() < source.text().len() && !self.sources.is_souffle(&source)
-        {
+        let is_plain = |text: &str| bytes_of(text).len() == text.len() && !text.contains('\0');
+        if !(is_plain(source.text()) || self.sources.is_souffle(&source)) {
             source = input.source(self.sources.tables.encoding)?;
         }
         self.program(&source)

@@ -76,6 +76,12 @@ pub struct IdleArgs {
     warn: Vec<String>,
     #[arg(long, hide = true)]
     wno: Vec<String>,
+    #[arg(short = 'p', hide = true)]
+    profile_log: Option<String>,
+    #[arg(long, hide = true)]
+    profile_frequency: bool,
+    #[arg(long, hide = true)]
+    emit_statistics: bool,
 }
 
 #[derive(clap::Args)]

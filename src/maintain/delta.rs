@@ -187,6 +187,7 @@ impl<'a> DeltaRules<'a> {
                 let pred = self.pred(id);
                 (pred.rules, pred.keep) = (rules, source.keep.clone());
                 (pred.ground_only, pred.auxiliary) = (source.ground_only, source.auxiliary);
+                pred.declared = source.declared;
             }
             Version::Change(change) => self.pred(id).rules = self.delta_rules(pred, change),
         }

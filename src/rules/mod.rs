@@ -76,6 +76,8 @@ pub(crate) struct Pred {
     pub keep: Keep,
     /// Whether a unit with a variable is an error, as it is under an aggregate or a [`Keep`].
     pub ground_only: bool,
+    /// The columns that every call must bind, although its rules could.
+    pub inputs: Vec<usize>,
     /// The columns that may hold texts which built-ins have made.
     pub texts: Vec<usize>,
     /// Whether it computes with such texts, or gives them out inside terms. A bound call may then hold
@@ -219,6 +221,7 @@ impl Pred {
             facts: Vec::new(),
             keep: Keep::All,
             ground_only: false,
+            inputs: Vec::new(),
             texts: Vec::new(),
             buries_texts: false,
             stratum: Stratum::default(),

@@ -165,6 +165,7 @@ impl Modes {
             ..
         } = &self.calls[call];
         let (pred, pattern, mut revised) = (&rules[*pred], pattern.clone(), answer.clone());
+        revised.take_if(|_| pred.inputs.iter().any(|&column| !pattern[column]));
         let facts = pred
             .facts
             .iter()

@@ -122,7 +122,11 @@ impl Reading {
     ) -> Result<()> {
         let dictionary = &database.context.dictionary;
         let mut inputs = Inputs::new(database, sources);
-        if texts.is_empty() && self.tables.is_empty() && self.found.is_empty() {
+        if texts.is_empty()
+            && self.tables.is_empty()
+            && self.found.is_empty()
+            && database.linker.borrow().is_empty()
+        {
             return Ok(());
         }
         let mut notes = database.definitions().notes()?;
@@ -167,6 +171,7 @@ impl Reading {
                 _constants: constants,
             });
         } else if let Some(schema) = Schema::from_notes(&notes)? {
+            database.link(&schema)?;
             inputs.claim(&schema, &mut self.tables);
             inputs.claim(&schema, &mut self.found);
         }

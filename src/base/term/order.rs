@@ -49,9 +49,13 @@ impl Dictionary {
 /// By their bytes. Only where two characters beyond ASCII differ can a stray byte matter.
 #[inline]
 fn compare_texts(s: &str, t: &str) -> Ordering {
-    match s.is_ascii() || t.is_ascii() {
-        true => s.cmp(t),
-        false => bytes_of(s).cmp(&bytes_of(t)).then_with(|| s.cmp(t)),
+    let (a, b) = (s.as_bytes(), t.as_bytes());
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks().0);
+    let same = 8 * words.take_while(|(x, y)| x == y).count();
+    match a[same..].iter().zip(&b[same..]).find(|(x, y)| x != y) {
+        None => a.len().cmp(&b.len()),
+        Some((x, y)) if x.is_ascii() || y.is_ascii() => x.cmp(y),
+        Some(_) => bytes_of(s).cmp(&bytes_of(t)).then_with(|| s.cmp(t)),
     }
 }
 

@@ -2,17 +2,21 @@
 //!
 //! The literals that bear on the arguments move to a predicate of their own, which gives each argument
 //! under a variable that only the function has. So no order can run the function ahead of them, on any
-//! engine, nor can a delta rule.
+//! engine, nor can a delta rule. An aggregate, a negation or an inline relation with a function in it is
+//! never derived whole: it has a copy for each way in which it is called, which needs those arguments.
+
+use ahash::AHashMap;
 
 use crate::base::term::{Term, Var};
 use crate::program::builtin::Builtin;
 use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet, Special};
 
-/// Returns whether it added predicates.
+/// Returns whether there were any functions.
 pub(super) fn guard_functions(rules: &mut RuleSet) -> bool {
     if !rules.preds.iter().flat_map(Pred::literals).any(is_function) {
         return false;
     }
+    require_inputs(rules);
     let original = rules.clone();
     let mut guarding = Guarding {
         modes: Modes::new(&original),
@@ -29,7 +33,70 @@ pub(super) fn guard_functions(rules: &mut RuleSet) -> bool {
             }
         }
     }
-    rules.preds.len() > original.preds.len()
+    true
+}
+
+fn require_inputs(rules: &mut RuleSet) {
+    let original = rules.clone();
+    let is_part = |id: PredId| {
+        let pred = &original[id];
+        (pred.auxiliary || pred.declared.is_inline)
+            && pred.keeps_all()
+            && !original.is_recursive(id)
+    };
+    let (mut ids, mut has_function) = (
+        Vec::from_iter(original.ids()),
+        vec![false; original.preds.len()],
+    );
+    ids.sort_by_key(|&id| original[id].stratum);
+    for id in ids.into_iter().filter(|&id| is_part(id)) {
+        has_function[id.index()] = original[id].literals().any(is_function)
+            || original.callees(id).any(|it| has_function[it.index()]);
+    }
+    let (mut modes, mut copies, mut next) = (Modes::new(&original), AHashMap::new(), 0);
+    while let Some(caller) = rules.preds.get_mut(next) {
+        let pattern = Vec::from_iter((0..caller.arity).map(|at| caller.inputs.contains(&at)));
+        let mut own = std::mem::take(&mut caller.rules);
+        for rule in &mut own {
+            let written = rule.clone();
+            for (at, literal) in rule.body.iter_mut().enumerate() {
+                let Some(callee) = literal.kind.pred().filter(|it| has_function[it.index()]) else {
+                    continue;
+                };
+                let inputs = literal
+                    .kind
+                    .lookup()
+                    .map(|over| over.columns.clone())
+                    .unwrap_or_else(|| {
+                        let mut ground = written.ground_in(&pattern);
+                        modes.keep_runnable(
+                            &original,
+                            &mut written.body[..at].to_vec(),
+                            &mut ground,
+                        );
+                        (0..literal.args.len())
+                            .filter(|&it| literal.args[it].is_bound(&ground))
+                            .collect()
+                    });
+                let copy = copies
+                    .entry((callee, inputs))
+                    .or_insert_with_key(|(_, inputs)| {
+                        rules.push(Pred {
+                            inputs: inputs.clone(),
+                            ..original[callee].clone()
+                        })
+                    });
+                literal
+                    .kind
+                    .pred_mut()
+                    .into_iter()
+                    .for_each(|callee| *callee = *copy);
+            }
+        }
+        rules.preds[next].rules = own;
+        next += 1;
+    }
+    super::strata::assign(rules);
 }
 
 fn is_function(literal: &Literal) -> bool {
@@ -68,6 +135,12 @@ impl Guarding<'_> {
     fn guarded(&mut self, rules: &mut RuleSet, id: PredId, written: &Rule) -> Option<Rule> {
         written.body.iter().find(|it| self.needs_guards(it))?;
         let mut rule = written.clone();
+        let given = self.original[id]
+            .inputs
+            .iter()
+            .map(|&at| written.head[at].clone());
+        let given = variables(&Vec::from_iter(given));
+        let is_input = |var| given.contains(&var);
         // Each literal of `rule`, with those of `written` that it stands for.
         let mut body: Vec<_> = written
             .body
@@ -111,6 +184,9 @@ impl Guarding<'_> {
             }
             let guard = Pred {
                 special: Special::Guard,
+                inputs: (0..shared.len())
+                    .filter(|&at| is_input(shared[at]))
+                    .collect(),
                 ..rules.auxiliary(id, "guard", head.len())
             };
             let guard = rules.push(Pred {

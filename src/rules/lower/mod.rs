@@ -66,6 +66,7 @@ pub(crate) fn flatten(
 /// The second half of [`lower`], for rules that were rewritten. Predicates keep their numbers.
 pub(crate) fn complete(mut rules: RuleSet) -> RuleSet {
     strata::assign(&mut rules);
+    limits::limit_recursions(&mut rules);
     mend(rules)
 }
 

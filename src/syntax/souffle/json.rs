@@ -40,9 +40,11 @@ impl Schema {
                     Ok(dictionary.compound(dictionary.symbol(RECORD), &values))
                 }
                 (Json::String(text), _) => self.read_cell(field.of, text, dictionary),
-                (Json::Number(number), _) => {
-                    self.read_cell(field.of, &number.to_string(), dictionary)
-                }
+                (Json::Number(number), _) => self.read_cell(
+                    field.of,
+                    number.to_string().trim_end_matches(".0"),
+                    dictionary,
+                ),
                 _ => Err(format!(
                     "`{}` is no {}",
                     clip(&part.to_string()),

@@ -3,7 +3,7 @@
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
 //! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and a legacy code
 //! page. A byte that does not fit is an error, never a replacement character. A file that starts as
-//! gzip does is unpacked on the way. For Soufflé's language, what would be UTF-8 or a code page is just bytes.
+//! gzip does is unpacked on the way. For Soufflé's language, nothing is guessed.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -44,7 +44,7 @@ const NOT_TEXT: [(&[u8], &str); 7] = [
 pub struct Encoding(Option<&'static encoding_rs::Encoding>);
 
 impl Encoding {
-    /// Any bytes, as [`text_of_bytes`] takes them, unless the file is plainly UTF-16.
+    /// Any bytes, as [`text_of_bytes`] takes them, unless the file has a byte-order mark.
     pub(crate) const BYTES: Encoding = Encoding(None);
 }
 
@@ -156,9 +156,9 @@ impl Input {
         let is_bytes = encoding == Some(Encoding::BYTES);
         let (encoding, mark) = match encoding_rs::Encoding::for_bom(&self.head) {
             Some((marked, length)) => (Some(marked), length),
+            None if is_bytes => (Some(UTF_8), 0),
             None => (encoding.and_then(|e| e.0).or_else(|| utf_16(&self.head)), 0),
         };
-        let encoding = encoding.or(is_bytes.then_some(UTF_8));
         let mut reader = self.reader()?;
         let skipped = reader.read_exact(&mut [0; 3][..mark]);
         skipped.map_err(|source| failure(&self.path, source))?;

@@ -279,40 +279,66 @@ pub(crate) fn matches(
                 .map(|numbers| (group, &index.sets()[numbers])),
         );
     }
-    let mut scale = 1;
-    if member.is_some() || found.len() > most {
-        // Each of these groups meets many keys. Some of them speak for all.
-        let meetings: u64 = found.iter().map(|(_, numbers)| numbers.len()).sum();
-        scale = (meetings / (batch.len + 8 * most) as u64).max(1);
-    }
-    let each = |visit: &mut dyn FnMut(usize, usize, &Set)| {
-        for &(group, numbers) in found.iter().step_by(scale as usize) {
-            numbers.each(
-                |number| match member.map(|at| keys.row(number as usize)[at].bits()) {
-                    Some(value) if !batch.sets[group].contains(value) => {}
-                    Some(value) => visit(group, number as usize, &Set::of(value)),
-                    None => visit(
-                        group,
-                        number as usize,
-                        batch.sets.get(group).unwrap_or(&Set::of(0)),
-                    ),
-                },
-            );
-        }
+    // Where each of these groups meets many keys, some of them speak for all.
+    let meetings: u64 = found.iter().map(|(_, numbers)| numbers.len()).sum();
+    let is_few = member.is_none() && found.len() <= most;
+    let scale = if is_few {
+        1
+    } else {
+        (meetings / (batch.len + 8 * most) as u64).max(1)
     };
-    let mut total = 0;
-    each(&mut |_, _, set| total += set.len());
-    let (mut picker, mut keys) = (
-        Picker::new(ranks(total, most), batch.width, carried),
-        Vec::new(),
+    let found = found.iter().step_by(scale as usize);
+    // The keys that a group meets, and how many tuples it has for each.
+    let meet = |&(group, numbers): &(usize, &Set), met: &mut Vec<u32>| {
+        met.clear();
+        numbers.each(|number| {
+            let value = member.map(|at| keys.row(number as usize)[at].bits());
+            met.extend(
+                value
+                    .is_none_or(|it| batch.sets[group].contains(it))
+                    .then_some(number),
+            );
+        });
+        batch
+            .sets
+            .get(group)
+            .filter(|_| member.is_none())
+            .map_or(1, Set::len)
+    };
+    let (mut met, mut members) = (Vec::new(), Vec::new());
+    let sizes = Vec::from_iter(
+        found
+            .clone()
+            .map(|it| meet(it, &mut met) * met.len() as u64),
     );
-    each(&mut |group, number, set| {
-        picker.pass(batch.key(group), set);
-        keys.resize(picker.rows.len(), number);
-    });
-    Matches {
+    let total: u64 = sizes.iter().sum();
+    let mut matches = Matches {
         total: total * scale,
-        rows: picker.rows,
-        keys,
+        rows: Rows::new(batch.width + usize::from(carried.is_some())),
+        keys: Vec::new(),
+    };
+    let (mut ranks, mut passed) = (ranks(total, most).into_iter().peekable(), 0);
+    for (meeting @ &(group, _), size) in found.zip(sizes) {
+        let first = passed;
+        passed += size;
+        if ranks.peek().is_none_or(|&rank| rank >= passed) {
+            continue;
+        }
+        let each = meet(meeting, &mut met);
+        members.clear();
+        if let Some(set) = batch.sets.get(group).filter(|_| member.is_none()) {
+            set.each(|member| members.push(Const::from_bits(member)));
+        }
+        let (before, after) = batch.key(group).split_at(carried.unwrap_or(0));
+        while let Some(rank) = ranks.next_if(|&rank| rank < passed) {
+            let number = met[((rank - first) / each) as usize] as usize;
+            let value = member.map(|at| &keys.row(number)[at]);
+            let value = value.or(members.get(((rank - first) % each) as usize));
+            matches
+                .rows
+                .push(before.iter().chain(value).chain(after).copied());
+            matches.keys.push(number);
+        }
     }
+    matches
 }

@@ -123,10 +123,16 @@ fn rewrite(pattern: &str, edges: [&str; 2]) -> Result<String, BadPattern> {
                 c => _ = write!(out, r"\x{:02X}", u32::from(c)),
             },
             '[' if in_class
-                && rest.starts_with(':')
+                && rest.starts_with([':', '.', '='])
                 && let Some((name, later)) = rest.split_once(']') =>
             {
-                out.extend(["[", name, "]"]);
+                match name.as_bytes() {
+                    b":w:" => out.push_str(WORD),
+                    b":d:" => out.push_str("[0-9]"),
+                    b":s:" => out.push_str("[:space:]"),
+                    &[b'.' | b'=', byte, _] => _ = write!(out, r"\x{byte:02X}"),
+                    _ => out.extend(["[", name, "]"]),
+                }
                 chars = later.chars();
             }
             '[' | '&' | '~' if in_class => out.extend(['\\', c]),
@@ -149,6 +155,12 @@ fn rewrite(pattern: &str, edges: [&str; 2]) -> Result<String, BadPattern> {
                 out.push(c);
             }
             _ if in_class => out.push(c),
+            '(' if rest
+                .strip_prefix('?')
+                .is_some_and(|it| !it.starts_with([':', '=', '!'])) =>
+            {
+                return Err(BadPattern::Malformed);
+            }
             '.' => out.push_str(r"[^\n\r]"),
             _ => {
                 let change = isize::from(c == '(') - isize::from(c == ')');

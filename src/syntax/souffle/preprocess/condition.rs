@@ -107,6 +107,11 @@ impl Condition<'_, '_> {
             }
             // A name that is no macro.
             (Kind::Name, _) => Some(Some(0)),
+            (_, "'") => {
+                let inside = self.0.split_off_first().filter(|it| it.text.len() == 1)?;
+                self.eat("'")
+                    .map(|()| inside.text.bytes().next().map(i64::from))
+            }
             (_, "!") => Some(self.operand(depth + 1)?.map(|n| (n == 0).into())),
             (_, "~") => Some(self.operand(depth + 1)?.map(|n| !n)),
             (_, "-") => Some(self.operand(depth + 1)?.map(i64::wrapping_neg)),
