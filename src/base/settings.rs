@@ -75,6 +75,8 @@ pub(crate) enum Switch {
     Ranges,
     Witnesses,
     Parking,
+    /// Run the joins that one table drives side by side.
+    Waves,
     /// Drop the notes of faults that no join would have needed.
     Acquit,
 }

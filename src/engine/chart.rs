@@ -28,9 +28,18 @@ impl Limit {
     };
 }
 
+/// A step to run, on some of its source's tuples.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Assignment {
+    pub step: StepId,
+    pub input: Input,
+    pub limit: Limit,
+}
+
 /// How a run of a step ended, and where to go on. Going on may repeat candidates, but misses none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum End {
+    #[default]
     Done,
     /// It has come further, and the target is full.
     Paused(usize),
@@ -78,6 +87,13 @@ pub(crate) trait Chart: Statistics + Send {
 
     /// Runs a step on some of its source's tuples, adding candidates to its target. Gives its work.
     fn run(&mut self, step: StepId, input: Input, limit: Limit) -> Result<(End, u64)>;
+
+    /// The same for several steps, perhaps side by side. None of them may read candidates.
+    fn run_all(&mut self, all: &[Assignment]) -> Result<Vec<(End, u64)>> {
+        all.iter()
+            .map(|it| self.run(it.step, it.input, it.limit))
+            .collect()
+    }
 
     /// For each op of a step, the rows that it has been seen to loop over; last, those that it made.
     fn rows_seen(&self, _step: StepId) -> Vec<u64> {

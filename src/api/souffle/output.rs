@@ -10,14 +10,18 @@ use rusqlite::types::Value as Cell;
 
 use super::locate;
 use crate::base::error::{Error, Result};
-use crate::base::term::{Const, Dictionary, Rows, Value, bytes_of};
+use crate::base::term::{Const, Rows, Value, bytes_of};
+use crate::base::threads::Crew;
 use crate::engine::Context;
 use crate::program::builtin::{Domain, Number};
 use crate::store::exchange;
 use crate::syntax::prolog::check_length;
-use crate::syntax::souffle::{Action, CellKind, Medium, Transfer};
+use crate::syntax::souffle::{Action, CellKind, Medium, Speller, Transfer};
+use crate::syntax::tables::Reserving;
 
-const BUFFER: usize = 1 << 16;
+/// Rows are spelt in pieces of about this many bytes, going by a sample of them.
+const PIECE: usize = 1 << 18;
+const SAMPLE: usize = 16;
 
 /// Where a program wants a relation to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +39,7 @@ pub enum Destination<'a> {
 pub struct Output<'a> {
     pub(super) transfer: &'a Transfer,
     pub(super) context: &'a Context,
+    pub(super) threads: Option<usize>,
     pub(super) size: u64,
     pub(super) rows: Rows,
 }
@@ -73,7 +78,7 @@ impl<'a> Output<'a> {
         if self.transfer.medium == Medium::Sqlite {
             return self.store(&path);
         }
-        let mut file = File::create(&path).map_err(failure)?;
+        let mut file = Reserving::new(File::create(&path).map_err(failure)?);
         if !self.transfer.compress {
             return self.write(file).map_err(failure);
         }
@@ -115,13 +120,13 @@ impl<'a> Output<'a> {
     pub fn write(&self, mut out: impl Write) -> io::Result<()> {
         if let Medium::Json { .. } = self.transfer.medium {
             out.write_all(b"[")?;
-            self.write_rows(&mut out, ",\n", Transfer::write_json)?;
+            self.write_rows(&mut out, ",\n", Speller::write_json)?;
             return out.write_all(b"]\n");
         }
         if self.transfer.headers {
             self.write_header(&mut out)?;
         }
-        self.write_rows(&mut out, "", Transfer::write_row)
+        self.write_rows(&mut out, "", Speller::write_row)
     }
 
     /// Writes the rows under the relation's name and between rules, as for a terminal. JSON that is
@@ -136,7 +141,7 @@ impl<'a> Output<'a> {
             self.write_header(&mut out)?;
         }
         writeln!(out, "{RULE}")?;
-        self.write_rows(&mut out, "", Transfer::write_row)?;
+        self.write_rows(&mut out, "", Speller::write_row)?;
         writeln!(out, "{RULE}")
     }
 
@@ -152,19 +157,34 @@ impl<'a> Output<'a> {
         &self,
         out: &mut dyn Write,
         between: &str,
-        write: impl Fn(&Transfer, &[Const], &Dictionary, &mut String),
+        write: impl Fn(&mut Speller<'a>, &[Const], &mut String) + Sync,
     ) -> io::Result<()> {
-        let mut text = String::new();
-        for (at, row) in self.rows.iter().enumerate() {
-            text.push_str(if at == 0 { "" } else { between });
-            write(self.transfer, row, &self.context.dictionary, &mut text);
-            if text.len() >= BUFFER {
-                check_length(&text)?;
-                out.write_all(&bytes_of(&text))?;
-                text.clear();
-            }
-        }
-        out.write_all(&bytes_of(&text))
+        let spell = |rows: &mut dyn Iterator<Item = usize>,
+                     (text, outcome): &mut (String, Option<io::Error>)| {
+            let mut speller = Speller::new(self.transfer, &self.context.dictionary);
+            text.clear();
+            let mut row = |at: usize| {
+                text.push_str(if at == 0 { "" } else { between });
+                write(&mut speller, self.rows.row(at), text);
+                check_length(text).err()
+            };
+            *outcome = rows.filter_map(&mut row).next();
+        };
+        let (len, mut sample) = (self.rows.len(), Default::default());
+        spell(
+            &mut (0..len).step_by(len.div_ceil(SAMPLE).max(1)),
+            &mut sample,
+        );
+        let each = (PIECE * SAMPLE.min(len) / sample.0.len().max(1)).max(1);
+        Crew::new(self.threads).in_order(
+            len.div_ceil(each),
+            |number, piece| spell(&mut (number * each..len.min((number + 1) * each)), piece),
+            |(text, outcome)| {
+                outcome
+                    .take()
+                    .map_or_else(|| out.write_all(&bytes_of(text)), Err)
+            },
+        )
     }
 }
 

@@ -116,6 +116,7 @@ impl<'a> Iterator for Outputs<'a> {
                 return Ok(Output {
                     transfer,
                     context: &database.context,
+                    threads: database.options.settings.threads,
                     size: self.solver.count(goal)?,
                     rows: Rows::default(),
                 });
@@ -139,6 +140,7 @@ impl<'a> Iterator for Outputs<'a> {
             Ok(Output {
                 transfer,
                 context: &database.context,
+                threads: database.options.settings.threads,
                 size: rows.len() as u64,
                 rows,
             })

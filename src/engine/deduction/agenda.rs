@@ -58,6 +58,8 @@ pub(super) struct Agenda {
     queue: BinaryHeap<Entry>,
     held: BTreeMap<(Stratum, Hold, PredId), Vec<TableId>>,
     age: u64,
+    /// That of the last job of a staged agenda.
+    level: u32,
     /// While only awaited work is done: its predicates, and the jobs passed over.
     focus: Option<AHashSet<PredId>>,
     deferred: Vec<Entry>,
@@ -98,9 +100,16 @@ impl Agenda {
             Some(&group) if !self.is_queued(group.0) => return Some(self.release(group)),
             Some(_) => {}
         }
-        self.queue
-            .pop()
-            .map(|Reverse((_, _, job, _))| Work::Job(job))
+        let Reverse((level, _, job, _)) = self.queue.pop()?;
+        self.level = level;
+        Some(Work::Job(job))
+    }
+
+    /// The next job, if it is a whole join of the same level as the last.
+    pub fn next_whole(&mut self) -> Option<Job> {
+        let Reverse((level, _, job, _)) = *self.queue.peek()?;
+        (level == self.level && matches!(job, Job::Whole(..)))
+            .then(|| self.queue.pop().map(|_| job))?
     }
 
     fn next_in_turn(&mut self, rules: &RuleSet) -> Option<Work> {

@@ -126,6 +126,7 @@ impl Deduction {
             new,
             from: 0,
             slice,
+            ahead: None,
         })
     }
 
@@ -158,30 +159,37 @@ impl Deduction {
         Ok(Some(batch))
     }
 
+    /// The room in this turn and a batch's own credit, unless it is to wait for a later turn.
+    #[inline]
+    pub(super) fn allowance(&self, batch: Batch) -> Option<(u64, u64)> {
+        let state = &self.joins[batch.join.0];
+        let (plan, room) = (&state.plans[batch.plan], self.room(state.is_demand));
+        let is_hopeless = self.run.is_attempt
+            && plan.work == 0
+            && plan.driver.is_none()
+            && plan.rate > SLACK * room as f64;
+        let credit = plan
+            .credit
+            .min(plan.ceiling.saturating_sub(plan.work).max(1));
+        (room > 0 && !is_hopeless).then_some((room, credit))
+    }
+
     /// Runs a batch, and gives back what is left of it if the turn ends first.
     #[inline]
     pub(super) fn run_batch(&mut self, mut batch: Batch) -> Result<Option<Batch>> {
         while self.joins[batch.join.0].is_live {
+            if self.joins[batch.join.0].plans[batch.plan].steps.is_empty() {
+                // Another batch of its wave has dropped them.
+                (batch.from, batch.ahead) = (0, None);
+                self.make_steps(batch)?;
+            }
+            let Some((room, credit)) = self.allowance(batch) else {
+                return Ok(Some(batch));
+            };
             let state = &self.joins[batch.join.0];
             let (plan, is_demand, target) =
                 (&state.plans[batch.plan], state.is_demand, state.join.target);
-            let (room, is_first) = (self.room(is_demand), plan.work == 0);
-            let credit = plan
-                .credit
-                .min(plan.ceiling.saturating_sub(plan.work).max(1));
-            if room == 0
-                || self.run.is_attempt
-                    && is_first
-                    && plan.driver.is_none()
-                    && plan.rate > SLACK * room as f64
-            {
-                return Ok(Some(batch));
-            }
-            let input = if plan.driver.is_some() {
-                Input::New
-            } else {
-                Input::All
-            };
+            let (input, is_first) = (plan.input(), plan.work == 0);
             let (budget, mut work) = (room.min(credit).min(batch.slice.unwrap_or(u64::MAX)), 0);
             let start = self.settings.profile.then(Instant::now);
             let end = self.pump(batch, 0, input, budget, &mut work);
@@ -190,6 +198,7 @@ impl Deduction {
             plan.work += work;
             plan.credit = plan.credit.saturating_sub(work);
             let end = end?;
+            batch.ahead = None;
             self.charge(work, is_demand);
             self.schedule(target);
             if is_first {
@@ -255,6 +264,17 @@ impl Deduction {
         Ok(next)
     }
 
+    /// The number of keys at which one of a plan's steps is to pause.
+    #[inline]
+    pub(super) fn most_keys(&self, batch: Batch, stage: usize) -> usize {
+        let state = &self.joins[batch.join.0];
+        match state.plans[batch.plan].cuts.get(stage) {
+            Some(_) => self.settings.sabotage.map_or(KEYS_IN_CUT, |_| 2),
+            None if stage == 0 => self.room_for_keys(state.join.target),
+            None => usize::MAX,
+        }
+    }
+
     /// Runs a plan's steps from this one on. What one step has made goes through all the later ones
     /// before it makes more, so that the tables between them stay small.
     #[inline]
@@ -268,23 +288,29 @@ impl Deduction {
     ) -> Result<End> {
         let plan = &self.joins[batch.join.0].plans[batch.plan];
         let (step, cut) = (plan.steps[stage], plan.cuts.get(stage).copied());
-        let keys = match cut {
-            Some(_) => self.settings.sabotage.map_or(KEYS_IN_CUT, |_| 2),
-            None if stage == 0 => self.room_for_keys(self.joins[batch.join.0].join.target),
-            None => usize::MAX,
+        let keys = self.most_keys(batch, stage);
+        let (mut from, mut ahead) = if stage == 0 {
+            (batch.from, batch.ahead)
+        } else {
+            (0, None)
         };
-        let (mut from, before) = (if stage == 0 { batch.from } else { 0 }, *work);
+        let before = *work;
+        // Its share of the room may have been less than its budget.
+        if let Some((End::Stopped(next), spent)) =
+            ahead.take_if(|&mut (end, spent)| matches!(end, End::Stopped(_)) && spent < budget)
+        {
+            (from, *work) = (next, *work + spent);
+        }
         loop {
             let left = budget.saturating_sub(*work - before);
-            let (end, spent) = self.chart.run(
-                step,
-                input,
-                Limit {
-                    from,
-                    work: left,
-                    keys,
-                },
-            )?;
+            let limit = Limit {
+                from,
+                work: left,
+                keys,
+            };
+            let (end, spent) = ahead
+                .take()
+                .map_or_else(|| self.chart.run(step, input, limit), Ok)?;
             *work += spent;
             let Some(cut) = cut else { return Ok(end) };
             // A stopped step's rows go on too, so that a fair search gets its answers.

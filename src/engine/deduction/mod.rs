@@ -22,5 +22,6 @@ mod seek;
 mod state;
 mod turns;
 mod units;
+mod waves;
 
 pub(crate) use state::Deduction;

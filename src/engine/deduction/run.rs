@@ -28,7 +28,12 @@ impl Deduction {
                     Some(Work::Job(Job::Check(table))) => self.check(table)?,
                     Some(Work::Job(Job::Whole(join, slice))) => {
                         let batch = self.start(join, None, slice)?;
-                        Some(Task { new: None, batch })
+                        let mut task = Task {
+                            new: None,
+                            batch,
+                            wave: Vec::new(),
+                        };
+                        self.gather(&mut task).map(|()| Some(task))?
                     }
                     Some(Work::Round(tables)) => self.end_round(&tables).map(|()| None)?,
                     None => return Ok(true),
@@ -113,13 +118,14 @@ impl Deduction {
         Ok(Some(Task {
             new: Some((id, added, 0)),
             batch: None,
+            wave: Vec::new(),
         }))
     }
 
     /// Does a task, and gives back what is left of it if the turn ends first.
     fn go_on(&mut self, mut task: Task) -> Result<Option<Task>> {
         loop {
-            if let Some(batch) = task.batch {
+            while let Some(batch) = task.batch.or_else(|| task.wave.pop()) {
                 task.batch = self.run_batch(batch)?;
                 if task.batch.is_some() {
                     return Ok(Some(task));
@@ -137,7 +143,8 @@ impl Deduction {
             *next += 1;
             match action {
                 Action::Join(join, atom) => {
-                    task.batch = self.start(join, Some((atom, added)), 0)?
+                    task.batch = self.start(join, Some((atom, added)), 0)?;
+                    self.gather(&mut task)?;
                 }
                 Action::Fetch => self.fetch(id)?,
                 Action::Seek(instance) => self.seek(instance, Input::New)?,

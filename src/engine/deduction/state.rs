@@ -12,13 +12,13 @@ use super::seek::Sorted;
 use crate::base::control::Control;
 use crate::base::settings::Settings;
 use crate::base::term::Dictionary;
-use crate::engine::chart::Chart;
+use crate::engine::chart::{Chart, End};
 use crate::plan::demand::Selector;
 use crate::plan::join::Join;
 use crate::plan::order::{Order, Seen};
 use crate::plan::outlook::Outlook;
 use crate::plan::shape::Shape;
-use crate::plan::step::{Step, StepId, TableId};
+use crate::plan::step::{Input, Step, StepId, TableId};
 use crate::plan::subsumption::Families;
 use crate::program::Format;
 use crate::rules::{Modes, Notes, PredId, Rule, RuleSet, Stratum};
@@ -238,6 +238,8 @@ pub(super) struct Task {
     /// The table with its number of new tuples and its next reaction, unless a join runs by itself.
     pub new: Option<(TableId, u64, usize)>,
     pub batch: Option<Batch>,
+    /// The other batches of its wave, the next one last.
+    pub wave: Vec<Batch>,
 }
 
 /// One run of a join.
@@ -251,9 +253,15 @@ pub(super) struct Batch {
     pub from: usize,
     /// The work after which it gives way, under a fair agenda.
     pub slice: Option<u64>,
+    /// How its first step ended and with what work, if that has run in a wave.
+    pub ahead: Option<(End, u64)>,
 }
 
 impl Plan {
+    pub fn input(&self) -> Input {
+        self.driver.map_or(Input::All, |_| Input::New)
+    }
+
     /// What its indexes will cost, unless it has them already.
     pub fn indexing(&self) -> f64 {
         match self.steps.is_empty() {

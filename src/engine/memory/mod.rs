@@ -1,35 +1,41 @@
 //! The chart in memory: [`Table`]s, and kernels to run the steps.
 
 mod execute;
+mod job;
 pub(super) mod kernel;
 mod statistics;
 mod table;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::chart::{Chart, End, Limit};
+use super::chart::{Assignment, Chart, End, Limit};
 use crate::base::control::Control;
 use crate::base::error::Result;
-use crate::base::settings::{Settings, Switch};
+use crate::base::settings::{Engine, Settings, Switch};
 use crate::base::stats::Stats;
 use crate::base::term::{Dictionary, Rows, Sink};
+use crate::base::threads::Crew;
 use crate::plan::step::{Input, Layout, Op, Step, StepId, TableId};
 use crate::program::{FactTable, ResidentFacts};
 use crate::rules::Notes;
-use kernel::{Arranged, Kernel, Kernels, Native, Worker, arrange};
+use kernel::{Arranged, Kernel, Kernels, Tier, Worker, arrange};
 use table::{IndexId, Table};
+
+/// Indexes on complete tables that no step uses are kept for later ones, up to this many bytes.
+const SPARE_INDEXES: usize = 8 << 20;
 
 pub(crate) struct MemoryChart {
     tables: Vec<Table>,
     /// For each table, the steps that may be arranged for its layout of the moment.
     users: Vec<Vec<StepId>>,
-    /// The leases on complete tables that dropped steps had. They last until another table is complete,
-    /// since the steps that take their place tend to want the same indexes.
-    lapsed: Vec<(TableId, IndexId)>,
+    /// The leases on complete tables that dropped steps had, the oldest first. All last until another table
+    /// is complete, since the steps that take their place tend to want the same indexes.
+    lapsed: VecDeque<(TableId, IndexId)>,
     steps: Vec<StepState>,
     /// One for each thread that has worked.
     workers: Vec<Worker>,
+    crew: Crew,
     dictionary: Arc<Dictionary>,
     control: Arc<Control>,
     kernels: Arc<Kernels>,
@@ -43,20 +49,12 @@ struct StepState {
     step: Arc<Step>,
     /// Made when the step first runs, so that one that never does costs no index.
     arranged: Option<Box<Arranged>>,
-    tier: Tier,
+    /// That of its kernel, unless it is only ever interpreted.
+    tier: Option<Arc<Tier>>,
     /// See [`Chart::rows_seen`].
     seen: Vec<u64>,
     /// Its last kernel and whether that was native, once it is arranged no more.
     former: Option<Box<(Kernel, bool)>>,
-}
-
-/// How a step is executed at present.
-enum Tier {
-    /// With the time that it has taken so far.
-    Interpreted(Duration),
-    Native(Arc<Native>),
-    /// The host has no JIT, or its memory for code is used up.
-    Uncompilable,
 }
 
 impl MemoryChart {
@@ -70,7 +68,8 @@ impl MemoryChart {
         MemoryChart {
             tables: Vec::new(),
             users: Vec::new(),
-            lapsed: Vec::new(),
+            lapsed: VecDeque::new(),
+            crew: Crew::new(settings.threads),
             steps: Vec::new(),
             workers: vec![Worker::default()],
             dictionary: dictionary.clone(),
@@ -102,6 +101,8 @@ impl MemoryChart {
             .map(|probe| probe.table);
         (probed.chain([step.source.table, step.target]))
             .for_each(|table| self.users[table.0].push(id));
+        state.tier =
+            (self.settings.engine != Engine::Interp).then(|| self.kernels.tier(&arranged.kernel));
         state.arranged = Some(Box::new(arranged));
     }
 
@@ -113,13 +114,18 @@ impl MemoryChart {
         };
         let leases = arranged.leases(state.step.source.table);
         for (table, index) in leases {
-            match self.tables[table.0].is_complete {
-                true => self.lapsed.push((table, index)),
-                false => self.tables[table.0].release(index),
+            let known = || self.lapsed.iter().position(|&it| it == (table, index));
+            let is_kept = self.tables[table.0].is_complete;
+            if !is_kept || known().and_then(|at| self.lapsed.remove(at)).is_some() {
+                self.tables[table.0].release(index);
             }
+            self.lapsed.extend(is_kept.then_some((table, index)));
         }
-        let tier = std::mem::replace(&mut state.tier, Tier::Interpreted(Duration::ZERO));
-        state.former = Some(Box::new((arranged.kernel, matches!(tier, Tier::Native(_)))));
+        let is_native = state
+            .tier
+            .take()
+            .is_some_and(|tier| tier.native().is_some());
+        state.former = Some(Box::new((arranged.kernel, is_native)));
     }
 
     /// The table, with no step arranged for it, so that its layout can change.
@@ -127,6 +133,39 @@ impl MemoryChart {
         let users = std::mem::take(&mut self.users[table.0]);
         users.into_iter().for_each(|step| self.disarrange(step));
         &mut self.tables[table.0]
+    }
+
+    /// A first batch may be most of its table, so the target's layout is reviewed while that comes.
+    #[inline]
+    fn until_review(&self, mut it: Assignment) -> Assignment {
+        let table = &self.tables[self.steps[it.step.0].step.target.0];
+        if table.len() == 0 && it.input != Input::Candidates {
+            it.limit.keys = it.limit.keys.min(table.keys_until_review());
+        }
+        it
+    }
+
+    /// Finishes a step that has paused only for a review.
+    #[inline]
+    fn go_on(
+        &mut self,
+        mut it: Assignment,
+        (mut end, mut spent): (End, u64),
+    ) -> Result<(End, u64)> {
+        let (target, work) = (self.steps[it.step.0].step.target, it.limit.work);
+        while let End::Paused(next) = end
+            && self.tables[target.0]
+                .candidates
+                .iter()
+                .all(|part| part.len() < it.limit.keys)
+        {
+            self.review(target);
+            (it.limit.from, it.limit.work) = (next, work.saturating_sub(spent));
+            let mut outcome = [(End::Done, 0)];
+            self.execute(&[self.until_review(it)], &mut outcome)?;
+            (end, spent) = (outcome[0].0, spent + outcome[0].1);
+        }
+        Ok((end, spent))
     }
 
     /// The table must have no new tuples.
@@ -177,11 +216,8 @@ impl Chart for MemoryChart {
     fn check(&mut self, table: TableId) -> Result<u64> {
         self.tables[table.0].retire();
         self.review(table);
-        let (parallel, parks) = (
-            self.settings.threads != Some(1),
-            self.settings.is_on(Switch::Parking),
-        );
-        Ok(self.tables[table.0].check(&self.dictionary, parallel, parks))
+        let parks = self.settings.is_on(Switch::Parking);
+        Ok(self.tables[table.0].check(&self.dictionary, &mut self.crew, parks))
     }
 
     fn retire(&mut self, table: TableId) {
@@ -189,8 +225,14 @@ impl Chart for MemoryChart {
     }
 
     fn complete(&mut self, table: TableId) {
-        (self.lapsed.drain(..)).for_each(|(table, index)| self.tables[table.0].release(index));
         self.unused(table).complete();
+        let mut bytes = 0;
+        let fits = |&&(table, index): &&(TableId, IndexId)| {
+            bytes += self.tables[table.0].bytes_of(index);
+            bytes <= SPARE_INDEXES
+        };
+        let old = self.lapsed.len() - self.lapsed.iter().rev().take_while(fits).count();
+        (self.lapsed.drain(..old)).for_each(|(table, index)| self.tables[table.0].release(index));
     }
 
     fn clear(&mut self, table: TableId) -> Result<()> {
@@ -211,7 +253,7 @@ impl Chart for MemoryChart {
             seen: vec![0; step.ops.len() + 1],
             step,
             arranged: None,
-            tier: Tier::Interpreted(Duration::ZERO),
+            tier: None,
             former: None,
         });
         Ok(StepId(self.steps.len() - 1))
@@ -221,28 +263,22 @@ impl Chart for MemoryChart {
         self.disarrange(step);
     }
 
-    /// A first batch may be most of its table, so the target's layout is reviewed while that comes.
-    fn run(&mut self, step: StepId, input: Input, mut limit: Limit) -> Result<(End, u64)> {
-        let (target, mut spent) = (self.steps[step.0].step.target, 0);
-        loop {
-            let table = &self.tables[target.0];
-            let is_first = table.len() == 0 && input != Input::Candidates;
-            let keys = if is_first {
-                table.keys_until_review().min(limit.keys)
-            } else {
-                limit.keys
-            };
-            let (end, work) = self.execute(step, input, Limit { keys, ..limit })?;
-            spent += work;
-            limit.work = limit.work.saturating_sub(work);
-            match end {
-                End::Paused(next) if keys < limit.keys => {
-                    self.review(target);
-                    limit.from = next;
-                }
-                _ => return Ok((end, spent)),
-            }
-        }
+    fn run(&mut self, step: StepId, input: Input, limit: Limit) -> Result<(End, u64)> {
+        let (assignment, mut outcome) = (Assignment { step, input, limit }, [(End::Done, 0)]);
+        self.execute(&[self.until_review(assignment)], &mut outcome)?;
+        self.go_on(assignment, outcome[0])
+    }
+
+    fn run_all(&mut self, all: &[Assignment]) -> Result<Vec<(End, u64)>> {
+        let mut outcomes = vec![(End::Done, 0); all.len()];
+        self.execute(
+            &Vec::from_iter(all.iter().map(|&it| self.until_review(it))),
+            &mut outcomes,
+        )?;
+        all.iter()
+            .zip(outcomes)
+            .map(|(&it, outcome)| self.go_on(it, outcome))
+            .collect()
     }
 
     fn rows_seen(&self, step: StepId) -> Vec<u64> {
@@ -283,7 +319,13 @@ impl Chart for MemoryChart {
     fn describe(&self, step: StepId, native: bool) -> Vec<String> {
         let state = &self.steps[step.0];
         let (kernel, is_native) = match (&state.arranged, state.former.as_deref()) {
-            (Some(arranged), _) => (&arranged.kernel, matches!(state.tier, Tier::Native(_))),
+            (Some(arranged), _) => (
+                &arranged.kernel,
+                state
+                    .tier
+                    .as_ref()
+                    .is_some_and(|tier| tier.native().is_some()),
+            ),
             (None, Some((kernel, is_native))) => (kernel, *is_native),
             (None, None) => return Vec::new(),
         };

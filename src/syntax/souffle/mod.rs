@@ -35,7 +35,7 @@ pub(crate) use signature::Signature;
 pub(crate) use transfer::{Medium, Transfer};
 pub(crate) use translate::{Flags, read_clauses, read_edits, read_program, read_query};
 pub(crate) use types::{Field, Sort, TypeId};
-pub(crate) use write::present;
+pub(crate) use write::{Speller, present};
 
 use crate::base::error::Diagnostic;
 use crate::base::source::Source;

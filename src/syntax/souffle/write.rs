@@ -3,6 +3,7 @@
 //! A list is a record within a record, as deep as it is long, so nothing here recurses on a value.
 
 use std::fmt::Write;
+use std::ops::Range;
 
 use ahash::AHashMap;
 
@@ -22,43 +23,81 @@ enum Style {
     },
 }
 
-impl Transfer {
+/// Spells the rows of one output.
+pub(crate) struct Speller<'a> {
+    transfer: &'a Transfer,
+    dictionary: &'a Dictionary,
+    /// Where the cells that take time to spell already are in the text, by column and value.
+    spelt: AHashMap<(usize, Const), Range<usize>>,
+}
+
+impl<'a> Speller<'a> {
+    /// It must always be given the same text to add to.
+    pub fn new(transfer: &'a Transfer, dictionary: &'a Dictionary) -> Speller<'a> {
+        Speller {
+            transfer,
+            dictionary,
+            spelt: AHashMap::new(),
+        }
+    }
+
     /// Appends a row of delimited text, with its line end.
-    pub fn write_row(&self, row: &[Const], dictionary: &Dictionary, out: &mut String) {
-        let style = if self.quotes {
-            Style::Quoted
-        } else {
-            Style::Bare
-        };
-        for (at, (&id, field)) in row.iter().zip(&self.relation().fields).enumerate() {
-            out.push_str(if at == 0 { "" } else { &self.delimiter });
-            let start = out.len();
-            match dictionary.value(id) {
-                Value::Int(n) => out.push_str(itoa::Buffer::new().format(n)),
-                Value::Symbol(text) => out.push_str(text),
-                _ => self.schema.write(id, field.of, style, dictionary, out),
+    pub fn write_row(&mut self, row: &[Const], out: &mut String) {
+        let transfer = self.transfer;
+        for (at, &id) in row.iter().enumerate() {
+            match transfer.delimiter.as_bytes() {
+                _ if at == 0 => {}
+                &[byte] => out.push(byte.into()),
+                _ => out.push_str(&transfer.delimiter),
             }
-            if self.quotes && !matches!(self.schema.types.sort(field.of), Sort::Numeric(_)) {
-                let bare = out.split_off(start);
-                out.extend(["\"", &bare.replace('"', "\"\""), "\""]);
+            match self.dictionary.value(id) {
+                Value::Int(n) => out.push_str(itoa::Buffer::new().format(n)),
+                Value::Symbol(text) if !transfer.quotes => out.push_str(text),
+                _ => match self.spelt.get(&(at, id)) {
+                    Some(bytes) => out.extend_from_within(bytes.clone()),
+                    None => self.spell(at, id, out),
+                },
             }
         }
-        out.push_str(if row.is_empty() { "()\n" } else { "\n" });
+        if row.is_empty() {
+            out.push_str("()");
+        }
+        out.push('\n');
+    }
+
+    fn spell(&mut self, column: usize, id: Const, out: &mut String) {
+        let Transfer { schema, quotes, .. } = self.transfer;
+        let (start, of) = (out.len(), self.transfer.relation().fields[column].of);
+        match self.dictionary.value(id) {
+            Value::Symbol(text) => out.push_str(text),
+            _ => schema.write(
+                id,
+                of,
+                if *quotes { Style::Quoted } else { Style::Bare },
+                self.dictionary,
+                out,
+            ),
+        }
+        if *quotes && !matches!(schema.types.sort(of), Sort::Numeric(_)) {
+            let bare = out.split_off(start);
+            out.extend(["\"", &bare.replace('"', "\"\""), "\""]);
+        }
+        self.spelt.insert((column, id), start..out.len());
     }
 
     /// Appends a row of JSON.
-    pub fn write_json(&self, row: &[Const], dictionary: &Dictionary, out: &mut String) {
+    pub fn write_json(&mut self, row: &[Const], out: &mut String) {
         if row.is_empty() {
             return out.push_str("null\n");
         }
-        let style = Style::Json {
-            objects: self.medium == Medium::Json { objects: true },
-        };
-        let mut tasks = Vec::new();
-        open_record(row, &self.relation().fields, style, &mut tasks);
-        self.schema.finish(tasks, style, dictionary, out);
+        let objects = self.transfer.medium == Medium::Json { objects: true };
+        let (style, mut tasks) = (Style::Json { objects }, Vec::new());
+        open_record(row, &self.transfer.relation().fields, style, &mut tasks);
+        (self.transfer.schema).finish(tasks, style, self.dictionary, out);
     }
+}
 
+impl Transfer {
     /// The text of a record or a branch, which [`Transfer::read_cell`] reads back.
     pub fn cell_text(&self, attribute: usize, id: Const, dictionary: &Dictionary) -> String {
         let (mut text, of) = (String::new(), self.relation().fields[attribute].of);

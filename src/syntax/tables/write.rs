@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::domain::{Domain, WORTH_NUMBERING};
-use super::map_all;
 use crate::base::term::{Const, Dictionary, Rows, Value};
+use crate::base::threads::Crew;
 use crate::syntax::prolog::{check_length, constant_text, write_constant};
 
 /// How answers are written.
@@ -25,7 +25,8 @@ pub enum Format {
 }
 
 const BYTES_A_TASK: usize = 1 << 19;
-const TASKS_A_ROUND: usize = 16;
+/// A number of tasks.
+const WORTH_THREADS: usize = 8;
 
 /// Rows with named columns, ready to be written.
 pub(crate) struct Sheet<'a> {
@@ -105,25 +106,24 @@ impl Sheet<'_> {
             (self.rows.width(), self.rows.cells(), self.frame(format));
         let before: Vec<_> = before.into_iter().map(Padded::from).collect();
         let end = Padded::from(end.to_owned());
-        let lines = |cells: &[Const]| {
-            let mut lines = Lines::default();
-            for row in cells.chunks_exact(width) {
+        let task = BYTES_A_TASK.div_ceil(width * spellings.longest.max(STRIDE)) * width;
+        let make = |number: usize, lines: &mut Lines| {
+            lines.len = 0;
+            for row in
+                cells[number * task..cells.len().min((number + 1) * task)].chunks_exact(width)
+            {
                 for (before, &id) in std::iter::zip(&before, row) {
                     lines.push(before.all());
                     lines.push(spellings.get(id));
                 }
                 lines.push(end.all());
             }
-            lines
         };
-        let task = BYTES_A_TASK.div_ceil(width * spellings.longest.max(STRIDE)) * width;
-        let parallel = self.parallel && cells.len() > task * TASKS_A_ROUND;
-        for round in cells.chunks(task * TASKS_A_ROUND) {
-            for lines in map_all(parallel, round.chunks(task), lines) {
-                out.write_all(&lines.bytes[..lines.len])?;
-            }
-        }
-        Ok(())
+        let tasks = cells.len().div_ceil(task);
+        let mut crew = Crew::new((!self.parallel || tasks < WORTH_THREADS).then_some(1));
+        crew.in_order(tasks, make, |lines| {
+            out.write_all(&lines.bytes[..lines.len])
+        })
     }
 
     /// All that is written if there are no answers, or no variables.

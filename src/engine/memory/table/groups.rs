@@ -129,11 +129,12 @@ impl Groups {
     }
 
     pub fn bytes(&self) -> usize {
-        let sets = self.sets.iter().map(Set::bytes).sum::<usize>();
-        size_of_val(&self.keys[..])
-            + size_of_val(&self.slots[..])
-            + size_of_val(&self.sets[..])
-            + sets
+        self.rough_bytes() + self.sets.iter().map(Set::bytes).sum::<usize>()
+    }
+
+    /// Without what the sets own.
+    pub fn rough_bytes(&self) -> usize {
+        size_of_val(&self.keys[..]) + size_of_val(&self.slots[..]) + size_of_val(&self.sets[..])
     }
 
     /// One-to-one on keys of up to one column, so those are never compared.

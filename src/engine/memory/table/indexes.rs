@@ -9,9 +9,6 @@ use super::view::View;
 use crate::base::term::{Const, Dictionary};
 use crate::plan::statistics::Spread;
 
-/// The indexes of a complete table this small are kept for later steps.
-const SMALL: u64 = 1 << 16;
-
 /// One index of a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum IndexId {
@@ -144,14 +141,23 @@ impl Table {
     }
 
     pub fn release(&mut self, index: IndexId) {
-        let is_kept = self.is_complete && self.len() <= SMALL;
         match index {
             IndexId::View(view, chain) => {
-                chain.inspect(|&chain| self.views[view].chains.release(chain, is_kept));
-                self.views.release(view, is_kept);
+                chain.inspect(|&chain| self.views[view].chains.release(chain));
+                self.views.release(view);
             }
-            IndexId::Runs(at) => self.runs.release(at, is_kept),
-            IndexId::Ordered(at) => self.ordered.release(at, is_kept),
+            IndexId::Runs(at) => self.runs.release(at),
+            IndexId::Ordered(at) => self.ordered.release(at),
+        }
+    }
+
+    /// About what would be freed with an index.
+    pub fn bytes_of(&self, index: IndexId) -> usize {
+        match index {
+            IndexId::View(0, None) if self.own().is_some() => 0,
+            IndexId::View(view, chain) => self.views[view].bytes_of(chain),
+            IndexId::Runs(at) => self.runs[at].bytes(),
+            IndexId::Ordered(at) => self.ordered[at].runs.bytes() + 8 * self.len() as usize,
         }
     }
 }

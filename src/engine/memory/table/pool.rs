@@ -36,11 +36,11 @@ impl<T> Pool<T> {
         self.0[at].iter_mut().for_each(|(_, users)| *users += 1);
     }
 
-    /// Frees the index with its last user, unless it is to be kept.
-    pub fn release(&mut self, at: usize, is_kept: bool) {
+    /// Frees the index with its last user.
+    pub fn release(&mut self, at: usize) {
         self.0[at].take_if(|(_, users)| {
             *users -= 1;
-            *users == 0 && !is_kept
+            *users == 0
         });
     }
 }

@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::best::Best;
@@ -16,10 +16,10 @@ use super::runs::Runs;
 use super::set::Set;
 use super::simd::prefetch;
 use super::survey::{Survey, sample};
-use super::view::{View, regroup, unfold};
+use super::view::{View, WORTH_SHARING, regroup, unfold};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows, Sink};
-use crate::base::threads::can_share;
+use crate::base::threads::Crew;
 use crate::plan::step::Layout;
 use crate::program::{FactTable, ResidentFacts};
 
@@ -56,7 +56,7 @@ pub(crate) struct Table {
 }
 
 /// Below this many keys, a check is not worth sharing among threads.
-const PARALLEL_KEYS: usize = 8192;
+const PARALLEL_KEYS: usize = 2048;
 const FIRST_REVIEW: usize = 2048;
 /// A set and its key take about as much as this many flat rows.
 const DENSE_ENOUGH: f64 = 1.5;
@@ -291,9 +291,9 @@ impl Table {
 
     /// Porter's batched check for duplicates: moves the candidates into the table with one probe
     /// for each key, keeps the new ones as [`Table::new_parts`], and counts them.
-    pub fn check(&mut self, dictionary: &Dictionary, parallel: bool, parks: bool) -> u64 {
+    pub fn check(&mut self, dictionary: &Dictionary, crew: &mut Crew, parks: bool) -> u64 {
         let added = match self.layout.carried {
-            Some(_) => self.absorb_sets(dictionary, parallel, parks),
+            Some(_) => self.absorb_sets(dictionary, crew, parks),
             None => self.absorb_rows(),
         };
         self.len = match self.layout.best {
@@ -302,16 +302,17 @@ impl Table {
         };
         let mut views = self.views.iter_mut();
         let own = views.next().map(|own| own.groups.batch());
-        for view in views {
-            let tail = own
-                .zip(self.new_from)
-                .map(|(own, first)| own.slice(first..own.len));
-            let parts = self
-                .new
-                .iter()
-                .map(Groups::batch)
-                .filter(|_| tail.is_none());
-            (parts.chain(tail)).for_each(|part| view.add(part, self.layout.carried));
+        let tail = own
+            .zip(self.new_from)
+            .map(|(own, first)| own.slice(first..own.len));
+        let (new, carried) = (&self.new, self.layout.carried);
+        let keep_up = |view: &mut View| {
+            let parts = new.iter().map(Groups::batch).filter(|_| tail.is_none());
+            parts.chain(tail).for_each(|part| view.add(part, carried));
+        };
+        match added >= WORTH_SHARING as u64 {
+            true => crew.each(Vec::from_iter(views).into_iter(), keep_up),
+            false => views.for_each(keep_up),
         }
         added
     }
@@ -331,7 +332,7 @@ impl Table {
         (own.len() - known) as u64
     }
 
-    fn absorb_sets(&mut self, dictionary: &Dictionary, parallel: bool, parks: bool) -> u64 {
+    fn absorb_sets(&mut self, dictionary: &Dictionary, crew: &mut Crew, parks: bool) -> u64 {
         let own = &mut self.views[0].groups;
         self.new.resize_with(self.candidates.len(), || own.fresh());
         self.new_from = (self.len == 0 && self.layout.best.is_none()).then_some(0);
@@ -355,8 +356,8 @@ impl Table {
             }
             added += match best {
                 Some(best) => best.absorb(own, new),
-                None if parallel && new.len() >= PARALLEL_KEYS && can_share() => {
-                    absorb_in_parallel(own, new)
+                None if new.len() >= PARALLEL_KEYS && crew.threads() > 1 => {
+                    absorb_in_parallel(own, new, crew)
                 }
                 None => absorb(own, new),
             };
@@ -405,7 +406,7 @@ fn absorb(own: &mut Groups, candidates: &mut Groups) -> u64 {
 }
 
 /// The keys of one part are distinct, so their sets can be lent out to the threads.
-fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups) -> u64 {
+fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups, crew: &mut Crew) -> u64 {
     let (keys, sets) = candidates.split();
     let width = own.batch().width;
     let mut groups = [0; Groups::STRIDE];
@@ -433,13 +434,12 @@ fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups) -> u64 {
             .map(|(_, set, new)| set.absorb(new))
             .sum::<u64>()
     };
-    added += lent
-        .par_chunks_mut(32)
-        .with_min_len(8)
-        .map(absorb_all)
-        .sum::<u64>();
+    let added = AtomicU64::new(added);
+    crew.each(lent.chunks_mut(128), |pairs| {
+        added.fetch_add(pairs.chunks_mut(32).map(absorb_all).sum(), Relaxed);
+    });
     for (group, set, _) in lent {
         own.sets_mut()[group as usize] = set;
     }
-    added
+    added.into_inner()
 }

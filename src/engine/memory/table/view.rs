@@ -2,9 +2,14 @@
 
 use std::convert::Infallible;
 
+use smallvec::SmallVec;
+
 use super::groups::{Batch, Groups};
 use super::pool::Pool;
 use crate::base::term::Const;
+
+/// Fewer tuples than this are added to an index in less time than threads take to share the work.
+pub(super) const WORTH_SHARING: usize = 512;
 
 pub(crate) struct View {
     /// The table's columns that it has, ascending.
@@ -16,7 +21,8 @@ pub(crate) struct View {
 }
 
 /// An index on part of a view's key. Its sets hold the numbers of the view's groups, or rows.
-pub(super) struct Chain {
+#[derive(Default)]
+pub(crate) struct Chain {
     positions: Vec<usize>,
     groups: Groups,
     /// How many of the view's groups it has seen.
@@ -72,11 +78,35 @@ impl View {
         })
     }
 
-    /// Brings a chain up to date. One whose steps do not run costs nothing.
+    /// A chain is brought up to date only for a step that is about to run. One that is far behind is handed
+    /// out, so that several can be [refreshed](View::refresh) at once.
     #[inline]
-    pub fn refresh(&mut self, chain: usize) {
-        let chain = &mut self.chains[chain];
-        let mut keys = Vec::new();
+    pub fn take_stale(&mut self, at: usize) -> Option<(usize, Chain)> {
+        let lag = self.lag(&self.chains[at]);
+        let empty = Chain {
+            seen: usize::MAX,
+            ..Chain::default()
+        };
+        let mut chain = (lag > 0).then(|| std::mem::replace(&mut self.chains[at], empty))?;
+        if lag >= WORTH_SHARING {
+            return Some((at, chain));
+        }
+        self.refresh(&mut chain);
+        self.put_back(at, chain);
+        None
+    }
+
+    pub fn put_back(&mut self, at: usize, chain: Chain) {
+        self.chains[at] = chain;
+    }
+
+    /// How many groups it has not seen.
+    pub fn lag(&self, chain: &Chain) -> usize {
+        self.groups.len().saturating_sub(chain.seen)
+    }
+
+    pub fn refresh(&self, chain: &mut Chain) {
+        let mut keys = SmallVec::<[Const; 64]>::new();
         while chain.seen < self.groups.len() {
             let first = chain.seen;
             let len = Groups::STRIDE.min(self.groups.len() - first);
@@ -99,6 +129,11 @@ impl View {
         let key: Vec<usize> = self.key().collect();
         let carried = self.carried_column();
         regroup(batch, from, &mut self.groups, &key, carried);
+    }
+
+    /// Those of a chain alone, or else of all but the chains.
+    pub(super) fn bytes_of(&self, chain: Option<usize>) -> usize {
+        self.index(chain).rough_bytes() + chain.map_or(0, |_| 4 * self.groups.len())
     }
 
     pub(super) fn bytes(&self) -> usize {

@@ -7,7 +7,9 @@ mod probe;
 mod runtime;
 mod translate;
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use ahash::AHashMap;
 use parking_lot::Mutex;
@@ -18,29 +20,71 @@ pub(crate) use runtime::Native;
 
 /// The cache starts afresh at this size, so that a long-lived database's code is bounded.
 const MOST_KERNELS: usize = 2048;
+/// In nanoseconds: about twice what Cranelift takes, since native code saves about half.
+const COST_OF_KERNEL: u64 = 800_000;
+const COST_OF_INSTR: u64 = 200_000;
 
 /// The native kernels of a database.
 #[derive(Default)]
 pub(crate) struct Kernels {
-    compiled: Mutex<AHashMap<Kernel, Arc<Native>>>,
+    tiers: Mutex<AHashMap<Kernel, Arc<Tier>>>,
+}
+
+/// How a kernel is executed at present.
+pub(crate) struct Tier {
+    kernel: Kernel,
+    /// The nanoseconds that it has taken in the interpreter, for all steps.
+    interpreted: AtomicU64,
+    is_claimed: AtomicBool,
+    /// It stays empty if the host has no JIT, or its memory for code is used up.
+    native: OnceLock<Native>,
+}
+
+impl Tier {
+    #[inline]
+    pub fn native(&self) -> Option<&Native> {
+        self.native.get()
+    }
+
+    /// True for just one caller, who is to compile it.
+    #[inline]
+    pub fn claim(&self) -> bool {
+        !(self.is_claimed.load(Relaxed) || self.is_claimed.swap(true, Relaxed))
+    }
+
+    /// Counts time in the interpreter, and claims the kernel once that would have paid for compiling.
+    #[inline]
+    pub fn is_hot_after(&self, took: Duration) -> bool {
+        let took = took.as_nanos() as u64;
+        let cost = COST_OF_KERNEL + COST_OF_INSTR * self.kernel.code.len() as u64;
+        self.interpreted.fetch_add(took, Relaxed) + took >= cost && self.claim()
+    }
+
+    pub fn compile(&self) {
+        let translate = |isa| Code::compile(isa, translate::translate(&self.kernel, &**isa));
+        if let Some(code) = isa().and_then(translate) {
+            let kernel = self.kernel.clone();
+            self.native.get_or_init(|| Native { kernel, code });
+        }
+    }
 }
 
 impl Kernels {
-    /// The kernel's code, and whether it had to be compiled. `None` if this host cannot run any.
-    pub fn native(&self, kernel: &Kernel) -> Option<(Arc<Native>, bool)> {
-        let mut compiled = self.compiled.lock();
-        if let Some(native) = compiled.get(kernel) {
-            return Some((native.clone(), false));
+    pub fn tier(&self, kernel: &Kernel) -> Arc<Tier> {
+        let mut tiers = self.tiers.lock();
+        if let Some(tier) = tiers.get(kernel) {
+            return Arc::clone(tier);
+        } else if tiers.len() >= MOST_KERNELS {
+            tiers.clear();
         }
-        if compiled.len() >= MOST_KERNELS {
-            compiled.clear();
-        }
-        let native = Arc::new(Native {
-            code: Code::compile(isa()?, translate::translate(kernel, &**isa()?))?,
+        let tier = Arc::new(Tier {
             kernel: kernel.clone(),
+            interpreted: 0.into(),
+            is_claimed: false.into(),
+            native: OnceLock::new(),
         });
-        compiled.insert(kernel.clone(), native.clone());
-        Some((native, true))
+        tiers.insert(kernel.clone(), Arc::clone(&tier));
+        tier
     }
 
     /// The kernel in Cranelift's IR.

@@ -1,7 +1,12 @@
-//! Whether work can be shared among threads.
+//! Sharing work among threads.
+
+mod crew;
+mod ordered;
 
 use std::error::Error;
 use std::sync::OnceLock;
+
+pub(crate) use crew::Crew;
 
 /// Starts rayon's pool if there is none yet. False on a host that refuses threads.
 pub(crate) fn can_share() -> bool {
