@@ -94,6 +94,11 @@ impl AskArgs {
         self.work.open(&self.sources.sources())
     }
 
+    /// Whether there is no goal, so that a Soufflé program's outputs are meant.
+    pub fn is_unasked(&self, database: &Database) -> bool {
+        self.query.is_empty() && database.goals().is_empty()
+    }
+
     /// The goals that were given, or else the sources' own. There is at least one.
     pub fn goals(&self, database: &Database) -> Outcome<Vec<Goal>> {
         let goals = match &self.query[..] {

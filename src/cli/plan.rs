@@ -8,7 +8,7 @@ use crate::args::AskArgs;
 use crate::report::{Failure, Outcome};
 use crate::terminal::stdout;
 
-/// Run a goal, and show its shapes and steps with the tuples and time of each
+/// Run a goal or a Soufflé program's outputs, and show its shapes and steps with the tuples and time of each
 #[derive(clap::Args)]
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
 pub struct Plan {
@@ -32,6 +32,14 @@ impl Plan {
             true => options.engine(Engine::Jit),
             false => options,
         });
+        if self.ask.is_unasked(&database)
+            && let Some(outputs) = database.outputs()?
+        {
+            let plan = outputs
+                .plan(self.ir)
+                .ok_or_else(|| no_steps(outputs.stats().reason))?;
+            return Ok(writeln!(stdout(), "{}", plan.trim_end())?);
+        }
         for goal in self.ask.goals(&database)? {
             let mut prepared = database.prepare(goal)?;
             // The plan of a run that was stopped shows where the time went.

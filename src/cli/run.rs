@@ -42,7 +42,7 @@ impl Run {
     }
 
     fn run(&self, database: &Database) -> Outcome {
-        let unasked = self.ask.query.is_empty() && database.goals().is_empty();
+        let unasked = self.ask.is_unasked(database);
         if (unasked || self.output_dir.is_some())
             && let Some(outputs) = database.outputs()?
         {

@@ -50,6 +50,11 @@ pub(crate) trait Statistics {
         None
     }
 
+    /// The same for the tuples that one check adds, whose sets may be far smaller.
+    fn carried_by_new(&self, table: TableId) -> Option<(usize, f64)> {
+        self.carried(table)
+    }
+
     /// Whether the values of a column can find tuples. Those of a best value cannot.
     fn is_key(&self, _table: TableId, _column: usize) -> bool {
         true

@@ -99,6 +99,11 @@ impl<'a> Outputs<'a> {
         self.solver.stats()
     }
 
+    /// As [`Prepared::plan`](crate::Prepared::plan).
+    pub fn plan(&self, native: bool) -> Option<String> {
+        self.solver.plan(native)
+    }
+
     /// The folder that the program's `.pragma "output-dir"` names.
     pub fn folder(&self) -> Option<&'a Path> {
         self.folder

@@ -242,7 +242,7 @@ impl Interner<'_> {
     }
 
     /// Whether the dictionary is small enough to stay in the processor's cache.
-    pub fn is_cached(&self) -> bool {
+    fn is_cached(&self) -> bool {
         self.ids.len() < 1 << 15
     }
 

@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 
 use super::{Const, Dictionary, Value, bytes_of};
 
+type Comparable<'a> = (Const, Option<&'a str>);
+
 impl Dictionary {
     /// Variables, numbers, symbols, compound terms. Numbers go by value, a float before the integer
     /// that equals it; symbols by code point; compound terms by arity, name, then arguments.
@@ -13,6 +15,20 @@ impl Dictionary {
             (Some(m), Some(n)) => m.cmp(&n),
             _ => self.compare_entries(a, b),
         }
+    }
+
+    /// A constant with its text at hand if it is a symbol, for one who compares it often.
+    pub fn comparable(&self, id: Const) -> Comparable<'_> {
+        match self.value(id) {
+            Value::Symbol(text) => (id, Some(text)),
+            _ => (id, None),
+        }
+    }
+
+    #[inline]
+    pub fn compare_at_hand(&self, a: &Comparable, b: &Comparable) -> Ordering {
+        a.1.zip(b.1)
+            .map_or_else(|| self.compare(a.0, b.0), |(s, t)| compare_texts(s, t))
     }
 
     /// Two rows of one width, from left to right.
@@ -50,13 +66,20 @@ impl Dictionary {
 #[inline]
 fn compare_texts(s: &str, t: &str) -> Ordering {
     let (a, b) = (s.as_bytes(), t.as_bytes());
-    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks().0);
-    let same = 8 * words.take_while(|(x, y)| x == y).count();
+    let same = alike::<32>(a, b);
+    let same = same + alike::<8>(&a[same..], &b[same..]);
     match a[same..].iter().zip(&b[same..]).find(|(x, y)| x != y) {
         None => a.len().cmp(&b.len()),
         Some((x, y)) if x.is_ascii() || y.is_ascii() => x.cmp(y),
         Some(_) => bytes_of(s).cmp(&bytes_of(t)).then_with(|| s.cmp(t)),
     }
+}
+
+/// The length of the whole chunks with which both start.
+#[inline(always)]
+fn alike<const N: usize>(a: &[u8], b: &[u8]) -> usize {
+    let chunks = a.as_chunks::<N>().0.iter().zip(b.as_chunks().0);
+    N * chunks.take_while(|(x, y)| x == y).count()
 }
 
 /// Exact, although not every integer is a float.

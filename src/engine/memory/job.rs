@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 
 use super::StepState;
 use super::kernel::{Arranged, Halt, Native, Source, Task, Tier, Worker};
-use super::table::{Batch, Best, Groups, Ordered, Runs, Set, Table};
+use super::table::{Batch, Best, Groups, Lists, Ordered, Runs, Set, Table};
 use crate::base::control::Control;
 use crate::base::settings::{Engine, Settings};
 use crate::base::term::{Const, Dictionary};
@@ -46,6 +46,7 @@ pub(super) struct Job<'a> {
     arranged: &'a Arranged,
     tier: Option<&'a Arc<Tier>>,
     indexes: SmallVec<[&'a Groups; 8]>,
+    lists: SmallVec<[&'a Lists; 4]>,
     runs: SmallVec<[&'a Runs; 4]>,
     ordered: SmallVec<[&'a Ordered; 2]>,
     batches: SmallVec<[Batch<'a>; 4]>,
@@ -118,6 +119,9 @@ impl<'a> Job<'a> {
             tier: state.tier.as_ref(),
             indexes: indexes
                 .map(|&(table, view, chain)| all[table.0].views[view].index(chain))
+                .collect(),
+            lists: (arranged.lists.iter())
+                .map(|&(table, view, chain)| all[table.0].views[view].lists(chain))
                 .collect(),
             runs: (arranged.runs.iter())
                 .map(|&(table, at)| &all[table.0].runs[at])
@@ -222,6 +226,7 @@ impl<'a> Job<'a> {
             kernel: &arranged.kernel,
             constants: &arranged.constants,
             indexes: &self.indexes,
+            lists: &self.lists,
             runs: &self.runs,
             ordered: &self.ordered,
             best: self.best.map(|extreme| Best {

@@ -33,6 +33,16 @@ impl Statistics for MemoryChart {
         Some((carried?, (table.len() as f64 / batch.len as f64).max(1.0)))
     }
 
+    fn carried_by_new(&self, table: TableId) -> Option<(usize, f64)> {
+        let (column, size) = self.carried(table)?;
+        Some((
+            column,
+            self.tables[table.0]
+                .new_set_size()
+                .map_or(size, |new| new.min(size)),
+        ))
+    }
+
     fn is_key(&self, table: TableId, column: usize) -> bool {
         let layout = self.tables[table.0].layout;
         layout.best.is_none() || layout.carried != Some(column)

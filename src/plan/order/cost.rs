@@ -159,7 +159,10 @@ impl Prefix {
     fn scan(&mut self, estimates: &Estimates, at: usize, rows: f64) {
         let (atom, statistics) = (estimates.atom(at), estimates.request.statistics);
         let Some(table) = atom.table() else { return };
-        let carried = statistics.carried(table);
+        let carried = match estimates.request.driver {
+            Some(_) => statistics.carried_by_new(table),
+            None => statistics.carried(table),
+        };
         self.cost = statistics.size(table) as f64 / carried.map_or(1.0, |(_, size)| size) * ROW;
         self.rows = rows;
         self.packed = carried.and_then(|(column, size)| Some((atom.args[column].as_var()?, size)));

@@ -47,7 +47,7 @@ pub(super) fn read(
             has_empty_rows: layout.has_empty_rows(),
             columns: layout.columns.iter().map(Column::shortcuts).collect(),
             dictionary,
-            known: (parallel && known.is_cached()).then_some(&known),
+            known: parallel.then_some(&known),
         };
         let pieces = map_all(parallel, pieces(text), |text| scanner.scan(text));
         pieces.into_iter().collect::<Option<Vec<_>>>()?
@@ -111,6 +111,7 @@ struct Piece<'a> {
     pending: Vec<Vec<Pending>>,
 }
 
+#[derive(Clone, Copy)]
 struct Pending {
     cell: u32,
     start: u32,
@@ -173,6 +174,7 @@ impl Scanner<'_> {
             }
             column = if is_last { 0 } else { column + 1 };
         }
+        self.known.inspect(|known| piece.look_up(known));
         Some(piece)
     }
 
@@ -181,20 +183,39 @@ impl Scanner<'_> {
         let may_be_number = matches!(cell.as_bytes(), [b'+'..=b'9', ..]);
         let hash = (self.columns[column].words && !may_be_number)
             .then(|| self.dictionary.hash(Value::Symbol(cell)));
-        let id = (self.known.zip(hash)).and_then(|(known, hash)| known.find(hash, cell));
-        if id.is_none() {
-            let pending = &mut piece.pending[column];
-            if pending.is_empty() {
-                pending.reserve(piece.cells.capacity() / self.columns.len());
-            }
-            pending.push(Pending {
-                cell: piece.cells.len() as u32,
-                start: start as u32,
-                end: (start + cell.len()) as u32,
-                hash,
-            });
+        let pending = &mut piece.pending[column];
+        if pending.is_empty() {
+            pending.reserve(piece.cells.capacity() / self.columns.len());
         }
-        piece.cells.push(id.unwrap_or(Const::NIL));
+        pending.push(Pending {
+            cell: piece.cells.len() as u32,
+            start: start as u32,
+            end: (start + cell.len()) as u32,
+            hash,
+        });
+        piece.cells.push(Const::NIL);
+    }
+}
+
+impl Piece<'_> {
+    /// Finishes the cells whose symbols are known.
+    fn look_up(&mut self, known: &Interner) {
+        for pending in &mut self.pending {
+            let mut unknown = Vec::new();
+            for batch in pending.chunks(Interner::BATCH) {
+                known.warm(batch.iter().filter_map(|it| it.hash));
+                for it in batch {
+                    match it
+                        .hash
+                        .and_then(|hash| known.find(hash, it.text(self.text)))
+                    {
+                        Some(id) => self.cells[it.cell as usize] = id,
+                        None => unknown.push(*it),
+                    }
+                }
+            }
+            *pending = unknown;
+        }
     }
 }
 

@@ -48,13 +48,14 @@ struct Ranking {
 impl Ranking {
     fn of(cells: &[Const], dictionary: &Dictionary, parallel: bool) -> Ranking {
         let domain = Domain::of(cells);
-        let mut sorted = domain.members.clone();
-        let compare = |&a: &Const, &b: &Const| dictionary.compare(a, b);
-        if parallel && sorted.len() > WORTH_THREADS {
+        let mut sorted = Vec::from_iter(domain.members.iter().map(|&id| dictionary.comparable(id)));
+        let compare = |a: &_, b: &_| dictionary.compare_at_hand(a, b);
+        if parallel && sorted.len() > ROWS_A_TASK {
             sorted.par_sort_by(compare);
         } else {
             sorted.sort_by(compare);
         }
+        let sorted = Vec::from_iter(sorted.iter().map(|it| it.0));
         let mut ranks = vec![0; sorted.len()];
         for (rank, &id) in sorted.iter().enumerate() {
             ranks[domain.number(id)] = rank as u32;

@@ -57,6 +57,12 @@ pub(crate) enum Instr {
         set: SetReg,
         value: Reg,
     },
+    /// Loops over the numbers of the groups that a chain lists under a key.
+    Listed {
+        chain: Chain,
+        key: Vec<Reg>,
+        number: Reg,
+    },
     /// Reads the group with this number, which came from a chain.
     Group {
         index: Index,
@@ -100,6 +106,14 @@ pub(crate) enum Instr {
     Fold(Folding),
 }
 
+/// The hash table of a chain's keys, the position of its lists, and the view whose groups those number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Chain {
+    pub keys: Index,
+    pub lists: usize,
+    pub view: Index,
+}
+
 /// A look-up in an index whose runs are in order.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Ranging {
@@ -127,8 +141,8 @@ pub(crate) enum Folded {
     Groups {
         index: Index,
         key: Vec<Reg>,
-        /// The view whose groups `index` lists, if it is a chain.
-        view: Option<Index>,
+        /// If `index` is that of a chain.
+        chain: Option<Chain>,
         /// A value that the carried column must have.
         member: Option<Reg>,
         /// The position of the folded value in the view's key; `None` for the carried column.

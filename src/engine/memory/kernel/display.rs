@@ -17,6 +17,7 @@ impl fmt::Display for Kernel {
                 Instr::Find { .. } => ", probe",
                 Instr::Rows { .. } => ", rows",
                 Instr::Range(_) => ", range",
+                Instr::Listed { .. } => ", list",
                 Instr::Members { .. } => ", loop",
                 Instr::Group { .. } => ", read",
                 Instr::Contains { .. } => ", member",

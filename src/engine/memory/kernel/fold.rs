@@ -43,12 +43,12 @@ impl Run<'_> {
             Folded::Groups {
                 index,
                 ref key,
-                view,
+                chain,
                 member,
                 value,
             } => {
                 let index = self.task.indexes[index];
-                let groups = view.map_or(index, |view| self.task.indexes[view]);
+                let groups = chain.map_or(index, |chain| self.task.indexes[chain.view]);
                 let member = member.map(|register| self.worker.registers[register].bits());
                 let mut add_group = |group: usize| {
                     let only = member.map(|member| Set::of(member).intersection(groups.set(group)));
@@ -61,8 +61,11 @@ impl Run<'_> {
                     }
                 };
                 match index.position(&self.values(key)) {
-                    Some(found) if view.is_some() => {
-                        index.set(found).each(|group| add_group(group as usize))
+                    Some(found) if let Some(chain) = chain => {
+                        let numbers = self.task.lists[chain.lists].get(found);
+                        numbers
+                            .iter()
+                            .for_each(|group| add_group(group.bits() as usize));
                     }
                     found => found.into_iter().for_each(add_group),
                 }

@@ -9,6 +9,7 @@ use super::worker::{Flow, Run};
 use super::{Emit, Group, Halt, Index, Instr, Reg, SetReg, Task, Worker};
 use crate::base::term::Const;
 use crate::engine::memory::table::{Batch, Groups, Set};
+use crate::program::builtin::Builtin;
 
 struct Interpreter<'a> {
     run: Run<'a>,
@@ -51,13 +52,19 @@ impl<'a> Interpreter<'a> {
     }
 
     #[inline]
-    fn find(&self, index: Index, key: &[Reg]) -> Option<&'a Set> {
+    fn position(&self, index: Index, key: &[Reg]) -> Option<usize> {
         let (index, registers) = (self.run.task.indexes[index], &self.run.worker.registers);
         match *key {
-            [a] => index.find(&[registers[a]]),
-            [a, b] => index.find(&[registers[a], registers[b]]),
-            _ => index.find(&self.run.values(key)),
+            [a] => index.position(&[registers[a]]),
+            [a, b] => index.position(&[registers[a], registers[b]]),
+            [a, b, c] => index.position(&[registers[a], registers[b], registers[c]]),
+            _ => index.position(&self.run.values(key)),
         }
+    }
+
+    #[inline]
+    fn find(&self, index: Index, key: &[Reg]) -> Option<&'a Set> {
+        (self.position(index, key)).map(|group| self.run.task.indexes[index].set(group))
     }
 
     #[inline]
@@ -95,6 +102,21 @@ impl<'a> Interpreter<'a> {
                     };
                     self.run.worker.registers[value] = Const::from_bits(only);
                     true
+                }
+                Instr::Listed {
+                    chain,
+                    ref key,
+                    number,
+                } => {
+                    let lists = self.run.task.lists[chain.lists];
+                    match self.position(chain.keys, key).map(|list| lists.get(list)) {
+                        Some(&[only]) => {
+                            self.run.worker.registers[number] = only;
+                            true
+                        }
+                        Some(numbers) => return self.each_row(pc, numbers, &[number]),
+                        None => false,
+                    }
                 }
                 Instr::Group {
                     index,
@@ -157,6 +179,10 @@ impl<'a> Interpreter<'a> {
                     ref builtin,
                     ref args,
                 } if builtin.is_computed() => self.run.compute(builtin, args),
+                Instr::Builtin {
+                    builtin: Builtin::Compound(name),
+                    ref args,
+                } => self.run.compound(name, args),
                 Instr::Builtin { .. } => return self.each_solution(pc),
                 Instr::Fold(_) => self.run.fold(pc)?,
             };

@@ -18,6 +18,7 @@ impl Task<'_> {
     fn first_probe(&self) -> Option<(&Instr, &[Reg])> {
         let (instr, key, keys) = self.kernel.code.iter().find_map(|instr| match instr {
             Instr::Find { index, key, .. } => Some((instr, key, self.indexes[*index].len())),
+            Instr::Listed { chain, key, .. } => Some((instr, key, self.indexes[chain.keys].len())),
             Instr::Rows { runs, key, .. } => Some((instr, key, self.runs[*runs].keys())),
             _ => None,
         })?;
@@ -49,6 +50,9 @@ impl Task<'_> {
         }
         match *instr {
             Instr::Find { index, .. } => self.indexes[index].warm(&keys),
+            Instr::Listed { chain, .. } => {
+                self.lists[chain.lists].warm(&self.indexes[chain.keys].likely(&keys))
+            }
             Instr::Rows { runs, .. } => self.runs[runs].warm(&keys),
             _ => {}
         }

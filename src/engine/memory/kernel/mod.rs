@@ -15,6 +15,8 @@ mod scratch;
 mod worker;
 
 pub(crate) use arrange::{Arranged, Source, arrange};
-pub(crate) use code::{Emit, Folded, Folding, Group, Index, Instr, Kernel, Ranging, Reg, SetReg};
+pub(crate) use code::{
+    Chain, Emit, Folded, Folding, Group, Index, Instr, Kernel, Ranging, Reg, SetReg,
+};
 pub(crate) use jit::{Kernels, Native, Tier};
 pub(crate) use worker::{Halt, Task, Worker};

@@ -9,7 +9,7 @@ use super::scratch::{GATHERED, Scratch};
 use super::{Emit, Instr, Kernel, Ranging, Reg, SetReg};
 use crate::base::control::Control;
 use crate::base::term::{Const, Dictionary, Value};
-use crate::engine::memory::table::{Best, Groups, Ordered, Runs, Set};
+use crate::engine::memory::table::{Best, Groups, Lists, Ordered, Runs, Set};
 use crate::program::builtin::{Builtin, Fault, Number};
 use crate::rules::{Kind, Notes};
 
@@ -22,6 +22,7 @@ pub(crate) struct Task<'a> {
     pub kernel: &'a Kernel,
     pub constants: &'a [Const],
     pub indexes: &'a [&'a Groups],
+    pub lists: &'a [&'a Lists],
     pub runs: &'a [&'a Runs],
     pub ordered: &'a [&'a Ordered],
     /// Present if the target keeps only the best value for each key.
@@ -214,6 +215,28 @@ impl<'a> Run<'a> {
         self.worker.registers[first] == value
     }
 
+    /// Builds a term, or takes one apart, and says whether it fits.
+    #[inline]
+    pub fn compound(&mut self, name: Const, args: &[(Reg, bool)]) -> bool {
+        let (dictionary, registers) = (self.task.dictionary, &mut self.worker.registers);
+        let ((whole, is_known), args) = (args[0], &args[1..]);
+        if !is_known {
+            let parts = SmallVec::<[Const; 8]>::from_iter(args.iter().map(|arg| registers[arg.0]));
+            registers[whole] = dictionary.compound(name, &parts);
+            return true;
+        }
+        let Value::Compound(found, parts) = dictionary.value(registers[whole]) else {
+            return false;
+        };
+        let fits = |(&(at, is_input), &part): (&(Reg, bool), &Const)| {
+            if !is_input {
+                registers[at] = part;
+            }
+            registers[at] == part
+        };
+        (found, parts.len()) == (name, args.len()) && args.iter().zip(parts).all(fits)
+    }
+
     /// Puts the built-in's first or next solution in its output registers, if there is one.
     pub fn solve(&mut self, pc: usize, first: bool) -> Flow<bool> {
         let Instr::Builtin { builtin, args } = &self.task.kernel.code[pc] else {
@@ -221,6 +244,8 @@ impl<'a> Run<'a> {
         };
         if builtin.is_computed() {
             return Ok(first && self.compute(builtin, args));
+        } else if let Builtin::Compound(name) = builtin {
+            return Ok(first && self.compound(*name, args));
         }
         let Worker {
             loops,

@@ -243,7 +243,7 @@ impl Groups {
     }
 
     /// The groups that these keys, of at least one column, most likely have. Their keys are prefetched.
-    pub(super) fn likely(&self, keys: &[Const]) -> SmallVec<[u32; Groups::STRIDE]> {
+    pub fn likely(&self, keys: &[Const]) -> SmallVec<[u32; Groups::STRIDE]> {
         let mut found: SmallVec<_> = keys.chunks_exact(self.width).map(Groups::hash).collect();
         found
             .iter()

@@ -8,6 +8,7 @@
 mod best;
 mod groups;
 mod indexes;
+mod lists;
 mod ordered;
 mod parking;
 mod pool;
@@ -21,6 +22,7 @@ mod view;
 pub(crate) use best::Best;
 pub(crate) use groups::{Batch, Groups, RawGroups};
 pub(crate) use indexes::IndexId;
+pub(crate) use lists::{Lists, RawLists, Span};
 pub(crate) use ordered::Ordered;
 pub(crate) use runs::{RawRuns, Runs};
 pub(crate) use set::Set;

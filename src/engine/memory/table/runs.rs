@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::simd::prefetch;
+use super::view::project;
 use super::{Batch, Groups, RawGroups};
 use crate::base::term::Const;
 
@@ -63,10 +64,8 @@ impl Runs {
         let (mut numbers, mut keys) = (vec![0; rows.len], Vec::new());
         let strides = rows.keys.chunks(Groups::STRIDE * rows.width);
         for (numbers, cells) in numbers.chunks_mut(Groups::STRIDE).zip(strides) {
-            keys.clear();
-            for row in cells.chunks_exact(rows.width) {
-                keys.extend(runs.key.iter().map(|&column| row[column]));
-            }
+            keys.resize(numbers.len() * runs.key.len(), Const::NIL);
+            project(cells, rows.width, &runs.key, &mut keys);
             runs.numbers.locate(&keys, numbers);
         }
         runs.sort(rows, numbers.iter().copied(), runs.numbers.len());

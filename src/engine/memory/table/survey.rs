@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::groups::{Batch, Groups};
 use super::set::Set;
+use super::view::project;
 use crate::base::term::{Const, Dictionary, Rows};
 use crate::plan::statistics::{Matches, Spread};
 
@@ -268,16 +269,21 @@ pub(crate) fn matches(
         keys.iter()
             .flat_map(|row| places.iter().map(|&(at, _)| row[at])),
     );
+    // Most probes miss, and in a table that is nearly empty they do so without a branch going wrong.
+    index.reserve(8 * keys.len());
     index.update(&key, keys.len(), |number, set| set.insert(number as u32));
-    let mut found = Vec::new();
-    for group in 0..batch.len {
-        key.clear();
-        key.extend(places.iter().map(|&(_, at)| batch.key(group)[at]));
-        found.extend(
-            index
-                .position(&key)
-                .map(|numbers| (group, &index.sets()[numbers])),
-        );
+    let (mut found, positions) = (Vec::new(), Vec::from_iter(places.iter().map(|&(_, at)| at)));
+    for start in (0..batch.len).step_by(Groups::STRIDE) {
+        let stride = batch.slice(start..batch.len.min(start + Groups::STRIDE));
+        key.resize(stride.len * positions.len(), Const::NIL);
+        project(stride.keys, stride.width, &positions, &mut key);
+        for at in 0..stride.len {
+            let own = match positions.len() {
+                1 => index.find(&[key[at]]),
+                width => index.find(&key[at * width..][..width]),
+            };
+            found.extend(own.map(|numbers| (start + at, numbers)));
+        }
     }
     // Where each of these groups meets many keys, some of them speak for all.
     let meetings: u64 = found.iter().map(|(_, numbers)| numbers.len()).sum();

@@ -50,6 +50,8 @@ pub(crate) struct Table {
     /// In their place, the first of the own view's groups that are new.
     new_from: Option<usize>,
     len: u64,
+    /// How many tuples its checks have added in this layout, and in how many groups.
+    arrivals: (u64, u64),
     /// The number of keys at which the layout is next looked at.
     review_at: usize,
     pub(super) survey: RefCell<Survey>,
@@ -81,6 +83,7 @@ impl Table {
             new: Vec::new(),
             new_from: None,
             len: 0,
+            arrivals: (0, 0),
             review_at: if is_wide { FIRST_REVIEW } else { usize::MAX },
             survey: RefCell::default(),
         };
@@ -224,6 +227,12 @@ impl Table {
         }
     }
 
+    /// The mean size of the sets in those, so far.
+    pub fn new_set_size(&self) -> Option<f64> {
+        let (tuples, groups) = self.arrivals;
+        (groups > 0).then(|| (tuples as f64 / groups as f64).max(1.0))
+    }
+
     /// How many more keys the candidates may get before the layout is looked at.
     #[inline]
     pub fn keys_until_review(&self) -> usize {
@@ -286,7 +295,7 @@ impl Table {
             .review_at
             .min(FIRST_REVIEW.max(4 * (own.groups.len() + candidates.len())));
         (self.parking, self.candidates) = (Parking::new(key.len()), vec![candidates]);
-        (self.views[0], self.new) = (own, Vec::new());
+        (self.views[0], self.new, self.arrivals) = (own, Vec::new(), (0, 0));
     }
 
     /// Porter's batched check for duplicates: moves the candidates into the table with one probe
@@ -366,6 +375,10 @@ impl Table {
                 None => new.compact(),
             }
         }
+        let groups = self
+            .new_from
+            .map_or(self.new.iter().map(Groups::len).sum(), |_| own.len());
+        self.arrivals = (self.arrivals.0 + added, self.arrivals.1 + groups as u64);
         added
     }
 

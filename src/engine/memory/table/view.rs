@@ -2,9 +2,10 @@
 
 use std::convert::Infallible;
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::groups::{Batch, Groups};
+use super::lists::Lists;
 use super::pool::Pool;
 use crate::base::term::Const;
 
@@ -20,11 +21,12 @@ pub(crate) struct View {
     pub(super) chains: Pool<Chain>,
 }
 
-/// An index on part of a view's key. Its sets hold the numbers of the view's groups, or rows.
+/// An index on part of a view's key. Each of its keys has a list of the numbers of the view's groups, or rows.
 #[derive(Default)]
 pub(crate) struct Chain {
     positions: Vec<usize>,
     groups: Groups,
+    lists: Lists,
     /// How many of the view's groups it has seen.
     seen: usize,
 }
@@ -71,9 +73,9 @@ impl View {
         let known = self.chains.position(|chain| chain.positions == positions);
         known.unwrap_or_else(|| {
             self.chains.add(Chain {
-                groups: Groups::new(positions.len()),
+                groups: Groups::flat(positions.len()),
                 positions,
-                seen: 0,
+                ..Chain::default()
             })
         })
     }
@@ -106,17 +108,21 @@ impl View {
     }
 
     pub fn refresh(&self, chain: &mut Chain) {
-        let mut keys = SmallVec::<[Const; 64]>::new();
-        while chain.seen < self.groups.len() {
-            let first = chain.seen;
-            let len = Groups::STRIDE.min(self.groups.len() - first);
-            keys.clear();
-            for key in (first..first + len).map(|group| self.groups.key(group)) {
-                keys.extend(chain.positions.iter().map(|&position| key[position]));
-            }
-            (chain.groups).update(&keys, len, |row, set| set.insert((first + row) as u32));
+        let (width, mut lists) = (chain.positions.len(), [0; Groups::STRIDE]);
+        let mut keys: SmallVec<[Const; 64]> =
+            smallvec![Const::NIL; width * Groups::STRIDE.min(self.lag(chain))];
+        while let len @ 1.. = Groups::STRIDE.min(self.lag(chain)) {
+            let rows = self.groups.batch().slice(chain.seen..chain.seen + len);
+            project(rows.keys, rows.width, &chain.positions, &mut keys);
+            chain.groups.locate(&keys, &mut lists[..len]);
+            chain.lists.extend(&lists[..len], chain.seen as u32);
             chain.seen += len;
         }
+    }
+
+    #[inline]
+    pub fn lists(&self, chain: usize) -> &Lists {
+        &self.chains[chain].lists
     }
 
     #[inline]
@@ -133,11 +139,14 @@ impl View {
 
     /// Those of a chain alone, or else of all but the chains.
     pub(super) fn bytes_of(&self, chain: Option<usize>) -> usize {
-        self.index(chain).rough_bytes() + chain.map_or(0, |_| 4 * self.groups.len())
+        self.index(chain).rough_bytes() + chain.map_or(0, |chain| self.lists(chain).bytes())
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let chains = self.chains.iter().map(|(_, chain)| chain.groups.bytes());
+        let chains = self
+            .chains
+            .iter()
+            .map(|(_, chain)| chain.groups.bytes() + chain.lists.bytes());
         self.groups.bytes() + chains.sum::<usize>()
     }
 
@@ -145,8 +154,19 @@ impl View {
         self.groups.clear();
         for chain in self.chains.iter_mut() {
             chain.groups.clear();
-            chain.seen = 0;
+            (chain.lists, chain.seen) = Default::default();
         }
+    }
+}
+
+/// Copies some columns of flat rows to the start of `into`, a column at a time.
+#[inline]
+pub(super) fn project(rows: &[Const], width: usize, columns: &[usize], into: &mut [Const]) {
+    for (at, &column) in columns.iter().enumerate() {
+        let pairs = into
+            .chunks_exact_mut(columns.len())
+            .zip(rows.chunks_exact(width));
+        pairs.for_each(|(key, row)| key[at] = row[column]);
     }
 }
 
@@ -198,12 +218,11 @@ pub(super) fn regroup(
     if let Some(carried) = from.filter(|from| !key.contains(from)) {
         // The sets stay whole, or are left out.
         let position = |&column: &usize| column - usize::from(column > carried);
+        let positions = SmallVec::<[usize; 8]>::from_iter(key.iter().map(position));
         for start in (0..batch.len).step_by(Groups::STRIDE) {
             let stride = batch.slice(start..batch.len.min(start + Groups::STRIDE));
-            keys.clear();
-            for group in 0..stride.len {
-                keys.extend(key.iter().map(|column| stride.key(group)[position(column)]));
-            }
+            keys.resize(stride.len * key.len(), Const::NIL);
+            project(stride.keys, stride.width, &positions, &mut keys);
             match &to {
                 None => into.insert(&keys, stride.len),
                 _ if to == from => {
@@ -218,13 +237,8 @@ pub(super) fn regroup(
     }
     let width = batch.width + usize::from(from.is_some());
     let Ok(()) = unfold::<Infallible>(batch, from, |cells, len| {
-        keys.clear();
-        match *key {
-            [] => {}
-            [only] => keys.extend(cells.chunks_exact(width).map(|row| row[only])),
-            _ => (cells.chunks_exact(width))
-                .for_each(|row| keys.extend(key.iter().map(|&at| row[at]))),
-        }
+        keys.resize(len * key.len(), Const::NIL);
+        project(cells, width, key, &mut keys);
         match to {
             Some(to) => into.update(&keys, len, |row, set| {
                 set.insert(cells[row * width + to].bits())

@@ -1,7 +1,7 @@
 //! Which index a probe goes through.
 
 use super::{Arranger, Place, key_columns};
-use crate::engine::memory::kernel::{Index, Reg};
+use crate::engine::memory::kernel::{Chain, Index, Reg};
 use crate::engine::memory::table::View;
 use crate::plan::step::{Column, Op, Operand, Probe, Register};
 
@@ -16,8 +16,8 @@ pub(super) struct Access {
     pub probe: Probe,
     pub carried: Option<usize>,
     pub index: Index,
-    /// The view itself, if `index` is one of its chains.
-    pub view: Option<Index>,
+    /// If `index` is that of one of the view's chains.
+    pub chain: Option<Chain>,
     pub key: Vec<Reg>,
     /// What the carried column is checked against.
     pub member: Option<Operand>,
@@ -68,10 +68,18 @@ impl Arranger<'_> {
             .collect();
         let chain = (positions.len() < known.len())
             .then(|| self.tables[table.0].views[view].chain(positions));
+        let index = self.index(table, view, chain);
         Access {
             carried,
-            index: self.index(table, view, chain),
-            view: chain.map(|_| self.index(table, view, None)),
+            index,
+            chain: chain.map(|chain| {
+                self.done.lists.push((table, view, chain));
+                Chain {
+                    keys: index,
+                    lists: self.done.lists.len() - 1,
+                    view: self.index(table, view, None),
+                }
+            }),
             key: known
                 .into_iter()
                 .flatten()

@@ -24,6 +24,8 @@ pub(crate) struct Arranged {
     pub constants: Vec<Const>,
     /// Each a view, and perhaps one of its chains.
     pub indexes: Vec<(TableId, usize, Option<usize>)>,
+    /// Those of the chains among them.
+    pub lists: Vec<(TableId, usize, usize)>,
     pub runs: Vec<(TableId, usize)>,
     pub ordered: Vec<(TableId, usize)>,
     /// What the faults of its fold are noted under.
@@ -120,6 +122,7 @@ pub(crate) fn arrange(
             source: Source::Rows,
             constants,
             indexes: Vec::new(),
+            lists: Vec::new(),
             runs: Vec::new(),
             ordered: Vec::new(),
             folded: None,

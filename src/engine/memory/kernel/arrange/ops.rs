@@ -73,7 +73,7 @@ impl Arranger<'_> {
             probe,
             carried,
             index,
-            view,
+            chain,
             key,
             ..
         } = self.access(at, probe, false);
@@ -86,24 +86,21 @@ impl Arranger<'_> {
         let mut group = self.group(probe, carried, |column| {
             settled[column] && Some(column) != carried
         });
-        let Some(view) = view else {
+        let is_read = group.set.is_some() || group.key.iter().any(Option::is_some);
+        if let Some(chain) = chain.filter(|_| is_read) {
+            let (number, into) = (self.register(), group.clone());
+            self.push(Instr::Listed { chain, key, number });
+            self.push(Instr::Group {
+                index: chain.view,
+                number,
+                into,
+            });
+        } else {
             let set = group.set.unwrap_or_else(|| self.set());
             self.push(Instr::Find { index, key, set });
             group.key.fill(None);
-            return self.unpack(probe, carried, &group);
-        };
-        let set = self.set();
-        self.push(Instr::Find { index, key, set });
-        if group.set.is_some() || group.key.iter().any(Option::is_some) {
-            let number = self.register();
-            self.push(Instr::Members { set, value: number });
-            self.push(Instr::Group {
-                index: view,
-                number,
-                into: group.clone(),
-            });
-            self.unpack(probe, carried, &group);
         }
+        self.unpack(probe, carried, &group);
     }
 
     fn absent(&mut self, at: usize, probe: &Probe, given: &[(Operand, Operand)]) {
@@ -112,7 +109,7 @@ impl Arranger<'_> {
             .map(|&(a, b)| (self.value(a), self.value(b)))
             .collect();
         let access = self.access(at, probe, false);
-        if access.view.is_some() && access.member.is_some() {
+        if access.chain.is_some() && access.member.is_some() {
             let tuples = self.groups_to_fold(access, None);
             let count = self.fold(Fold::Count, probe, tuples);
             return self.push(Instr::Equal(count, 0));
@@ -163,7 +160,7 @@ impl Arranger<'_> {
         Folded::Groups {
             index: access.index,
             key: access.key,
-            view: access.view,
+            chain: access.chain,
             member: access.member.map(|operand| self.value(operand)),
             value: value
                 .map(|column| column - usize::from(access.carried.is_some_and(|it| it < column))),

@@ -53,7 +53,7 @@ fn feeds_recipe(kernel: &Kernel, instr: &Instr) -> bool {
         | Instr::Without { into, .. } => set(into),
         Instr::Rows { into, .. } => into.iter().any(value),
         Instr::Range(ranging) => ranging.into.iter().any(value),
-        Instr::Members { value: into, .. } => value(into),
+        Instr::Members { value: into, .. } | Instr::Listed { number: into, .. } => value(into),
         Instr::Group {
             into: Group { key, set: into },
             ..

@@ -11,7 +11,7 @@ use super::builder::Builder;
 use super::runtime::Frame;
 use crate::base::term::Const;
 use crate::engine::memory::kernel::Index;
-use crate::engine::memory::table::{Groups, RawGroups, RawRuns, Set};
+use crate::engine::memory::table::{Groups, RawGroups, RawLists, RawRuns, Set, Span};
 
 /// Both kinds of hash slot are two 32-bit words.
 const SLOT: usize = 8;
@@ -105,6 +105,26 @@ impl Builder<'_> {
         })
     }
 
+    /// The addresses between which one of the task's lists lies.
+    pub fn list(&mut self, lists: usize, list: Value) -> [Value; 2] {
+        let all = self.field(offset_of!(Frame, lists));
+        let at = |field| lists * size_of::<RawLists>() + field;
+        let spans = self.load(I64, all, at(offset_of!(RawLists, spans)));
+        let cells = self.load(I64, all, at(offset_of!(RawLists, cells)));
+        let span = self.element(spans, list, size_of::<Span>());
+        let (place, len) = (
+            self.load(I32, span, offset_of!(Span, place)),
+            self.load(I32, span, offset_of!(Span, len)),
+        );
+        let own = self.ins().iadd_imm_u(span, offset_of!(Span, place) as i64);
+        let (apart, is_one) = (
+            self.element(cells, place, 2 * size_of::<Const>()),
+            self.ins().icmp_imm_u(IntCC::Equal, len, 1),
+        );
+        let start = self.ins().select(is_one, own, apart);
+        [start, self.element(start, len, size_of::<Const>())]
+    }
+
     fn step_slot(&mut self, at: cranelift_frontend::Variable, mask: Value) {
         let position = self.use_var(at);
         let next = self.ins().iadd_imm_u(position, 1);
@@ -120,8 +140,33 @@ impl Builder<'_> {
 
     /// Goes on if the set has the value, and otherwise to `missing`.
     pub fn require_member(&mut self, set: Value, value: Value, missing: Block) {
-        let [inline, dense, probe, collision, test] = [(); 5].map(|()| self.create_block());
         let number = self.ins().ushr_imm_u(value, 5);
+        let bits = self.bits(set, number, missing);
+        let shifted = self.ins().ushr(bits, value);
+        let bit = self.ins().band_imm_u(shifted, 1);
+        self.require(bit, missing);
+    }
+
+    /// Goes to `disjoint` if one of the sets is a single block, and the other has none of its members.
+    pub fn screen(&mut self, [a, b]: [Value; 2], disjoint: Block) {
+        let (form, unknown) = (self.load(I32, a, Set::FORM_OFFSET), self.create_block());
+        let (small, large) = (self.ins().select(form, b, a), self.ins().select(form, a, b));
+        let form = self.load(I32, small, Set::FORM_OFFSET);
+        self.leave_if(form, unknown);
+        let (own, tag) = (
+            self.load(I32, small, Set::DATA_OFFSET),
+            self.load(I32, small, Set::TAG_OFFSET),
+        );
+        let number = self.ins().iadd_imm_s(tag, -1);
+        let bits = self.bits(large, number, disjoint);
+        let common = self.ins().band(own, bits);
+        self.require(common, disjoint);
+        self.enter(unknown);
+    }
+
+    /// The members in one block. It may go to `missing` if there are none.
+    fn bits(&mut self, set: Value, number: Value, missing: Block) -> Value {
+        let [inline, dense, probe, collision, test] = [(); 5].map(|()| self.create_block());
         let tag = self.ins().iadd_imm_u(number, 1);
         let form = self.load(I32, set, Set::FORM_OFFSET);
         // The address of the block's bits.
@@ -168,10 +213,7 @@ impl Builder<'_> {
         self.require_equal(set, Set::TAG_OFFSET, tag, missing);
         self.enter(test);
         let address = self.use_var(word);
-        let bits = self.load(I32, address, 0);
-        let shifted = self.ins().ushr(bits, value);
-        let bit = self.ins().band_imm_u(shifted, 1);
-        self.require(bit, missing);
+        self.load(I32, address, 0)
     }
 
     /// The member of a set that has just one, inline. Goes to `many` for any other set.

@@ -11,7 +11,7 @@ use crate::base::native::Code;
 use crate::base::term::Const;
 use crate::engine::memory::kernel::worker::{Flow, Run};
 use crate::engine::memory::kernel::{Halt, Instr, Kernel, Task, Worker};
-use crate::engine::memory::table::{Batch, Groups, RawGroups, RawRuns, Set};
+use crate::engine::memory::table::{Batch, Groups, RawGroups, RawLists, RawRuns, Set};
 
 type Entry = unsafe extern "C" fn(&mut Frame<'_>);
 
@@ -22,6 +22,7 @@ pub(super) struct Frame<'a> {
     pub source_sets: *const Set,
     pub source_len: usize,
     pub indexes: *const RawGroups,
+    pub lists: *const RawLists,
     pub runs: *const RawRuns,
     /// Not zero once the work is to stop.
     pub stop: *const u8,
@@ -63,6 +64,7 @@ impl Native {
         );
         let indexes: SmallVec<[RawGroups; 8]> =
             task.indexes.iter().map(|index| index.raw()).collect();
+        let lists: SmallVec<[RawLists; 4]> = task.lists.iter().map(|lists| lists.raw()).collect();
         let runs: SmallVec<[RawRuns; 4]> = task.runs.iter().map(|runs| runs.raw()).collect();
         let run = worker.start(Task { kernel, ..task }, target);
         let mut frame = Frame {
@@ -70,6 +72,7 @@ impl Native {
             source_sets: source.sets.as_ptr(),
             source_len: source.len,
             indexes: indexes.as_ptr(),
+            lists: lists.as_ptr(),
             runs: runs.as_ptr(),
             stop: task.control.flag().as_ptr(),
             fuel: std::ptr::null_mut(),
@@ -101,6 +104,10 @@ fn fits(kernel: &Kernel, task: Task<'_>, source: Batch<'_>) -> bool {
         Instr::Find { index, key, .. }
         | Instr::Subtract { index, key, .. }
         | Instr::Absent { index, key, .. } => width(*index) == key.len(),
+        Instr::Listed { chain, key, .. } => {
+            width(chain.keys) == key.len()
+                && task.lists[chain.lists].len() == task.indexes[chain.keys].len()
+        }
         Instr::Range(range) => task.ordered[range.ordered].runs.values.len() == range.into.len(),
         Instr::Group { index, into, .. } => width(*index) == into.key.len(),
         Instr::Rows {

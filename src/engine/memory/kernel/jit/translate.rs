@@ -141,6 +141,17 @@ impl Translation<'_> {
             } => self.rows(pc, runs, direct, key, into),
             Instr::Range(ref ranging) => self.range(pc, ranging),
             Instr::Members { set, value } => self.members(pc, set, value),
+            Instr::Listed {
+                chain,
+                ref key,
+                number,
+            } => {
+                let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
+                let keys = self.b.index(chain.keys);
+                let list = self.b.position(keys, &key, self.next);
+                let numbers = self.b.list(chain.lists, list);
+                self.each_row(pc, numbers, &[number]);
+            }
             Instr::Group {
                 index,
                 number,
@@ -159,6 +170,7 @@ impl Translation<'_> {
             }
             Instr::Intersect { a, b, into } => {
                 let (a, b) = (self.set(a), self.set(b));
+                self.b.screen([a, b], self.next);
                 self.combine(runtime::intersect as _, a, b, into);
             }
             Instr::Subtract {
