@@ -90,6 +90,10 @@ impl Selector<'_> {
             (Some(_), _, false) => Urgency::Test,
             (Some(_), ..) if is_tied => Urgency::Join,
             (Some(_), true, _) => Urgency::Selection,
+            // What is bound already would be stored with each of its tuples.
+            (Some(size), ..) if clause.bound.contains(&true) => {
+                Urgency::Scan(size.saturating_mul(size))
+            }
             (Some(size), ..) => Urgency::Scan(size),
             (None, false, true) => Urgency::Scan(outlook.base.saturating_add(1)),
             (None, _, true) if outlook.is_endless && !is_recursive(pred) => Urgency::EndlessCall,

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 use super::can_share;
 
 /// How long a helper looks out for more work.
-const VIGIL: Duration = Duration::from_micros(500);
+const VIGIL: Duration = Duration::from_millis(1);
 
 type Help<'a> = &'a (dyn Fn() + Sync);
 
@@ -36,6 +36,8 @@ struct Board {
     /// Counts the calls for help.
     calls: AtomicUsize,
     awake: AtomicUsize,
+    /// Work that nobody waits for. A helper does it first.
+    chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
@@ -60,18 +62,18 @@ impl Crew {
     }
 
     /// Does `own`, while any helpers that come in time do `help`, perhaps more than once.
-    pub fn run<T>(&mut self, help: Help<'_>, own: impl FnOnce() -> T) -> T {
-        let board = &self.board;
-        board
+    pub fn run<T>(&self, help: Help<'_>, own: impl FnOnce() -> T) -> T {
+        let (board, address) = (&self.board, std::ptr::from_ref(&help).cast_mut().cast());
+        if (board
             .help
-            .store(std::ptr::from_ref(&help).cast_mut().cast(), SeqCst);
-        let closing = Closing(board);
-        board.calls.fetch_add(1, SeqCst);
-        for _ in board.awake.load(SeqCst) + 1..self.threads() {
-            board.awake.fetch_add(1, SeqCst);
-            let board = Arc::clone(board);
-            rayon::spawn(move || board.serve());
+            .compare_exchange(std::ptr::null_mut(), address, SeqCst, SeqCst))
+        .is_err()
+        {
+            // They are busy with another call.
+            return own();
         }
+        let closing = Closing(board);
+        self.call();
         let result = own();
         drop(closing);
         board
@@ -81,12 +83,27 @@ impl Crew {
             .map_or(result, |panic| resume_unwind(panic))
     }
 
+    /// Has a helper do something soon, unless there is just one thread. No further thread competes with them
+    /// for a core, which would hold up whoever waits for a helper.
+    pub fn leave(&self, chore: impl FnOnce() + Send + 'static) {
+        if self.threads() == 1 {
+            return chore();
+        }
+        self.board.chores.lock().push(Box::new(chore));
+        self.call();
+    }
+
+    fn call(&self) {
+        self.board.calls.fetch_add(1, SeqCst);
+        for _ in self.board.awake.load(SeqCst) + 1..self.threads() {
+            self.board.awake.fetch_add(1, SeqCst);
+            let board = Arc::clone(&self.board);
+            rayon::spawn(move || board.serve());
+        }
+    }
+
     /// Works on each item, in any order.
-    pub fn each<T: Send>(
-        &mut self,
-        items: impl Iterator<Item = T> + Send,
-        work: impl Fn(T) + Sync,
-    ) {
+    pub fn each<T: Send>(&self, items: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
         let is_one = items.size_hint().1.is_some_and(|most| most <= 1);
         let items = Mutex::new(items);
         let next = || items.lock().next();
@@ -117,6 +134,9 @@ impl Board {
                 pause(&mut rounds);
                 continue;
             }
+            while let Some(chore) = { self.chores.lock().pop() } {
+                chore();
+            }
             self.inside.fetch_add(1, SeqCst);
             // SAFETY: whoever stored the address clears it and then waits until nobody is inside. This thread
             // was inside before it read the address.
@@ -143,7 +163,7 @@ fn pause(rounds: &mut u32) {
 
 #[test]
 fn every_item_is_done_once_and_a_panic_reaches_the_caller() {
-    let mut crew = Crew::new(None);
+    let crew = Crew::new(None);
     for len in 0..200 {
         let mut items = vec![0; len];
         crew.each(items.iter_mut(), |item| *item += 1);

@@ -34,7 +34,7 @@ impl<T> Drop for Leaving<'_, T> {
 impl Crew {
     /// `make` overwrites a piece, which may have been taken before, with the one that has a number.
     pub fn in_order<T: Default + Send, E>(
-        &mut self,
+        &self,
         pieces: usize,
         make: impl Fn(usize, &mut T) + Sync,
         mut take: impl FnMut(&mut T) -> Result<(), E>,

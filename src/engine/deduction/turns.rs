@@ -16,7 +16,7 @@ use crate::base::error::Result;
 use crate::base::settings::Switch;
 use crate::engine::model::Watch;
 use crate::plan::step::TableId;
-use crate::rules::{PredId, Stratum};
+use crate::rules::{PredId, Special, Stratum};
 
 /// The share of an attempt that is the favourite, and of one that is not.
 const FAVOURITE: f64 = 16.0;
@@ -259,7 +259,7 @@ impl Deduction {
         let is_written = |&pred: &PredId| {
             let source = &self.rules[pred];
             is_table(pred)
-                && !source.auxiliary
+                && (!source.auxiliary || matches!(source.special, Special::Guard))
                 && source.owner.is_some()
                 && !source.rules.is_empty()
         };

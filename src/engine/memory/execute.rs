@@ -56,6 +56,7 @@ impl MemoryChart {
             dictionary: &self.dictionary,
             control: &self.control,
             settings: &self.settings,
+            crew: &self.crew,
         };
         let mut jobs = SmallVec::<[Job; 1]>::new();
         for it in &all {
@@ -77,12 +78,7 @@ impl MemoryChart {
             .iter()
             .position(|job| !job.work(worker, &mut targets[job.target].1[0], &mut left));
         if let Some(first) = begun {
-            share(
-                &jobs[first..],
-                &mut self.workers,
-                &mut targets,
-                &mut self.crew,
-            );
+            share(&jobs[first..], &mut self.workers, &mut targets, &self.crew);
         }
         let reports = SmallVec::<[_; 1]>::from_iter(jobs.drain(..).map(Job::report));
         drop(jobs);
@@ -160,7 +156,7 @@ fn share(
     jobs: &[Job],
     workers: &mut Vec<Worker>,
     targets: &mut [(TableId, Vec<Groups>)],
-    crew: &mut Crew,
+    crew: &Crew,
 ) {
     let threads = crew.threads();
     workers.resize_with(threads, Worker::default);

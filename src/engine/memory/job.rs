@@ -15,9 +15,9 @@ use super::StepState;
 use super::kernel::{Arranged, Halt, Native, Source, Task, Tier, Worker};
 use super::table::{Batch, Best, Groups, Lists, Ordered, Runs, Set, Table};
 use crate::base::control::Control;
-use crate::base::settings::{Engine, Settings};
+use crate::base::settings::Settings;
 use crate::base::term::{Const, Dictionary};
-use crate::base::threads::can_share;
+use crate::base::threads::Crew;
 use crate::engine::chart::{Assignment, End, Limit};
 use crate::plan::step::Input;
 use crate::program::Extreme;
@@ -35,6 +35,7 @@ pub(super) struct Around<'a> {
     pub dictionary: &'a Dictionary,
     pub control: &'a Control,
     pub settings: &'a Settings,
+    pub crew: &'a Crew,
 }
 
 pub(super) struct Job<'a> {
@@ -206,13 +207,8 @@ impl<'a> Job<'a> {
     /// On another thread, if there may be one, while the interpreter goes on.
     #[cold]
     fn compile(&self, tier: &Arc<Tier>) {
-        let (settings, start) = (self.around.settings, Instant::now());
-        if settings.engine == Engine::Auto && settings.threads != Some(1) && can_share() {
-            let tier = Arc::clone(tier);
-            rayon::spawn(move || tier.compile());
-        } else {
-            tier.compile();
-        }
+        let (tier, start) = (Arc::clone(tier), Instant::now());
+        self.around.crew.leave(move || tier.compile());
         let mut report = self.report.lock();
         report.kernels += 1;
         report.compile_time += start.elapsed();

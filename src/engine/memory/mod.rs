@@ -217,7 +217,7 @@ impl Chart for MemoryChart {
         self.tables[table.0].retire();
         self.review(table);
         let parks = self.settings.is_on(Switch::Parking);
-        Ok(self.tables[table.0].check(&self.dictionary, &mut self.crew, parks))
+        Ok(self.tables[table.0].check(&self.dictionary, &self.crew, parks))
     }
 
     fn retire(&mut self, table: TableId) {

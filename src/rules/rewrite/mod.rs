@@ -20,6 +20,7 @@ use crate::rules::{PredId, RuleSet, Stratum};
 
 enum Pass {
     Whole(fn(&mut RuleSet)),
+    WithSettings(fn(&mut RuleSet, &Settings)),
     EachPred(fn(&mut RuleSet, PredId)),
 }
 
@@ -37,7 +38,7 @@ const PASSES: [(Option<Switch>, Pass); 12] = [
     (Some(Switch::Linear), Pass::EachPred(linear::make_linear)),
     (Some(Switch::Unfold), Pass::Whole(unfold::unfold)),
     (Some(Switch::Turn), Pass::EachPred(turn::add_twin)),
-    (Some(Switch::Project), Pass::Whole(project::project)),
+    (Some(Switch::Project), Pass::WithSettings(project::project)),
     (None, Pass::Whole(RuleSet::divide_long_rules)),
     (None, Pass::Whole(assign_strata)),
 ];
@@ -48,6 +49,7 @@ pub(crate) fn rewrite(rules: &RuleSet, settings: &Settings) -> RuleSet {
         match pass {
             _ if switch.is_some_and(|switch| !settings.is_on(switch)) => {}
             Pass::Whole(pass) => pass(&mut rules),
+            Pass::WithSettings(pass) => pass(&mut rules, settings),
             Pass::EachPred(pass) => rules.ids().for_each(|id| pass(&mut rules, id)),
         }
     }

@@ -1,15 +1,30 @@
 //! Takes out of a recursion the columns that it only passes on, for a literal that ignores them.
 //! `path(_, Y)` then has a unit for each node, and not for each pair.
 
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 
+use crate::base::settings::Settings;
 use crate::base::term::{Term, Var};
 use crate::rules::{Kind, Literal, PredId, Rule, RuleSet};
 
 /// The most projections for each predicate, on average. A wide one has exponentially many.
 const GROWTH: usize = 4;
 
-pub(super) fn project(rules: &mut RuleSet) {
+/// In a whole model, a recursion that is derived in any case is read as it is.
+pub(super) fn project(rules: &mut RuleSet, settings: &Settings) {
+    let original = settings.free_calls.then(|| rules.clone());
+    let projected = project_all(rules, &AHashSet::new());
+    let derived: AHashSet<_> = rules
+        .reached(rules.goals.iter().map(|goal| goal.pred))
+        .collect();
+    if let Some(original) = original.filter(|_| projected.iter().any(|it| derived.contains(it))) {
+        *rules = original;
+        project_all(rules, &derived);
+    }
+}
+
+/// Returns the predicates that have projections.
+fn project_all(rules: &mut RuleSet, spared: &AHashSet<PredId>) -> Vec<PredId> {
     let (mut made, most) = (AHashMap::new(), GROWTH * rules.preds.len());
     // Projections are visited too: they ignore more of what they call.
     let mut next = 0;
@@ -22,7 +37,7 @@ pub(super) fn project(rules: &mut RuleSet) {
                 if let Some(callee) = literal
                     .kind
                     .pred()
-                    .filter(|&id| rules[id].stratum < stratum)
+                    .filter(|&id| rules[id].stratum < stratum && !spared.contains(&id))
                     && let Some(kept) = needed(literal, &uses, rules[callee].arity)
                     && let Some((pred, kept)) = made
                         .entry((callee, kept))
@@ -35,6 +50,9 @@ pub(super) fn project(rules: &mut RuleSet) {
         rules.preds[next].rules = own;
         next += 1;
     }
+    made.into_iter()
+        .filter_map(|((pred, _), projection)| projection.map(|_| pred))
+        .collect()
 }
 
 /// How often each variable occurs. The rule is flat.

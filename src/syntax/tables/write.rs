@@ -120,7 +120,7 @@ impl Sheet<'_> {
             }
         };
         let tasks = cells.len().div_ceil(task);
-        let mut crew = Crew::new((!self.parallel || tasks < WORTH_THREADS).then_some(1));
+        let crew = Crew::new((!self.parallel || tasks < WORTH_THREADS).then_some(1));
         crew.in_order(tasks, make, |lines| {
             out.write_all(&lines.bytes[..lines.len])
         })

@@ -48,7 +48,7 @@ pub(crate) enum Instr {
         runs: usize,
         direct: bool,
         key: Vec<Reg>,
-        into: Vec<Reg>,
+        into: Vec<Option<Reg>>,
     },
     /// Loops over the tuples that have a key, but not those that later comparisons are sure to reject.
     Range(Ranging),
@@ -121,7 +121,7 @@ pub(crate) struct Ranging {
     pub key: Vec<Reg>,
     /// Each with the registers of its comparison's arguments.
     pub bounds: Vec<(Bound, Vec<Reg>)>,
-    pub into: Vec<Reg>,
+    pub into: Vec<Option<Reg>>,
 }
 
 /// A fold over the tuples that have a key.

@@ -69,13 +69,18 @@ impl<'a> Interpreter<'a> {
 
     #[inline]
     fn load(&mut self, into: &Group, batch: Batch<'_>, group: usize) {
-        for (register, &value) in into.key.iter().zip(batch.key(group)) {
+        self.assign(&into.key, batch.key(group));
+        if let Some(set) = into.set {
+            self.sets[set] = &batch.sets[group];
+        }
+    }
+
+    #[inline]
+    fn assign(&mut self, registers: &[Option<Reg>], row: &[Const]) {
+        for (register, &value) in registers.iter().zip(row) {
             if let Some(register) = *register {
                 self.run.worker.registers[register] = value;
             }
-        }
-        if let Some(set) = into.set {
-            self.sets[set] = &batch.sets[group];
         }
     }
 
@@ -114,7 +119,7 @@ impl<'a> Interpreter<'a> {
                             self.run.worker.registers[number] = only;
                             true
                         }
-                        Some(numbers) => return self.each_row(pc, numbers, &[number]),
+                        Some(numbers) => return self.each_row(pc, numbers, &[Some(number)]),
                         None => false,
                     }
                 }
@@ -222,13 +227,11 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    fn each_row(&mut self, pc: usize, rows: &[Const], into: &[Reg]) -> Flow {
-        self.run.open_loop(pc, rows.len() / into.len().max(1))?;
-        let mut cells = rows.iter();
-        while cells.len() > 0 {
-            into.iter()
-                .zip(&mut cells)
-                .for_each(|(&register, &cell)| self.run.worker.registers[register] = cell);
+    fn each_row(&mut self, pc: usize, rows: &[Const], into: &[Option<Reg>]) -> Flow {
+        let rows = rows.chunks_exact(into.len().max(1));
+        self.run.open_loop(pc, rows.len())?;
+        for row in rows {
+            self.assign(into, row);
             if self.is_last_round(pc)? {
                 break;
             }

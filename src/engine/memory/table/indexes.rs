@@ -9,6 +9,9 @@ use super::view::View;
 use crate::base::term::{Const, Dictionary};
 use crate::plan::statistics::Spread;
 
+/// An index on a table this large is given its room at the start.
+const WORTH_ROOM: u64 = 1 << 11;
+
 /// One index of a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum IndexId {
@@ -23,8 +26,21 @@ impl Table {
     pub fn add_view(&mut self, columns: Vec<usize>, carried: Option<usize>) -> usize {
         let mut view = View::new(columns, carried);
         let (batch, from) = self.contents();
+        if self.len() >= WORTH_ROOM {
+            view.groups
+                .reserve(self.room_for(&Vec::from_iter(view.key())));
+        }
         view.add(batch, from);
         self.views.add(view)
+    }
+
+    /// Somewhat fewer keys than there seem to be, since room that is not needed is never given back.
+    fn room_for(&self, key: &[usize]) -> usize {
+        if key.is_empty() {
+            0
+        } else {
+            (0.75 * self.keys(key)) as usize
+        }
     }
 
     /// Whether the table can be indexed as [`Runs`].
@@ -38,12 +54,33 @@ impl Table {
             .runs
             .position(|runs| runs.key == key && runs.values == values);
         known.unwrap_or_else(|| {
+            let room = if self.len() >= WORTH_ROOM {
+                self.room_for(&key)
+            } else {
+                0
+            };
             let runs = match self.rows() {
-                Some(rows) => Runs::new(rows, key, values),
-                None => Runs::new(Batch::of(&self.flat()), key, values),
+                Some(rows) => Runs::new(rows, key, values, room),
+                None => Runs::new(Batch::of(&self.flat()), key, values, room),
             };
             self.runs.add(runs)
         })
+    }
+
+    /// One that keeps at least these others. A key that is wanted with two choices of them gets them all, so
+    /// that the many rules which read a wide table share one index.
+    pub fn covering_runs(&mut self, key: Vec<usize>, mut values: Vec<usize>) -> usize {
+        let with_key = self.runs.iter().filter(|(_, runs)| runs.key == key);
+        let covering =
+            (with_key.clone()).filter(|(_, runs)| values.iter().all(|it| runs.values.contains(it)));
+        if let Some((at, _)) = covering.min_by_key(|(_, runs)| runs.values.len()) {
+            return at;
+        } else if with_key.count() > 0 {
+            values = (0..self.layout.width)
+                .filter(|it| !key.contains(it))
+                .collect();
+        }
+        self.index_runs(key, values)
     }
 
     /// The same with each run in the order of `column`, if that holds integers.

@@ -33,7 +33,7 @@ impl Ordered {
         let sorted = order.into_iter().flat_map(|(_, row)| row).copied();
         let sorted = Rows::from_cells(rows.width(), sorted.collect());
         // Runs keep the order of their rows.
-        let runs = Runs::new(Batch::of(&sorted), key, values);
+        let runs = Runs::new(Batch::of(&sorted), key, values, 0);
         let position = runs.values.iter().position(|&kept| kept == column)?;
         let cells = runs
             .cells()

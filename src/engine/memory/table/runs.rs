@@ -36,8 +36,8 @@ pub(crate) struct RawRuns {
 const MOST_SPREAD: usize = 8;
 
 impl Runs {
-    /// There must be fewer than 2^32 rows.
-    pub(super) fn new(rows: Batch<'_>, key: Vec<usize>, values: Vec<usize>) -> Runs {
+    /// There must be fewer than 2^32 rows. `room` is the number of keys to expect.
+    pub(super) fn new(rows: Batch<'_>, key: Vec<usize>, values: Vec<usize>, room: usize) -> Runs {
         let mut runs = Runs {
             numbers: Groups::flat(key.len()),
             key,
@@ -61,6 +61,7 @@ impl Runs {
                 return runs;
             }
         }
+        runs.numbers.reserve(room);
         let (mut numbers, mut keys) = (vec![0; rows.len], Vec::new());
         let strides = rows.keys.chunks(Groups::STRIDE * rows.width);
         for (numbers, cells) in numbers.chunks_mut(Groups::STRIDE).zip(strides) {

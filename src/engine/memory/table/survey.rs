@@ -180,6 +180,11 @@ fn ranks(total: u64, most: usize) -> Vec<u64> {
     ranks.take_while(|&rank| rank < total).collect()
 }
 
+fn nth_member(block: u32, bits: u32, nth: u64) -> Const {
+    let rest = (0..nth).fold(bits, |bits, _| bits & (bits - 1));
+    Const::from_bits(block * 32 + rest.trailing_zeros())
+}
+
 /// Picks tuples by their ranks, out of groups that go by in order.
 struct Picker {
     ranks: Vec<u64>,
@@ -208,8 +213,7 @@ impl Picker {
         set.each_block(|number, bits| {
             let end = first + u64::from(bits.count_ones());
             while next < end {
-                let rest = (first..next).fold(bits, |bits, _| bits & (bits - 1));
-                let member = Const::from_bits(number * 32 + rest.trailing_zeros());
+                let member = nth_member(number, bits, next - first);
                 let (before, after) = (before.iter().copied(), after.iter().copied());
                 (self.rows).push(before.chain(self.carried.map(|_| member)).chain(after));
                 next = self.next();
@@ -311,7 +315,7 @@ pub(crate) fn matches(
             .filter(|_| member.is_none())
             .map_or(1, Set::len)
     };
-    let (mut met, mut members) = (Vec::new(), Vec::new());
+    let (mut met, mut blocks) = (Vec::new(), Vec::new());
     let sizes = Vec::from_iter(
         found
             .clone()
@@ -331,18 +335,26 @@ pub(crate) fn matches(
             continue;
         }
         let each = meet(meeting, &mut met);
-        members.clear();
+        blocks.clear();
         if let Some(set) = batch.sets.get(group).filter(|_| member.is_none()) {
-            set.each(|member| members.push(Const::from_bits(member)));
+            let mut end = 0;
+            set.each_block(|number, bits| {
+                end += u64::from(bits.count_ones());
+                blocks.push((number, bits, end));
+            });
         }
         let (before, after) = batch.key(group).split_at(carried.unwrap_or(0));
         while let Some(rank) = ranks.next_if(|&rank| rank < passed) {
             let number = met[((rank - first) / each) as usize] as usize;
-            let value = member.map(|at| &keys.row(number)[at]);
-            let value = value.or(members.get(((rank - first) % each) as usize));
+            let nth = (rank - first) % each;
+            let block = blocks.get(blocks.partition_point(|block| block.2 <= nth));
+            let own = block.map(|&(number, bits, end)| {
+                nth_member(number, bits, u64::from(bits.count_ones()) + nth - end)
+            });
+            let value = member.map(|at| keys.row(number)[at]).or(own);
             matches
                 .rows
-                .push(before.iter().chain(value).chain(after).copied());
+                .push(before.iter().chain(&value).chain(after).copied());
             matches.keys.push(number);
         }
     }

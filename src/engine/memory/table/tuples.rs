@@ -300,7 +300,7 @@ impl Table {
 
     /// Porter's batched check for duplicates: moves the candidates into the table with one probe
     /// for each key, keeps the new ones as [`Table::new_parts`], and counts them.
-    pub fn check(&mut self, dictionary: &Dictionary, crew: &mut Crew, parks: bool) -> u64 {
+    pub fn check(&mut self, dictionary: &Dictionary, crew: &Crew, parks: bool) -> u64 {
         let added = match self.layout.carried {
             Some(_) => self.absorb_sets(dictionary, crew, parks),
             None => self.absorb_rows(),
@@ -341,7 +341,7 @@ impl Table {
         (own.len() - known) as u64
     }
 
-    fn absorb_sets(&mut self, dictionary: &Dictionary, crew: &mut Crew, parks: bool) -> u64 {
+    fn absorb_sets(&mut self, dictionary: &Dictionary, crew: &Crew, parks: bool) -> u64 {
         let own = &mut self.views[0].groups;
         self.new.resize_with(self.candidates.len(), || own.fresh());
         self.new_from = (self.len == 0 && self.layout.best.is_none()).then_some(0);
@@ -419,7 +419,7 @@ fn absorb(own: &mut Groups, candidates: &mut Groups) -> u64 {
 }
 
 /// The keys of one part are distinct, so their sets can be lent out to the threads.
-fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups, crew: &mut Crew) -> u64 {
+fn absorb_in_parallel(own: &mut Groups, candidates: &mut Groups, crew: &Crew) -> u64 {
     let (keys, sets) = candidates.split();
     let width = own.batch().width;
     let mut groups = [0; Groups::STRIDE];

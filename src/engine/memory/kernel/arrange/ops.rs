@@ -51,8 +51,13 @@ impl Arranger<'_> {
             columns(&|column| into.key[column].is_some()),
         );
         let table = &mut self.tables[probe.table.0];
-        let runs = table.index_runs(keys, values);
+        let runs = table.covering_runs(keys, values);
         let direct = table.runs[runs].is_direct();
+        let kept = table.runs[runs]
+            .values
+            .iter()
+            .map(|&column| into.key[column])
+            .collect();
         self.done.runs.push((probe.table, runs));
         let key = known
             .iter()
@@ -63,7 +68,7 @@ impl Arranger<'_> {
             runs: self.done.runs.len() - 1,
             direct,
             key,
-            into: into.key.iter().flatten().copied().collect(),
+            into: kept,
         });
         self.unpack(probe, None, &into);
     }

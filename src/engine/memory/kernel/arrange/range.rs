@@ -57,7 +57,7 @@ impl Arranger<'_> {
             ordered: self.done.ordered.len() - 1,
             key,
             bounds,
-            into: into.key.iter().flatten().copied().collect(),
+            into: into.key.iter().copied().filter(Option::is_some).collect(),
         }));
         self.unpack(probe, None, &into);
         true

@@ -51,8 +51,8 @@ fn feeds_recipe(kernel: &Kernel, instr: &Instr) -> bool {
         | Instr::Intersect { into, .. }
         | Instr::Subtract { into, .. }
         | Instr::Without { into, .. } => set(into),
-        Instr::Rows { into, .. } => into.iter().any(value),
-        Instr::Range(ranging) => ranging.into.iter().any(value),
+        Instr::Rows { into, .. } => into.iter().flatten().any(value),
+        Instr::Range(ranging) => ranging.into.iter().flatten().any(value),
         Instr::Members { value: into, .. } | Instr::Listed { number: into, .. } => value(into),
         Instr::Group {
             into: Group { key, set: into },

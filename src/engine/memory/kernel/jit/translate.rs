@@ -150,7 +150,7 @@ impl Translation<'_> {
                 let keys = self.b.index(chain.keys);
                 let list = self.b.position(keys, &key, self.next);
                 let numbers = self.b.list(chain.lists, list);
-                self.each_row(pc, numbers, &[number]);
+                self.each_row(pc, numbers, &[Some(number)]);
             }
             Instr::Group {
                 index,
@@ -244,7 +244,7 @@ impl Translation<'_> {
         self.b.def_var(self.sets[into], result);
     }
 
-    fn rows(&mut self, pc: usize, runs: usize, direct: bool, key: &[Reg], into: &[Reg]) {
+    fn rows(&mut self, pc: usize, runs: usize, direct: bool, key: &[Reg], into: &[Option<Reg>]) {
         let key: Vec<Value> = key.iter().map(|&register| self.value(register)).collect();
         let rows = self.b.rows(runs, direct, &key, into.len(), self.next);
         self.each_row(pc, rows, into);
@@ -261,7 +261,7 @@ impl Translation<'_> {
     }
 
     /// Loops over the rows between two addresses.
-    fn each_row(&mut self, pc: usize, rows: [Value; 2], into: &[Reg]) {
+    fn each_row(&mut self, pc: usize, rows: [Value; 2], into: &[Option<Reg>]) {
         // Nothing else polls in a nest of these loops that emits nothing.
         let flag = self.b.field(offset_of!(Frame, stop));
         let stop = self.b.ins().atomic_load(I8, MemFlagsData::trusted(), flag);
@@ -286,7 +286,7 @@ impl Translation<'_> {
             self.pay(one);
         }
         let into = Group {
-            key: into.iter().copied().map(Some).collect(),
+            key: into.to_vec(),
             set: None,
         };
         self.unpack(&into, row, row);
