@@ -17,7 +17,7 @@ pub use api::*;
 pub use base::error::{Diagnostic, Error, Result, Stop};
 pub use base::settings::{Check, Engine};
 pub use base::source::Span;
-pub use base::stats::{Batches, Stats};
+pub use base::stats::{Batches, Phases, Stats};
 pub use grammar::{Form, NoParse, Strategy, Tree, TreeNode};
 pub use maintain::Method;
 pub use program::builtin::WordSize;

@@ -67,6 +67,12 @@ impl Options {
         self
     }
 
+    /// Fills in [`Stats::phases`](crate::Stats::phases). Unlike a profile, this does not change how a goal runs.
+    pub fn time_phases(mut self, time: bool) -> Options {
+        self.settings.times_phases = time;
+        self
+    }
+
     /// Stops any one call that takes longer than this.
     pub fn timeout(mut self, timeout: impl Into<Option<Duration>>) -> Options {
         self.timeout = timeout.into();

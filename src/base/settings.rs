@@ -44,6 +44,8 @@ pub(crate) struct Settings {
     pub keeps_units: bool,
     /// Time every step, for a plan or a profile.
     pub profile: bool,
+    /// Fill in [`Phases`](super::stats::Phases).
+    pub times_phases: bool,
     pub switches: Switches,
     /// Makes the planner's estimates wrong at random from this seed, its budgets tiny, and threads
     /// share even small batches. Tests use it to show that no answer depends on the plan.

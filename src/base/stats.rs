@@ -1,6 +1,6 @@
 //! Counters of the work that answered a goal.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::base::settings::Engine;
 
@@ -28,6 +28,40 @@ pub struct Stats {
     pub compile_time: Duration,
     /// Time spent deducing, compilation aside.
     pub run_time: Duration,
+    /// Parts of the run time, if [`Options::time_phases`](crate::Options::time_phases) asks for them.
+    pub phases: Phases,
+}
+
+/// Where the time of a deduction in memory went, by the clock on the wall.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Phases {
+    /// Running kernels, the only part that native code makes faster.
+    pub joining: Duration,
+    /// Merging what they made into the tables.
+    pub checking: Duration,
+    /// Building indexes, and keeping them up.
+    pub indexing: Duration,
+    /// Ordering joins.
+    pub planning: Duration,
+}
+
+/// The time since it was started, if it was.
+#[derive(Clone, Copy)]
+pub(crate) struct Stopwatch(Option<Instant>);
+
+impl Stopwatch {
+    #[inline]
+    pub fn start_if(is_wanted: bool) -> Stopwatch {
+        Stopwatch(is_wanted.then(Instant::now))
+    }
+
+    #[inline]
+    pub fn add_to(self, total: &mut Duration) {
+        if let Some(start) = self.0 {
+            *total += start.elapsed();
+        }
+    }
 }
 
 impl Stats {
@@ -49,6 +83,10 @@ impl Stats {
         }
         self.compile_time += other.compile_time;
         self.run_time += other.run_time;
+        self.phases.joining += other.phases.joining;
+        self.phases.checking += other.phases.checking;
+        self.phases.indexing += other.phases.indexing;
+        self.phases.planning += other.phases.planning;
     }
 }
 

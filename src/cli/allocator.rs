@@ -15,6 +15,16 @@ const LARGE: usize = 1 << 17;
 
 pub struct BySize;
 
+/// Left alone, glibc raises the size from which it maps a block to that of the largest one freed, and keeps
+/// the holes of all below that.
+pub fn set_up() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this sets a number, before there is a second thread.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+    }
+}
+
 /// Makes the same call on whichever allocator serves this size.
 macro_rules! by_size {
     ($size:expr, $call:ident($($arg:expr),*)) => {

@@ -205,11 +205,11 @@ pub struct WorkArgs {
     /// What executes the deduction
     #[arg(long, help_heading = "Engine", env = "EARLOG_ENGINE")]
     #[arg(default_value = "auto", value_parser = one_of_or_empty(ENGINES))]
-    engine: Engine,
+    pub engine: Option<Engine>,
     /// How a new clause is compared with those already derived
     #[arg(long, help_heading = "Engine", env = "EARLOG_CHECK")]
     #[arg(default_value = "batched", value_parser = one_of_or_empty(CHECKS))]
-    check: Check,
+    pub check: Option<Check>,
     /// Use this many threads [default: one a core]
     #[arg(short, long, help_heading = "Engine", value_name = "N", value_parser = threads)]
     jobs: Option<usize>,
@@ -230,13 +230,15 @@ impl WorkArgs {
     /// The options, with a time limit that runs from now.
     pub fn options(&self) -> Options {
         let deadline = self.timeout.and_then(|t| Instant::now().checked_add(t));
-        (Options::new().engine(self.engine).check(self.check))
-            .threads(match POOL.get() {
-                Some(false) => Some(1),
-                _ => self.jobs.filter(|&threads| threads > 0),
-            })
-            .deadline(deadline)
-            .max_memory(self.max_memory)
+        (Options::new()
+            .engine(self.engine.unwrap_or_default())
+            .check(self.check.unwrap_or_default()))
+        .threads(match POOL.get() {
+            Some(false) => Some(1),
+            _ => self.jobs.filter(|&threads| threads > 0),
+        })
+        .deadline(deadline)
+        .max_memory(self.max_memory)
     }
 
     /// A database in memory with these sources.
@@ -262,7 +264,7 @@ impl WorkArgs {
             database.on_notice(report::notice);
         }
         terminal::follow(database.handle());
-        report::note_engine(self.engine);
+        report::note_engine(self.engine.unwrap_or_default());
         self.libraries.load(&mut database)?;
         Ok(database)
     }
@@ -317,7 +319,8 @@ impl OutputArgs {
             options
                 .limit(self.limit)
                 .sorted(!self.unsorted)
-                .profile(self.profile),
+                .profile(self.profile)
+                .time_phases(self.stats),
         );
     }
 }

@@ -68,6 +68,7 @@ Examples:
 Exit status: 0 done, 1 error, 2 wrong usage, 3 stopped by a limit, 130 interrupted.";
 
 fn main() -> ExitCode {
+    allocator::set_up();
     report::conclude(match Command::parse() {
         Command::Run(run) => run.execute(),
         Command::Load(load) => load.execute(),

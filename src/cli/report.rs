@@ -194,7 +194,22 @@ pub fn stats(stats: &Stats) {
         ("compile time", format!("{:.2?}", stats.compile_time)),
         ("run time", format!("{:.2?}", stats.run_time)),
     ];
-    for (name, value) in lines {
+    let phases = phases(stats)
+        .into_iter()
+        .filter(|(_, time)| !time.is_zero());
+    let phases = phases.map(|(name, time)| (name, format!("{time:.2?}")));
+    for (name, value) in lines.into_iter().chain(phases) {
         say(format_args!("{:23}{value}", format!("{name}:")));
     }
+}
+
+/// The parts of the run time, by name.
+pub fn phases(stats: &Stats) -> [(&'static str, std::time::Duration); 4] {
+    let it = stats.phases;
+    [
+        ("joining", it.joining),
+        ("checking", it.checking),
+        ("indexing", it.indexing),
+        ("planning", it.planning),
+    ]
 }

@@ -23,7 +23,7 @@ use crate::base::settings::{Settings, Switch};
 use crate::base::term::{Rows, Term, variable_name};
 use crate::engine::Solver;
 use crate::program::{Clause, FactTable};
-use crate::rules::lower::assign_strata;
+use crate::rules::lower::{assign_strata, find_limits};
 use crate::rules::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -187,7 +187,7 @@ impl<'a> DeltaRules<'a> {
                 let pred = self.pred(id);
                 (pred.rules, pred.keep) = (rules, source.keep.clone());
                 (pred.ground_only, pred.auxiliary) = (source.ground_only, source.auxiliary);
-                pred.declared = source.declared;
+                (pred.declared, pred.inputs) = (source.declared, source.inputs.clone());
             }
             Version::Change(change) => self.pred(id).rules = self.delta_rules(pred, change),
         }
@@ -263,6 +263,7 @@ impl<'a> DeltaRules<'a> {
             self.define(pred, version);
         }
         assign_strata(&mut self.rules);
+        find_limits(&mut self.rules);
         self.rules
     }
 

@@ -154,7 +154,7 @@ impl Scope {
 fn has_no_delta_rules(pred: &Pred, is_stored: bool) -> bool {
     let mut literals = pred.literals();
     match pred.keep {
-        _ if pred.buries_texts => true,
+        _ if pred.buries_texts || !pred.inputs.is_empty() => true,
         Keep::Choice(_) | Keep::Numbered => true,
         Keep::Best { .. } if !is_stored => true,
         _ => literals.any(|literal| matches!(literal.kind, Kind::Unless(_))),

@@ -28,6 +28,11 @@ pub(in crate::api) struct Wanted {
 }
 
 impl Database {
+    /// Whether a program in Soufflé's language was included, so that [`outputs`](Self::outputs) has work to do.
+    pub fn has_outputs(&self) -> bool {
+        self.wanted.is_some()
+    }
+
     /// Derives, in one run, all that the `.output` and `.printsize` of the last included program in
     /// Soufflé's language ask for. `None` if there is no such program.
     ///

@@ -5,13 +5,13 @@
 //! as much as the plan that it hid, and no more.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::agenda::{Job, JoinId};
 use super::discover::Origin;
 use super::plans::slot;
 use super::state::{Action, Batch, Deduction, Driver, JoinState, Life, Occasion};
 use crate::base::error::Result;
+use crate::base::stats::Stopwatch;
 use crate::engine::chart::{End, Limit};
 use crate::plan::join::{Join, Relation};
 use crate::plan::shape::Shape;
@@ -191,10 +191,10 @@ impl Deduction {
                 (&state.plans[batch.plan], state.is_demand, state.join.target);
             let (input, is_first) = (plan.input(), plan.work == 0);
             let (budget, mut work) = (room.min(credit).min(batch.slice.unwrap_or(u64::MAX)), 0);
-            let start = self.settings.profile.then(Instant::now);
+            let watch = Stopwatch::start_if(self.settings.profile);
             let end = self.pump(batch, 0, input, budget, &mut work);
             let plan = &mut self.joins[batch.join.0].plans[batch.plan];
-            plan.elapsed += start.map(|start| start.elapsed()).unwrap_or_default();
+            watch.add_to(&mut plan.elapsed);
             plan.work += work;
             plan.credit = plan.credit.saturating_sub(work);
             let end = end?;

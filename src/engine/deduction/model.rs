@@ -72,6 +72,7 @@ impl Deduction {
             },
             derived: (0, 0),
             elapsed: Duration::ZERO,
+            planning: Duration::ZERO,
         }
     }
 
@@ -168,6 +169,7 @@ impl Model for Deduction {
             shapes: self.derived.1 + self.run.touched.len() as u64,
             ..self.chart.stats()
         };
+        stats.phases.planning = self.planning;
         stats.run_time = self.elapsed.saturating_sub(stats.compile_time);
         stats
     }

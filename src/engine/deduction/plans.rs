@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::agenda::JoinId;
 use super::state::{Batch, Deduction, JoinState, Occasion, Plan};
 use crate::base::error::Result;
+use crate::base::stats::Stopwatch;
 use crate::plan::order::{Request, order};
 use crate::plan::pipeline;
 use crate::plan::shape::Shape;
@@ -106,6 +107,7 @@ impl Deduction {
         if driver.is_none() && occasion != Occasion::Overrun {
             own.seen.runs = 1 + earlier.map(|it| it.batches).sum::<u64>();
         }
+        let watch = Stopwatch::start_if(self.settings.times_phases);
         let order = order(Request {
             join: atoms,
             driver,
@@ -114,6 +116,7 @@ impl Deduction {
             dictionary: &self.dictionary,
             settings: &self.settings,
         });
+        watch.add_to(&mut self.planning);
         let table = driver.and_then(|atom| atoms.atoms[atom].table());
         let rate = order.cost / table.map_or(1, |table| self.chart.size(table).max(1)) as f64;
         let sizes = tables

@@ -55,6 +55,7 @@ pub(crate) struct Deduction {
     /// The clauses and shapes of the runs that have finished since the goal was asked.
     pub(super) derived: (u64, u64),
     pub(super) elapsed: Duration,
+    pub(super) planning: Duration,
 }
 
 /// One search for some goals. Runs share only complete predicates, so any one can be thrown away.

@@ -4,7 +4,7 @@
 //! caller starts alone, so that small batches pay for nothing. Helpers take steps from the other end of the
 //! list, and so threads share one step only when no whole one is left.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use smallvec::SmallVec;
@@ -15,6 +15,7 @@ use super::kernel::{Tier, Worker};
 use super::table::Groups;
 use crate::base::error::Result;
 use crate::base::settings::Engine;
+use crate::base::stats::Stopwatch;
 use crate::base::threads::Crew;
 use crate::engine::chart::{Assignment, End};
 use crate::plan::step::{Input, TableId};
@@ -31,7 +32,13 @@ impl MemoryChart {
         outcomes: &mut [(End, u64)],
     ) -> Result<()> {
         let mut all = SmallVec::<[Assignment; 1]>::from_slice(all);
+        let watch = self.stopwatch();
         self.prepare(&mut all);
+        watch.add_to(&mut self.stats.phases.indexing);
+        if self.settings.engine == Engine::Jit {
+            self.compile(&all);
+        }
+        let watch = self.stopwatch();
         let taken = match all[..] {
             [
                 Assignment {
@@ -82,6 +89,7 @@ impl MemoryChart {
         }
         let reports = SmallVec::<[_; 1]>::from_iter(jobs.drain(..).map(Job::report));
         drop(jobs);
+        watch.add_to(&mut self.stats.phases.joining);
         targets
             .drain(..)
             .for_each(|(target, parts)| self.tables[target.0].candidates = parts);
@@ -95,6 +103,8 @@ impl MemoryChart {
             }) += 1;
             self.stats.kernels += report.kernels;
             self.stats.compile_time += report.compile_time;
+            let joining = &mut self.stats.phases.joining;
+            *joining = joining.saturating_sub(report.compile_time);
             let origins = state.arranged.iter().flat_map(|it| &it.origins).copied();
             for (count, op) in report
                 .counts
@@ -108,7 +118,7 @@ impl MemoryChart {
         self.control.poll()
     }
 
-    /// Gives each step its kernel, brings its indexes up to date, and compiles it if all are to be.
+    /// Gives each step its kernel, and brings its indexes up to date.
     #[inline]
     fn prepare(&mut self, all: &mut [Assignment]) {
         let mut stale = Vec::new();
@@ -139,16 +149,17 @@ impl MemoryChart {
                 self.tables[table.0].views[view].put_back(at, chain)
             });
         }
-        if self.settings.engine == Engine::Jit {
-            let tiers = all
-                .iter()
-                .filter_map(|it| self.steps[it.step.0].tier.as_deref());
-            let new = Vec::from_iter(tiers.filter(|tier| tier.claim()));
-            let start = (!new.is_empty()).then(Instant::now);
-            self.crew.each(new.iter().copied(), Tier::compile);
-            self.stats.kernels += new.iter().filter(|tier| tier.native().is_some()).count() as u64;
-            self.stats.compile_time += start.map_or(Duration::ZERO, |start| start.elapsed());
-        }
+    }
+
+    fn compile(&mut self, all: &[Assignment]) {
+        let tiers = all
+            .iter()
+            .filter_map(|it| self.steps[it.step.0].tier.as_deref());
+        let new = Vec::from_iter(tiers.filter(|tier| tier.claim()));
+        let watch = Stopwatch::start_if(!new.is_empty());
+        self.crew.each(new.iter().copied(), Tier::compile);
+        self.stats.kernels += new.iter().filter(|tier| tier.native().is_some()).count() as u64;
+        watch.add_to(&mut self.stats.compile_time);
     }
 }
 

@@ -13,7 +13,7 @@ use super::chart::{Assignment, Chart, End, Limit};
 use crate::base::control::Control;
 use crate::base::error::Result;
 use crate::base::settings::{Engine, Settings, Switch};
-use crate::base::stats::Stats;
+use crate::base::stats::{Stats, Stopwatch};
 use crate::base::term::{Dictionary, Rows, Sink};
 use crate::base::threads::Crew;
 use crate::plan::step::{Input, Layout, Op, Step, StepId, TableId};
@@ -79,6 +79,11 @@ impl MemoryChart {
             settings: settings.clone(),
             stats: Stats::default(),
         }
+    }
+
+    #[inline]
+    fn stopwatch(&self) -> Stopwatch {
+        Stopwatch::start_if(self.settings.times_phases)
     }
 
     /// Gives a step its kernel and its indexes.
@@ -214,10 +219,13 @@ impl Chart for MemoryChart {
     }
 
     fn check(&mut self, table: TableId) -> Result<u64> {
+        let watch = self.stopwatch();
         self.tables[table.0].retire();
         self.review(table);
         let parks = self.settings.is_on(Switch::Parking);
-        Ok(self.tables[table.0].check(&self.dictionary, &self.crew, parks))
+        let added = self.tables[table.0].check(&self.dictionary, &self.crew, parks);
+        watch.add_to(&mut self.stats.phases.checking);
+        Ok(added)
     }
 
     fn retire(&mut self, table: TableId) {
@@ -225,7 +233,9 @@ impl Chart for MemoryChart {
     }
 
     fn complete(&mut self, table: TableId) {
+        let watch = self.stopwatch();
         self.unused(table).complete();
+        watch.add_to(&mut self.stats.phases.indexing);
         let mut bytes = 0;
         let fits = |&&(table, index): &&(TableId, IndexId)| {
             bytes += self.tables[table.0].bytes_of(index);

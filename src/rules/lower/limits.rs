@@ -6,11 +6,16 @@
 use crate::program::Keep;
 use crate::rules::{Pred, RuleSet};
 
-pub(super) fn limit_recursions(rules: &mut RuleSet) {
+/// The rules must have their strata.
+pub(crate) fn find_limits(rules: &mut RuleSet) {
     let limited = rules
         .ids()
         .filter_map(|id| Some((id, rules[id].declared.limit?.max(1))));
     rules.limits = limited.filter(|&(id, _)| rules.is_recursive(id)).collect();
+}
+
+pub(super) fn limit_recursions(rules: &mut RuleSet) {
+    find_limits(rules);
     let strata = Vec::from_iter(rules.limits.iter().map(|&(id, _)| rules[id].stratum));
     // The rules that close, prune or join a relation's given tuples always run to their end.
     let given = rules

@@ -26,6 +26,7 @@ use std::sync::Arc;
 
 use ahash::{AHashMap, AHashSet};
 
+pub(crate) use limits::find_limits;
 pub(crate) use names::{Callee, built_in};
 pub(crate) use strata::assign as assign_strata;
 
