@@ -9,6 +9,7 @@ from .measure import ROOT, Bench
 
 # Each is a module with a function `run(bench)`.
 SUITES = [
+    "real",
     "race",
     "unseen",
     "goals",
@@ -21,12 +22,21 @@ SUITES = [
 ]
 
 
+def absolute(path: str) -> Path:
+    return Path(path).absolute()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python3 -m benches", description=__doc__)
     parser.add_argument("suites", nargs="*", default=SUITES, help=" ".join(SUITES))
-    parser.add_argument("--bin", type=Path, default=ROOT / "target" / "release" / "earlog")
+    parser.add_argument("--bin", type=absolute, default=ROOT / "target" / "release" / "earlog")
     parser.add_argument("--real", type=Path, help="a folder with hmmer/, clap-borrowck/ and atis/")
-    parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir()) / "earlog-bench")
+    parser.add_argument("--programs", type=absolute, help="has doop/, nemo-examples/ and ddisasm/")
+    parser.add_argument("--facts", type=absolute, help="has doop/ and ddisasm/")
+    parser.add_argument("--executables", type=absolute, help="Soufflé's, named as the programs")
+    parser.add_argument(
+        "--cache", type=absolute, default=Path(tempfile.gettempdir()) / "earlog-bench"
+    )
     parser.add_argument("--runs", type=int, default=3, help="of each command; the median counts")
     parser.add_argument("--seed", type=int, default=1, help="of the generated facts")
     parser.add_argument("--limit", type=int, default=120, help="seconds for one run")

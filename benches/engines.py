@@ -1,11 +1,12 @@
 """earlog's engines and checks against each other, by the times that `--stats` reports."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from .measure import Bench, Command, Run, agreed_count, duration, print_header, print_row
-from .workloads import WHOLE, Workload, chosen
+from .workloads import UNSEEN, WHOLE, Workload, chosen
 
+ENGINES = "interp", "jit", "auto"
 UNITS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
 # Sizes that the general engine finishes.
 SMALL = {
@@ -17,13 +18,13 @@ NOT_GROUND = {"open-rights": Workload("open-rights", "small", "path(X, Y)")}
 
 
 def reported(run: Run, what: str) -> float:
-    found = re.search(rf"^{what} time: +([\d.]+) ?(\S+)", run.stderr, re.MULTILINE)
+    found = re.search(rf"^{what}: +([\d.]+) ?(\S+)", run.stderr, re.MULTILINE)
     assert found, run.stderr
     return float(found[1]) * UNITS[found[2]]
 
 
 def total(run: Run) -> float:
-    return reported(run, "run") + reported(run, "compile")
+    return reported(run, "run time") + reported(run, "compile time")
 
 
 def compare(bench: Bench, name: str, commands: Mapping[str, Command]) -> dict[str, Run]:
@@ -32,17 +33,38 @@ def compare(bench: Bench, name: str, commands: Mapping[str, Command]) -> dict[st
     return runs
 
 
-def run(bench: Bench) -> None:
-    columns = "interp", "jit", "jit compiling", "interp ÷ jit", "auto", "auto ÷ the better"
+def report(results: Iterable[tuple[str, Mapping[str, Run]]]) -> None:
+    columns = (
+        "interp",
+        "jit",
+        "jit compiling",
+        "interp ÷ jit",
+        "In joins",
+        "auto",
+        "auto ÷ the better",
+    )
     print_header("The JIT and the interpreter", "Workload", *columns)
-    for name, work, facts in chosen(bench, WHOLE):
-        engines = ("interp", "jit", "auto")
-        runs = compare(bench, name, {e: work.command(bench, facts, "--engine", e) for e in engines})
-        interp, jit, auto = (runs[engine] for engine in engines)
-        times = reported(interp, "run"), reported(jit, "run"), reported(jit, "compile")
+    for name, runs in results:
+        interp, jit, auto = (runs[engine] for engine in ENGINES)
+        times = (
+            reported(interp, "run time"),
+            reported(jit, "run time"),
+            reported(jit, "compile time"),
+        )
+        gains = times[0] / times[1], reported(interp, "joining") / reported(jit, "joining")
         gap = total(auto) / min(total(interp), total(jit))
-        gain = f"{times[0] / times[1]:.2f}"
-        print_row([name, *map(duration, times), gain, duration(total(auto)), f"{gap:.2f}"])
+        ratios = (f"{gain:.2f}" for gain in gains)
+        print_row([name, *map(duration, times), *ratios, duration(total(auto)), f"{gap:.2f}"])
+
+
+def run(bench: Bench) -> None:
+    report(
+        (
+            name,
+            compare(bench, name, {e: work.command(bench, facts, "--engine", e) for e in ENGINES}),
+        )
+        for name, work, facts in chosen(bench, WHOLE | UNSEEN)
+    )
 
     print_header("Tuples and terms", "Workload", "general", "auto", "general ÷ auto")
     for name, work, facts in chosen(bench, SMALL):

@@ -32,6 +32,9 @@ class Run:
 class Bench:
     bin: Path
     real: Path | None
+    programs: Path | None
+    facts: Path | None
+    executables: Path | None
     cache: Path
     runs: int
     seed: int
@@ -73,9 +76,10 @@ class Bench:
         self,
         commands: Mapping[str, Command],
         before: Callable[[str], object] = lambda label: None,
+        after: Callable[[str], object] = lambda label: None,
         key: Callable[[Run], float] = lambda run: run.seconds,
     ) -> dict[str, Run]:
-        """The median run of each command that finished. `before` prepares a run, untimed."""
+        """The median run of each command that finished. `before` and `after` are not timed."""
         results: dict[str, list[Run]] = {label: [] for label in commands}
         for _ in range(self.runs):
             for label in list(results):
@@ -84,6 +88,7 @@ class Bench:
                     results[label].append(run)
                 else:
                     del results[label]
+                after(label)
         return {label: sorted(runs, key=key)[len(runs) // 2] for label, runs in results.items()}
 
 

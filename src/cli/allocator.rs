@@ -15,15 +15,47 @@ const LARGE: usize = 1 << 17;
 
 pub struct BySize;
 
-/// Left alone, glibc raises the size from which it maps a block to that of the largest one freed, and keeps
-/// the holes of all below that.
-pub fn set_up() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: this sets a number, before there is a second thread.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+/// What the system's allocator is told, where it is glibc's.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod system {
+    const PAGE: usize = 1 << 12;
+    const HUGE_PAGE: usize = 1 << 21;
+
+    /// Left alone, it raises the size from which it maps a block to that of the largest one freed, and keeps
+    /// the holes of all below that.
+    pub fn set_up() {
+        // SAFETY: this sets a number, before there is a second thread.
+        unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20) };
+    }
+
+    /// Hash tables are probed at random, so they miss the TLB far less in huge pages.
+    ///
+    /// # Safety
+    /// The block must be live, and come from [`BySize`](super::BySize) with this size.
+    #[inline]
+    pub unsafe fn advise(block: *mut u8, size: usize) {
+        if size >= HUGE_PAGE {
+            // SAFETY: so large a block is the system's, and the advice changes no contents. It covers the whole
+            // mapping, since one that is split cannot be moved.
+            unsafe {
+                let (offset, size) = (block.addr() % PAGE, libc::malloc_usable_size(block.cast()));
+                libc::madvise(
+                    block.wrapping_sub(offset).cast(),
+                    offset + size,
+                    libc::MADV_HUGEPAGE,
+                );
+            }
+        }
     }
 }
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+mod system {
+    pub fn set_up() {}
+    pub unsafe fn advise(_: *mut u8, _: usize) {}
+}
+
+pub use system::set_up;
 
 /// Makes the same call on whichever allocator serves this size.
 macro_rules! by_size {
@@ -33,13 +65,18 @@ macro_rules! by_size {
     };
 }
 
-/// Memory that the system refuses is a limit like any other, and no reason to abort.
-#[inline]
-fn granted(block: *mut u8) -> *mut u8 {
-    if block.is_null() {
-        out_of_memory();
-    }
-    block
+/// The same for a call that gives a block. Memory that the system refuses is a limit like any other, and no
+/// reason to abort.
+macro_rules! granted {
+    ($size:expr, $call:ident($($arg:expr),*)) => {{
+        let block = by_size!($size, $call($($arg),*));
+        if block.is_null() {
+            out_of_memory();
+        }
+        // SAFETY: it has just been made with this size.
+        unsafe { system::advise(block, $size) };
+        block
+    }};
 }
 
 /// Allocates nothing.
@@ -55,12 +92,12 @@ fn out_of_memory() -> ! {
 unsafe impl GlobalAlloc for BySize {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        granted(by_size!(layout.size(), alloc(layout)))
+        granted!(layout.size(), alloc(layout))
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        granted(by_size!(layout.size(), alloc_zeroed(layout)))
+        granted!(layout.size(), alloc_zeroed(layout))
     }
 
     #[inline]
@@ -70,7 +107,7 @@ unsafe impl GlobalAlloc for BySize {
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         if (layout.size() < LARGE) == (size < LARGE) {
-            return granted(by_size!(size, realloc(block, layout, size)));
+            return granted!(size, realloc(block, layout, size));
         }
         // SAFETY: the caller promises that `size` is valid for this alignment, and that the block has
         // this layout. The new block is another, never null, and both hold the bytes that are copied.

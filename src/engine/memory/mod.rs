@@ -95,6 +95,7 @@ impl MemoryChart {
             step,
             &mut self.tables,
             &self.dictionary,
+            &self.crew,
             self.settings.switches,
         );
         (arranged.leases(step.source.table))
@@ -177,7 +178,8 @@ impl MemoryChart {
     #[inline]
     fn review(&mut self, table: TableId) {
         if let Some(carried) = self.tables[table.0].review() {
-            self.unused(table).carry(carried);
+            self.unused(table);
+            self.tables[table.0].carry(carried, &self.crew);
         }
     }
 }

@@ -80,6 +80,24 @@ impl<'a> Batch<'a> {
             sets: self.sets.get(groups).unwrap_or(&[]),
         }
     }
+
+    /// This many parts, with about as many tuples in each.
+    pub fn split(self, parts: usize) -> impl ExactSizeIterator<Item = Batch<'a>> {
+        let share = if parts > 1 {
+            self.tuples() / parts as u64
+        } else {
+            0
+        };
+        let mut end = 0;
+        (0..parts).map(move |part| {
+            let (start, mut tuples) = (end, 0);
+            while end < self.len && tuples < share {
+                tuples += self.sets.get(end).map_or(1, Set::len);
+                end += 1;
+            }
+            self.slice(start..if part + 1 == parts { self.len } else { end })
+        })
+    }
 }
 
 impl Groups {

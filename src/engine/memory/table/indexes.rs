@@ -7,6 +7,7 @@ use super::survey::Survey;
 use super::tuples::Table;
 use super::view::View;
 use crate::base::term::{Const, Dictionary};
+use crate::base::threads::Crew;
 use crate::plan::statistics::Spread;
 
 /// An index on a table this large is given its room at the start.
@@ -23,23 +24,18 @@ pub(crate) enum IndexId {
 
 impl Table {
     /// A view of these columns that carries the one at this position, kept current from now on.
-    pub fn add_view(&mut self, columns: Vec<usize>, carried: Option<usize>) -> usize {
+    pub fn add_view(&mut self, columns: Vec<usize>, carried: Option<usize>, crew: &Crew) -> usize {
         let mut view = View::new(columns, carried);
-        let (batch, from) = self.contents();
-        if self.len() >= WORTH_ROOM {
-            view.groups
-                .reserve(self.room_for(&Vec::from_iter(view.key())));
-        }
-        view.add(batch, from);
+        let ((batch, from), keys) = (self.contents(), self.room_for(&Vec::from_iter(view.key())));
+        view.fill(batch, from, keys, crew);
         self.views.add(view)
     }
 
-    /// Somewhat fewer keys than there seem to be, since room that is not needed is never given back.
-    fn room_for(&self, key: &[usize]) -> usize {
-        if key.is_empty() {
-            0
-        } else {
-            (0.75 * self.keys(key)) as usize
+    /// The keys that an index will have, if the table is large enough for that to matter.
+    pub(super) fn room_for(&self, key: &[usize]) -> usize {
+        match key.is_empty() || self.len() < WORTH_ROOM {
+            true => 0,
+            false => self.keys(key) as usize,
         }
     }
 
@@ -54,11 +50,7 @@ impl Table {
             .runs
             .position(|runs| runs.key == key && runs.values == values);
         known.unwrap_or_else(|| {
-            let room = if self.len() >= WORTH_ROOM {
-                self.room_for(&key)
-            } else {
-                0
-            };
+            let room = self.room_for(&key) * 3 / 4;
             let runs = match self.rows() {
                 Some(rows) => Runs::new(rows, key, values, room),
                 None => Runs::new(Batch::of(&self.flat()), key, values, room),

@@ -283,12 +283,13 @@ impl Table {
 
     /// Keeps its tuples and candidates around another column. It must have no new tuples, and no step
     /// may be arranged for it.
-    pub fn carry(&mut self, carried: Option<usize>) {
+    pub fn carry(&mut self, carried: Option<usize>, crew: &Crew) {
         let parts = self.take_candidates();
-        let from = std::mem::replace(&mut self.layout.carried, carried);
         let mut own = View::new((0..self.layout.width).collect(), carried);
         let (key, mut candidates) = (Vec::from_iter(own.key()), own.groups.clone());
-        own.add(self.views[0].groups.batch(), from);
+        let keys = self.room_for(&key);
+        let from = std::mem::replace(&mut self.layout.carried, carried);
+        own.fill(self.views[0].groups.batch(), from, keys, crew);
         (parts.into_iter())
             .for_each(|part| regroup(part.batch(), from, &mut candidates, &key, carried));
         self.review_at = self

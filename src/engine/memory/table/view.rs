@@ -8,9 +8,14 @@ use super::groups::{Batch, Groups};
 use super::lists::Lists;
 use super::pool::Pool;
 use crate::base::term::Const;
+use crate::base::threads::Crew;
 
 /// Fewer tuples than this are added to an index in less time than threads take to share the work.
 pub(super) const WORTH_SHARING: usize = 512;
+
+/// Threads fill a view side by side only if it has this many tuples, and sets of this size, which merge cheaply.
+const LARGE_VIEW: u64 = 1 << 13;
+const LARGE_SETS: u64 = 8;
 
 pub(crate) struct View {
     /// The table's columns that it has, ascending.
@@ -137,6 +142,28 @@ impl View {
         regroup(batch, from, &mut self.groups, &key, carried);
     }
 
+    /// The same for a whole table, which has about this many of the view's keys.
+    pub(super) fn fill(&mut self, batch: Batch<'_>, from: Option<usize>, keys: usize, crew: &Crew) {
+        let tuples = batch.tuples();
+        let takes_sets_apart = self.carried.is_some() && self.carried_column() != from;
+        let is_shared = takes_sets_apart && tuples >= LARGE_VIEW.max(LARGE_SETS * keys as u64);
+        let threads = if is_shared { crew.threads() } else { 1 };
+        let mut others =
+            Vec::from_iter((1..threads).map(|_| View::new(self.columns.clone(), self.carried)));
+        // Somewhat less, since room that is not needed is never given back.
+        self.groups.reserve(keys - keys / 4);
+        let views = [&mut *self].into_iter().chain(&mut others);
+        crew.each(views.zip(batch.split(threads)), |(view, part)| {
+            view.add(part, from)
+        });
+        for other in &mut others {
+            let (keys, sets) = other.groups.split();
+            self.groups.update(keys, sets.len(), |at, set| {
+                set.union(&std::mem::take(&mut sets[at]))
+            });
+        }
+    }
+
     /// Those of a chain alone, or else of all but the chains.
     pub(super) fn bytes_of(&self, chain: Option<usize>) -> usize {
         self.index(chain).rough_bytes() + chain.map_or(0, |chain| self.lists(chain).bytes())
@@ -247,4 +274,29 @@ pub(super) fn regroup(
         }
         Ok(())
     });
+}
+
+#[test]
+fn threads_fill_a_view_as_one_does() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let cells =
+        Vec::from_iter((0..60_000).map(|_| Const::from_bits(random.u32(..300).pow(2) / 300)));
+    let (rows, mut table) = (
+        crate::base::term::Rows::from_cells(2, cells),
+        View::new(vec![0, 1], Some(0)),
+    );
+    table.add(Batch::of(&rows), None);
+    for (batch, from) in [(Batch::of(&rows), None), (table.groups.batch(), Some(0))] {
+        let [alone, shared] = [Some(1), None].map(|threads| {
+            let (mut view, mut all) = (View::new(vec![0, 1], Some(1)), Vec::new());
+            view.fill(batch, from, 300, &Crew::new(threads));
+            let Ok(()) = unfold::<Infallible>(view.groups.batch(), Some(1), |cells, _| {
+                all.extend(cells.chunks(2).map(|row| (row[0].bits(), row[1].bits())));
+                Ok(())
+            });
+            all.sort_unstable();
+            all
+        });
+        assert!(alone == shared && alone.len() as u64 == table.groups.batch().tuples());
+    }
 }

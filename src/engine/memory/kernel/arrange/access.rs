@@ -138,7 +138,7 @@ impl Arranger<'_> {
         };
         table.views.position(serves).unwrap_or_else(|| {
             let carried = columns.iter().position(|&column| Some(column) == best);
-            self.tables[probe.table.0].add_view(columns, carried)
+            self.tables[probe.table.0].add_view(columns, carried, self.crew)
         })
     }
 

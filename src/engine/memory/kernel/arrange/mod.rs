@@ -13,6 +13,7 @@ mod witness;
 use super::{Emit, Group, Index, Instr, Kernel, Reg, SetReg};
 use crate::base::settings::{Switch, Switches};
 use crate::base::term::{Const, Dictionary};
+use crate::base::threads::Crew;
 use crate::engine::memory::table::{IndexId, Table};
 use crate::plan::step::{Column, Op, Operand, Probe, Register, Step, TableId};
 use crate::rules::Kind;
@@ -77,6 +78,7 @@ struct Arranger<'a> {
     step: &'a Step,
     tables: &'a mut [Table],
     dictionary: &'a Dictionary,
+    crew: &'a Crew,
     switches: Switches,
     /// The op in hand.
     op: Option<usize>,
@@ -91,6 +93,7 @@ pub(crate) fn arrange(
     step: &Step,
     tables: &mut [Table],
     dictionary: &Dictionary,
+    crew: &Crew,
     switches: Switches,
 ) -> Arranged {
     let carried = tables[step.target.0].layout.carried;
@@ -108,6 +111,7 @@ pub(crate) fn arrange(
     let mut arranger = Arranger {
         step,
         tables,
+        crew,
         dictionary,
         switches,
         op: None,
