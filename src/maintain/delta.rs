@@ -297,7 +297,7 @@ impl<'a> DeltaRules<'a> {
         self.ask(preds.iter().enumerate().map(tagged).collect(), width);
         let answers = self.run(Some(most + 1))?.answers(0)?;
         for answer in answers.iter() {
-            let table = &mut tables[answer[width - 1].as_small().unwrap_or(0) as usize];
+            let table = &mut tables[dictionary.integer(answer[width - 1]).unwrap_or(0) as usize];
             table.push(answer[..table.width()].iter().copied());
         }
         Ok((answers.len() as u64 <= most).then_some(tables))

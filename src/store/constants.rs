@@ -160,6 +160,9 @@ impl Translator<'_> {
 
     /// The constants of these cells.
     pub fn decode(&mut self, cells: &[Cell]) -> Outcome<Vec<Const>> {
+        let sample = cells.iter().take(Dictionary::SAMPLE);
+        self.dictionary
+            .foresee(sample.copied().filter(|&cell| cell >= 0));
         let mut missing = Vec::new();
         let known = |(at, &cell)| {
             self.known_constant(cell).unwrap_or_else(|| {

@@ -13,6 +13,7 @@ pub(crate) struct Const(u32);
 impl Const {
     pub const INLINE: u32 = 1 << 25;
     pub const BIAS: i64 = 1 << 22;
+    pub const ZERO: Const = Const(Const::BIAS as u32);
     /// The empty list, `[]`.
     pub const NIL: Const = Const::entry(0);
     /// The name of a list cell, `'[|]'`.
@@ -21,9 +22,9 @@ impl Const {
     /// [`Dictionary::unsigned`](super::Dictionary::unsigned).
     pub const UNSIGNED: Const = Const::entry(2);
 
-    /// The id of `n`, if it is small enough to need no dictionary.
+    /// See [`Dictionary::small`](super::Dictionary::small).
     #[inline]
-    pub fn small(n: i64) -> Option<Const> {
+    pub(super) fn small(n: i64) -> Option<Const> {
         let id = n.wrapping_add(Const::BIAS) as u64;
         (id < u64::from(Const::INLINE)).then_some(Const(id as u32))
     }

@@ -1,6 +1,7 @@
 //! The table that gives each ground term its id.
 
 use std::hash::{BuildHasher, Hasher};
+use std::sync::OnceLock;
 
 use compact_str::CompactString;
 use hashbrown::{HashTable, hash_table};
@@ -53,6 +54,8 @@ pub(crate) struct Dictionary {
     others: [Shard; SHARDS],
     hasher: ahash::RandomState,
     pub(super) ordinals: Ordinals,
+    /// See [`Dictionary::inline`].
+    pub(super) is_narrow: OnceLock<bool>,
 }
 
 /// The right to intern symbols, held across many to pay for the lock once.
@@ -69,6 +72,7 @@ impl Default for Dictionary {
             others: Default::default(),
             hasher: ahash::RandomState::new(),
             ordinals: Ordinals::default(),
+            is_narrow: OnceLock::new(),
         };
         let known = ["[]", "[|]", "$unsigned"].map(|name| dictionary.symbol(name));
         debug_assert_eq!(known, [Const::NIL, Const::CONS, Const::UNSIGNED]);
@@ -125,7 +129,11 @@ impl Dictionary {
 
     #[inline]
     pub fn intern(&self, value: Value<'_>) -> Const {
-        inline(value).unwrap_or_else(|| {
+        let inline = match value {
+            Value::Int(n) => self.small(n),
+            _ => None,
+        };
+        inline.unwrap_or_else(|| {
             let hash = self.hash(value);
             // Mixed again, or all the hashes in one shard would have some bits in common.
             let shard = (hash.wrapping_mul(0x9E37_79B1) >> (32 - SHARDS.ilog2())) as usize;
@@ -287,14 +295,6 @@ impl Interner<'_> {
 #[inline]
 fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
-}
-
-#[inline]
-fn inline(value: Value<'_>) -> Option<Const> {
-    match value {
-        Value::Int(n) => Const::small(n),
-        _ => None,
-    }
 }
 
 /// Identity, not arithmetic: floats are equal when their bits are.

@@ -6,6 +6,7 @@
 mod bytes;
 mod constant;
 mod dictionary;
+mod inline;
 mod order;
 mod ordinals;
 mod rows;

@@ -75,8 +75,9 @@ impl Dictionary {
 
     /// A number that only this constant has, and that it keeps. A small integer is its own.
     pub fn ord(&self, id: Const) -> i64 {
-        let Some(index) = id.index() else {
-            return id.as_small().unwrap_or(0);
+        let small = self.integer(id).filter(|&n| Const::small(n).is_some());
+        let (Some(index), None) = (id.index(), small) else {
+            return small.unwrap_or(0);
         };
         if let Some(&number) = self.ordinals.0.read().numbers.get(index)
             && number != NONE

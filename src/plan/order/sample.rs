@@ -153,7 +153,7 @@ impl Estimates<'_> {
             row.swap(0, result);
             match builtin {
                 Builtin::Is(expr) => match expr.evaluate(dictionary, &|at| row[at]) {
-                    Ok(Number::Int(n)) => row[0] = Const::small(n)?,
+                    Ok(Number::Int(n)) => row[0] = dictionary.small(n)?,
                     Ok(_) => return None,
                     Err(_) => continue,
                 },

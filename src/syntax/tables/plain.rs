@@ -152,7 +152,8 @@ impl Scanner<'_> {
             let is_last = column + 1 == width;
             let ending = if is_last { b'\n' } else { self.delimiter };
             if self.columns[column].naturals
-                && let Some((id, digits)) = natural(word(bytes, at), ending)
+                && let Some((n, digits)) = natural(word(bytes, at), ending)
+                && let Some(id) = self.dictionary.small(n)
             {
                 piece.cells.push(id);
                 at += digits + 1;
@@ -232,7 +233,7 @@ fn word(bytes: &[u8], at: usize) -> u64 {
 
 /// The number that a word starts with and its digits, if `ending` follows and no zero leads.
 #[inline]
-fn natural(word: u64, ending: u8) -> Option<(Const, usize)> {
+fn natural(word: u64, ending: u8) -> Option<(i64, usize)> {
     let values = word ^ (ONES * u64::from(b'0'));
     // Adding 118 takes a byte to 128 or more just if it is no digit's value.
     let others = (values.wrapping_add(ONES * 118) | values) & HIGH;
@@ -248,7 +249,7 @@ fn natural(word: u64, ending: u8) -> Option<(Const, usize)> {
     let n = (n.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
     let n = (n.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
     let n = n.wrapping_mul(10_000 << 32 | 1) >> 32;
-    Some((Const::small(n as i64)?, digits as usize))
+    Some((n as i64, digits as usize))
 }
 
 /// The first delimiter or line end from `at` on.

@@ -213,6 +213,12 @@ impl Reader<'_> {
             return Ok(false);
         };
         let (layout, before) = (&mut self.layout, out.len());
+        let cells = block.text.split(|c: char| c != '-' && !c.is_alphanumeric());
+        dictionary.foresee(
+            cells
+                .take(Dictionary::SAMPLE)
+                .filter_map(|cell| cell.parse().ok()),
+        );
         if plain::read(block.text, layout, dictionary, self.parallel, out).is_none() {
             out.truncate(before);
             let punctuation = layout.punctuation.clone();

@@ -25,6 +25,8 @@ pub(crate) struct Kernel {
     pub emit: Emit,
     /// The loops from this instruction on only look for a witness, and end at their first emit.
     pub witness: usize,
+    /// The integers that are their own ids, if it has a built-in.
+    pub inline: std::ops::Range<i64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -155,7 +155,7 @@ fn constants(step: &Step) -> Vec<Const> {
         .iter()
         .filter_map(|column| column.checked());
     let operands = operands.chain(step.ops.iter().flat_map(Op::operands));
-    let mut constants: Vec<Const> = Const::small(0).into_iter().collect();
+    let mut constants = vec![Const::ZERO];
     for operand in operands.chain(step.recipe.iter().copied()) {
         if let Operand::Const(value) = operand
             && !constants.contains(&value)

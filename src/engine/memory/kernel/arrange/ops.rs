@@ -217,6 +217,7 @@ impl Arranger<'_> {
         };
         let args: Vec<(Reg, bool)> = inputs.iter().map(arg).collect();
         let builtin = builtin.clone();
+        self.done.kernel.inline = self.dictionary.inline();
         self.push(Instr::Builtin {
             builtin,
             args: args.clone(),

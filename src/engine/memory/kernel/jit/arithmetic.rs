@@ -4,6 +4,8 @@
 //! goes to `slow`, where the built-in's one definition gives the result or the error. So no
 //! instruction here can trap.
 
+use std::ops::Range;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Signature, Value};
@@ -17,6 +19,7 @@ use crate::program::builtin::{
 
 /// Larger expressions are left to the built-in, which keeps compilation quick and shallow.
 const MOST_NODES: usize = 64;
+const INLINE: i64 = Const::INLINE as i64;
 
 /// Whether the built-in has a native form.
 pub(super) fn compiles(builtin: &Builtin) -> bool {
@@ -110,7 +113,7 @@ impl Builder<'_> {
     fn order(&mut self, a: Value, b: Value) -> Value {
         let [a, b] = [a, b].map(|id| self.ins().uextend(I64, id));
         let (either, difference) = (self.ins().bor(a, b), self.ins().isub(a, b));
-        self.unless_inline(either, difference, |this| {
+        self.unless_below(either, INLINE, difference, |this| {
             this.call(runtime::order as _, &[a, b])
         })
     }
@@ -149,7 +152,7 @@ impl Builder<'_> {
     fn integer(&mut self, id: Value, as_bits: bool, slow: Block) -> Value {
         let id = self.ins().uextend(I64, id);
         let small = self.ins().iadd_imm_s(id, -Const::BIAS);
-        self.unless_inline(id, small, |b| {
+        self.unless_below(id, INLINE, small, |b| {
             let large = b.call(
                 if as_bits {
                     runtime::word as _
@@ -167,18 +170,24 @@ impl Builder<'_> {
     /// The id of an integer.
     fn id(&mut self, number: Value, is_unsigned: bool) -> Value {
         let id = self.ins().iadd_imm_s(number, Const::BIAS);
-        let (size, intern) = match is_unsigned {
-            true => (self.ins().umax(id, number), runtime::intern_unsigned as _),
-            false => (id, runtime::intern as _),
+        let Range { start, end } = self.inline;
+        let (size, bound, intern) = match is_unsigned {
+            true => (number, end, runtime::intern_unsigned as _),
+            false => (
+                self.ins().iadd_imm_s(number, -start),
+                end - start,
+                runtime::intern as _,
+            ),
         };
-        let id = self.unless_inline(size, id, |b| b.call(intern, &[number]));
+        let id = self.unless_below(size, bound, id, |b| b.call(intern, &[number]));
         self.ins().ireduce(I32, id)
     }
 
-    /// Gives `inline` if `id` is that of a small integer, and otherwise asks the dictionary.
-    fn unless_inline(
+    /// Gives `inline` if `size`, with no sign, is below the bound, and otherwise asks the dictionary.
+    fn unless_below(
         &mut self,
-        id: Value,
+        size: Value,
+        bound: i64,
         inline: Value,
         ask: impl FnOnce(&mut Self) -> Value,
     ) -> Value {
@@ -187,9 +196,7 @@ impl Builder<'_> {
             self.create_block(),
             self.create_block(),
         );
-        let is_small = self
-            .ins()
-            .icmp_imm_u(IntCC::UnsignedLessThan, id, i64::from(Const::INLINE));
+        let is_small = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, size, bound);
         self.ins().brif(is_small, known, &[], large, &[]);
         self.set_cold_block(large);
         self.switch_to_block(large);

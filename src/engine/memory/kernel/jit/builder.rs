@@ -10,6 +10,8 @@ pub(super) struct Builder<'a> {
     pub inner: FunctionBuilder<'a>,
     /// The function's one parameter.
     pub frame: Value,
+    /// As the kernel has it.
+    pub inline: std::ops::Range<i64>,
 }
 
 impl<'a> Deref for Builder<'a> {

@@ -41,7 +41,11 @@ pub(super) fn translate(kernel: &Kernel, isa: &dyn TargetIsa) -> Function {
     let entry = inner.create_block();
     let frame = inner.append_block_param(entry, I64);
     inner.switch_to_block(entry);
-    let mut b = Builder { inner, frame };
+    let mut b = Builder {
+        inner,
+        frame,
+        inline: kernel.inline.clone(),
+    };
     let (zero, end) = (b.word(0), b.create_block());
     let mut translation = Translation {
         values: (0..kernel.registers).map(|_| b.declare_var(I32)).collect(),
