@@ -11,10 +11,11 @@ from pathlib import Path
 from . import engines
 from .measure import Bench, Command, Run, duration, print_header, print_row
 
+# Each analysis, and the component that configures it.
 DOOP = {
-    "doop-micro": "micro",
-    "doop-insensitive": "context-insensitive",
-    "doop-2-object": "2-object-sensitive+heap",
+    "doop-micro": ("micro", ""),
+    "doop-insensitive": ("context-insensitive", "ContextInsensitiveConfiguration"),
+    "doop-2-object": ("2-object-sensitive+heap", "TwoObjectSensitivePlusHeapConfiguration"),
 }
 CONTESTANTS = {
     "auto": ["-j2"],
@@ -37,12 +38,13 @@ class Program:
 
 
 def programs(bench: Bench, sources: Path, facts: Path) -> Iterator[Program]:
-    for name, analysis in DOOP.items():
+    for name, (analysis, configuration) in DOOP.items():
         parts = "facts/facts", "basic/basic", f"analyses/{analysis}/analysis"
         entry = bench.cache / f"{name}.dl"
         entry.write_text("".join(f'#include "souffle-logic/{part}.dl"\n' for part in parts))
         given: Command = ["-F", facts / "doop"]
-        yield Program(name, [entry, "-I", sources / "doop", *given], given)
+        macros = ["-M", f"X_STATS_NONE CONFIGURATION={configuration}"] if configuration else []
+        yield Program(name, [entry, *macros, "-I", sources / "doop", *given], given)
 
     nemo = sources / "nemo-examples"
     given = ["-F", nemo / "examples/owl-el/from-preprocessed-csv/data"]
