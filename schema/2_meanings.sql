@@ -1,4 +1,4 @@
--- Format version 2 has the tables of version 1, and gives more meanings to their rows.
+-- Format version 2 adds one table to those of version 1, and gives more meanings to their rows.
 --
 -- Stored answers follow one meaning of equality for the texts that built-ins make. The transaction
 -- that runs this script computes again those whose rules use such a built-in, or a functor.
@@ -7,5 +7,10 @@
 -- The compound term '$unsigned'(N) is the unsigned integer N + 2^64.
 -- A predicate's keep may be 'numbered': its last argument counts its facts.
 -- Rules may have the aggregates 'bag' and 'word_sum', functors on words of 64 bits, and calls of a
--- user's functors, whose names start with '$@'. Notes may declare those, a word size, lattices and
--- size limits.
+-- user's functors, whose names start with '$@'. Notes may declare those, a word size, lattices,
+-- size limits and inputs. Constants that nothing uses may be deleted.
+
+-- One random number, which changes with everything but the tuples of facts and of answers. A reader keeps
+-- what it has made of the rules for as long as this stays the same.
+CREATE TABLE IF NOT EXISTS edition (number INTEGER NOT NULL) STRICT;
+INSERT INTO edition SELECT random() WHERE NOT EXISTS (SELECT 1 FROM edition);

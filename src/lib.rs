@@ -22,5 +22,6 @@ pub use grammar::{Form, NoParse, Strategy, Tree, TreeNode};
 pub use maintain::Method;
 pub use program::builtin::WordSize;
 pub use proof::{Count, Explanation, ProofStep, Reason};
+pub use store::Effect;
 pub use syntax::prolog::Extent;
 pub use syntax::tables::{ColumnType, Encoding, Format, TableOptions};

@@ -1,9 +1,11 @@
 //! The main type: clauses from anywhere, laid over each other.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::file::File;
+use super::cache::Cache;
+use super::home::Home;
 use super::reading::Reading;
 use super::souffle::Wanted;
 use super::watch::Handle;
@@ -13,7 +15,10 @@ use crate::engine::Context;
 use crate::functors::Linker;
 use crate::program::{Definitions, Layers, Program};
 use crate::store::{Foreign, Snapshot};
+use crate::syntax::souffle::Schema;
 use crate::syntax::tables::Shelf;
+
+type Notes = BTreeMap<String, String>;
 
 /// Facts and rules, and the way to ask about them.
 ///
@@ -22,7 +27,10 @@ use crate::syntax::tables::Shelf;
 pub struct Database {
     pub(super) context: Context,
     pub(super) options: Options,
-    pub(super) file: Option<File>,
+    pub(super) cache: Cache,
+    pub(super) home: Home,
+    /// The notes as they were last seen, and what they declare.
+    pub(super) schema: RefCell<(Notes, Option<Arc<Schema>>)>,
     /// The clauses that were included, and their queries.
     pub(super) program: Program,
     /// The tables and other databases that were included.
@@ -30,7 +38,7 @@ pub struct Database {
     /// Those of them that are earlog databases, for what they hold besides clauses.
     pub(super) stored: Vec<Snapshot>,
     /// Those that are other applications' files. No lock is held on them between calls.
-    foreign: Vec<Foreign>,
+    pub(super) foreign: Vec<Foreign>,
     /// The outputs of the last included program in Soufflé's language.
     pub(super) wanted: Option<Wanted>,
     /// Whether the rules that goals do not reach have been looked at.
@@ -57,10 +65,12 @@ impl Database {
         let context = Context::default();
         Database {
             handle: Handle::new(context.control.clone()),
+            home: Home::new(None, true, &context),
+            cache: Cache::default(),
+            schema: RefCell::default(),
             context,
             options: Options::new(),
             program: Program::default(),
-            file: None,
             included: Vec::new(),
             stored: Vec::new(),
             foreign: Vec::new(),
@@ -88,6 +98,7 @@ impl Database {
             reading.foreign.iter().for_each(Foreign::release);
             Ok((layers, reading.stored, reading.foreign, reading.wanted))
         })?;
+        self.cache.clear();
         self.program = program;
         self.has_checked.set(false);
         self.included.extend(layers);
@@ -95,14 +106,6 @@ impl Database {
         self.foreign.extend(foreign);
         self.wanted = wanted.or(self.wanted.take());
         self.link_all()
-    }
-
-    /// Checks every rule, and not only those that some goal reaches.
-    pub fn validate(&self) -> Result<()> {
-        let dictionary = &self.context.dictionary;
-        self.work(|warnings| {
-            crate::rules::lower::validate(&self.definitions(), dictionary, warnings)
-        })
     }
 
     /// The name and arity of every predicate, sorted.
@@ -121,6 +124,7 @@ impl Database {
 
     /// Changes how goals are answered from now on.
     pub fn set_options(&mut self, options: Options) {
+        self.cache.clear();
         self.options = options;
     }
 
@@ -136,8 +140,7 @@ impl Database {
 
     /// All the clauses that a goal sees.
     pub(super) fn definitions(&self) -> Layers<'_> {
-        let mut layers: Vec<&dyn Definitions> = vec![&*self.context.functions];
-        layers.extend(self.file.iter().map(|file| file as &dyn Definitions));
+        let mut layers: Vec<&dyn Definitions> = vec![&*self.context.functions, &self.home];
         layers.extend(
             self.included
                 .iter()
@@ -155,7 +158,7 @@ impl Database {
         let mut warnings = Vec::new();
         let result = self.handle.watch(&self.options, || work(&mut warnings));
         if self.handle.progress().is_none() {
-            self.file.iter().for_each(File::forget);
+            self.home.look_at(None);
             self.foreign.iter().for_each(Foreign::release);
         }
         (warnings.into_iter()).for_each(|warning| self.notify(Notice::Warning(warning)));

@@ -4,7 +4,8 @@ use super::{Database, Notice};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::term::{Const, Dictionary, Rows, Term, Value};
 use crate::program::builtin::{Builtin, Number};
-use crate::program::{FactTable, Fold, Goal};
+use crate::program::{Atom, FactTable, Fold, Goal, Query};
+use crate::rules::lower::Callee;
 use crate::rules::{Kind, RuleSet, lower};
 use crate::syntax::prolog::constant_text;
 use crate::syntax::tables::Repeats;
@@ -64,13 +65,28 @@ impl Database {
     }
 
     /// For a goal with no answers: names a constant that no fact holds, if one holds a look-alike.
-    pub(super) fn doubt_constants(&self, rules: &RuleSet) -> Result<()> {
-        let dictionary = &self.context.dictionary;
-        let literals = rules[rules.goals[0].pred].literals();
-        for literal in literals
-            .filter(|it| it.kind.pred().is_some() || it.kind == Kind::Builtin(Builtin::Unify))
-        {
-            for given in literal.args.iter().filter_map(Term::as_const) {
+    pub(super) fn doubt_constants(
+        &self,
+        query: &Query,
+        rules: &RuleSet,
+        dictionary: &Dictionary,
+    ) -> Result<()> {
+        let own = &self.context.dictionary;
+        let is_matched = |atom: &Atom| {
+            matches!(
+                lower::built_in(atom.predicate(), own),
+                None | Some(Callee::Builtin(Builtin::Unify))
+            )
+        };
+        for part in query.goal.parts() {
+            let Goal::Atom(literal) = part else { continue };
+            for given in literal
+                .args
+                .iter()
+                .filter_map(Term::as_const)
+                .filter(|_| is_matched(literal))
+            {
+                let given = super::Value::of(own, given).intern(dictionary)?;
                 let candidates = [vec![given], look_alikes(given, dictionary)].concat();
                 let mut found = Vec::new();
                 for table in rules.preds.iter().flat_map(|pred| &pred.facts) {

@@ -1,27 +1,17 @@
-//! A database that is kept in a file.
+//! Opening a file, and what concerns all of a database's own clauses.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 
 use super::Database;
+use super::home::Home;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::engine::Context;
-use crate::maintain::{Outcome, maintain};
-use crate::program::{Definition, Definitions, FactTable, Predicate};
-use crate::store::{self, Snapshot, Transaction, WriteOptions};
-use crate::syntax::prolog::check_length;
-
-/// A database's own file. Each call to the library sees it as it is when the call first looks.
-pub(super) struct File {
-    path: PathBuf,
-    context: Context,
-    /// Whether the file may be missing, to be made by the first change.
-    create: bool,
-    seen: RefCell<Option<Snapshot>>,
-}
+use crate::base::source::Source;
+use crate::base::suggest::slips;
+use crate::program::{Definitions, Predicate};
+use crate::store::{self, Snapshot, WriteOptions};
+use crate::syntax::prolog::{self, check_length, indicator_text};
+use crate::syntax::souffle::Schema;
 
 /// What a database's file holds.
 #[derive(Clone, Debug)]
@@ -75,135 +65,196 @@ impl Database {
 
     fn in_file(path: &Path, create: bool) -> Result<Database> {
         let mut database = Database::in_memory();
-        database.file = Some(File {
-            path: path.into(),
-            context: database.context.clone(),
-            create,
-            seen: RefCell::default(),
-        });
-        database.work(|_| database.file()?.snapshot())?;
+        database.home = Home::new(Some(path.into()), create, &database.context);
+        database.work(|_| database.home.snapshot())?;
         Ok(database)
     }
 
-    /// Writes the database's file as a program that loads back to the same database.
+    /// Writes the database as a program that loads back to the same database. What is only laid over a file is left out.
     pub fn dump(&self, out: impl Write) -> Result<()> {
+        self.dump_only(out, [""; 0])
+    }
+
+    /// The same for some predicates, each given as `name` or `name/arity`. With none, for all.
+    pub fn dump_only(
+        &self,
+        out: impl Write,
+        predicates: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<()> {
         let mut out = io::BufWriter::with_capacity(1 << 16, out);
-        self.work(|_| match self.file()?.snapshot()? {
-            Some(snapshot) => snapshot.dump(&mut |line| {
+        self.with_own(|snapshot| {
+            let mut only: Option<Vec<_>> = None;
+            for text in predicates {
+                for predicate in self.fitting(text.as_ref(), snapshot)? {
+                    only.get_or_insert_default()
+                        .extend(self.with_helpers(predicate, snapshot)?);
+                }
+            }
+            snapshot.dump(only.as_deref(), &mut |line| {
                 self.context.control.poll()?;
                 check_length(line)
                     .and_then(|()| writeln!(out, "{line}"))
                     .map_err(Error::Output)
-            }),
-            None => Ok(()),
+            })
         })?;
         out.flush().map_err(Error::Output)
     }
 
-    /// Describes the database's file, without reading its facts.
-    pub fn info(&self) -> Result<Info> {
+    /// Removes some predicates, with their clauses, declarations and stored answers. Each is given as `name/arity`, or
+    /// as a name that only one has.
+    pub fn drop_predicates(
+        &mut self,
+        predicates: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<()> {
+        self.take_in(true)?;
+        let outcome = self.write(|this, transaction, _| {
+            let snapshot = transaction.snapshot().clone();
+            let named = predicates
+                .into_iter()
+                .map(|text| this.sole(text.as_ref(), &snapshot));
+            (named.collect::<Result<Vec<_>>>()?.into_iter())
+                .try_for_each(|predicate| this.forget(predicate, transaction))
+        });
+        outcome.map(drop)
+    }
+
+    /// Gives back the space of the constants that nothing uses, and tells how many they were.
+    pub fn compact(&mut self) -> Result<u64> {
+        self.refuse_if_open("compacting")?;
         self.work(|_| {
-            let (mut predicates, mut format_version) = (Vec::new(), store::FORMAT_VERSION);
-            if let Some(snapshot) = self.file()?.snapshot()? {
-                format_version = snapshot.version()?;
-                let materialized = snapshot.materialized()?;
-                for predicate in snapshot.predicates()? {
-                    let summary = snapshot.summary(predicate)?;
-                    predicates.push(PredicateInfo {
-                        name: self.context.dictionary.text(predicate.name).into(),
-                        arity: predicate.arity,
-                        facts: summary.facts,
-                        rules: summary.rules,
-                        answers: materialized.contains(&predicate).then_some(summary.answers),
-                    });
-                }
+            let (deleted, snapshot) = (self.transact(false, |it, _| {
+                Ok((it.delete_unused_constants()?, it.snapshot().clone()))
+            })?)
+            .0;
+            snapshot
+                .vacuum(self.options.wait.unwrap_or(WriteOptions::default().wait))
+                .map(|()| deleted)
+        })
+    }
+
+    /// Describes the database, without reading its facts.
+    pub fn info(&self) -> Result<Info> {
+        let mut info = Info {
+            format_version: store::FORMAT_VERSION,
+            predicates: Vec::new(),
+        };
+        self.with_own(|snapshot| {
+            info.format_version = snapshot.version()?;
+            let materialized = snapshot.materialized()?;
+            for predicate in snapshot.predicates()? {
+                let summary = snapshot.summary(predicate)?;
+                info.predicates.push(PredicateInfo {
+                    name: self.context.dictionary.text(predicate.name).into(),
+                    arity: predicate.arity,
+                    facts: summary.facts,
+                    rules: summary.rules,
+                    answers: materialized.contains(&predicate).then_some(summary.answers),
+                });
             }
-            Ok(Info {
-                format_version,
-                predicates,
-            })
+            Ok(())
+        })?;
+        Ok(info)
+    }
+
+    /// Reads the database's own clauses, if it has any. In memory, those are all that it has.
+    fn with_own(&self, read: impl FnOnce(&Snapshot) -> Result<()>) -> Result<()> {
+        self.work(|_| {
+            if self.home.path.is_some() || self.refuse_if_open("").is_err() {
+                return self.home.snapshot()?.as_ref().map_or(Ok(()), read);
+            }
+            let mut trial = self.home.begin(None)?;
+            self.copy_included(&mut trial, true)?;
+            read(trial.snapshot())
         })
     }
 
-    /// The database's own file, for work that makes no sense without one.
-    pub(super) fn file(&self) -> Result<&File> {
-        let missing = || Diagnostic::new("this database is kept in no file").into();
-        self.file.as_ref().ok_or_else(missing)
-    }
-
-    /// Changes the database's file in one transaction.
-    pub(super) fn write<T>(
-        &self,
-        change: impl FnOnce(&mut Transaction, &mut Vec<Diagnostic>) -> Result<T>,
-    ) -> Result<T> {
-        Ok(self.transact(change)?.0)
-    }
-
-    /// The same, with what became of the stored answers. Every change comes through here.
-    pub(super) fn transact<T>(
-        &self,
-        change: impl FnOnce(&mut Transaction, &mut Vec<Diagnostic>) -> Result<T>,
-    ) -> Result<(T, Vec<Outcome>)> {
-        self.work(|warnings| {
-            let file = self.file()?;
-            file.forget();
-            let mut options = WriteOptions {
-                create: file.create,
-                ..WriteOptions::default()
-            };
-            options.wait = self.options.wait.unwrap_or(options.wait);
-            let mut transaction = Transaction::begin(&file.path, &self.context, options)?;
-            let result = change(&mut transaction, warnings)?;
-            let changes = transaction.settle(warnings)?;
-            let outcomes = maintain(
-                &mut transaction,
-                &changes,
-                &self.context,
-                &self.options.settings,
-            )?;
-            transaction.commit()?;
-            Ok((result, outcomes))
-        })
-    }
-}
-
-impl File {
-    /// `None` while the file is still to be made.
-    fn snapshot(&self) -> Result<Option<Snapshot>> {
-        let mut seen = self.seen.borrow_mut();
-        if seen.is_none() {
-            *seen = match self.create {
-                true => Snapshot::open_if_made(&self.path, &self.context)?,
-                false => Some(Snapshot::open(&self.path, &self.context)?),
-            };
+    /// The stored predicates that `name` or `name/arity` means. There is at least one.
+    fn fitting(&self, text: &str, snapshot: &Snapshot) -> Result<Vec<Predicate>> {
+        let (dictionary, source) = (&self.context.dictionary, Source::new("predicate", text));
+        let declared = self
+            .schema()?
+            .and_then(|schema| schema.predicate(text, dictionary));
+        let exact = declared.or_else(|| prolog::read_indicator(&source, dictionary).ok());
+        let (quoted, all) = (
+            prolog::read_constant(&source, dictionary).ok(),
+            snapshot.predicates()?,
+        );
+        let fits = |it: &&Predicate| {
+            exact.map_or(
+                dictionary.text(it.name) == text || Some(it.name) == quoted,
+                |exact| exact == **it,
+            )
+        };
+        let found = Vec::from_iter(all.iter().filter(fits).copied());
+        if found.is_empty() {
+            let name = exact.map_or(text, |exact| dictionary.text(exact.name));
+            let scored = all
+                .iter()
+                .filter_map(|&it| Some((slips(name, dictionary.text(it.name))?, it)));
+            let help = scored
+                .min()
+                .map(|(_, it)| format!("did you mean `{}`?", indicator_text(dictionary, it)));
+            return Err(Diagnostic {
+                help,
+                ..Diagnostic::new(format!("unknown predicate `{text}`"))
+            }
+            .into());
         }
-        Ok(seen.clone())
+        Ok(found)
     }
 
-    /// Lets the next look see the file afresh.
-    pub fn forget(&self) {
-        self.seen.take();
-    }
-}
-
-impl Definitions for File {
-    fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {
-        (self.snapshot()?).map_or(Ok(None), |snapshot| snapshot.definition(predicate))
-    }
-
-    fn notes(&self) -> Result<BTreeMap<String, String>> {
-        (self.snapshot()?).map_or(Ok(BTreeMap::new()), |snapshot| snapshot.notes())
-    }
-
-    fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {
-        (self.snapshot()?).map_or(Ok(None), |snapshot| snapshot.stored_answers(predicate))
+    /// The one that it means.
+    pub(super) fn sole(&self, text: &str, snapshot: &Snapshot) -> Result<Predicate> {
+        match &self.fitting(text, snapshot)?[..] {
+            &[only] => Ok(only),
+            several => {
+                let names = Vec::from_iter(
+                    several
+                        .iter()
+                        .map(|&it| indicator_text(&self.context.dictionary, it)),
+                );
+                let error = Diagnostic::new(format!("`{text}` may be {}", names.join(" or ")));
+                Err(error.help("give its arity too").into())
+            }
+        }
     }
 
-    fn is_of_version_1(&self) -> Result<bool> {
-        (self.snapshot()?).map_or(Ok(false), |snapshot| snapshot.is_of_version_1())
+    /// A predicate, and if it is a relation of Soufflé's language, those that were made to define it.
+    fn with_helpers(&self, predicate: Predicate, snapshot: &Snapshot) -> Result<Vec<Predicate>> {
+        let (dictionary, mut all) = (&self.context.dictionary, vec![predicate]);
+        if let Some(relation) = self.relation(predicate)? {
+            let helps = |it: &Predicate| {
+                dictionary
+                    .text(it.name)
+                    .split_once('$')
+                    .is_some_and(|it| it.0 == relation)
+            };
+            all.extend(snapshot.predicates()?.into_iter().filter(helps));
+        }
+        Ok(all)
     }
 
-    fn predicates(&self) -> Result<Vec<Predicate>> {
-        (self.snapshot()?).map_or(Ok(Vec::new()), |snapshot| snapshot.predicates())
+    fn relation(&self, predicate: Predicate) -> Result<Option<&str>> {
+        let (dictionary, schema) = (&self.context.dictionary, self.schema()?);
+        let name = dictionary.text(predicate.name).trim_end_matches('$');
+        Ok(schema
+            .is_some_and(|schema| schema.predicate(name, dictionary) == Some(predicate))
+            .then_some(name))
+    }
+
+    pub(super) fn forget(
+        &self,
+        predicate: Predicate,
+        transaction: &mut store::Transaction,
+    ) -> Result<()> {
+        let (all, notes) = (
+            self.with_helpers(predicate, transaction.snapshot())?,
+            self.relation(predicate)?.map(Schema::notes_of),
+        );
+        all.into_iter().try_for_each(|it| transaction.forget(it))?;
+        notes
+            .iter()
+            .flatten()
+            .try_for_each(|name| transaction.set_note(name, None))
     }
 }

@@ -37,6 +37,7 @@ impl Database {
         + Sync
         + 'static,
     ) {
+        self.cache.clear();
         let label = name.to_owned();
         let callable = move |dictionary: &Dictionary, args: &[Const]| {
             let args: SmallVec<[Value; 8]> =
@@ -64,6 +65,7 @@ impl Database {
     /// database is given declares it, for that program's word size, and safe to call from any thread.
     #[allow(unsafe_code)]
     pub unsafe fn load_library(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        self.cache.clear();
         // SAFETY: the caller promises the same.
         unsafe { self.linker.get_mut().load(path.as_ref())? };
         self.link_all()
@@ -74,6 +76,7 @@ impl Database {
         if self.linker.borrow().is_empty() {
             return Ok(());
         }
+        self.schema.take();
         self.work(|_| self.schema().map(drop))
     }
 

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::sync::{Arc, Weak};
 
-use super::Database;
-use crate::base::error::Result;
+use super::{Database, ToValue};
+use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
-use crate::base::term::Dictionary;
+use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::Query;
 use crate::syntax::prolog;
+use crate::syntax::souffle::Transfer;
+use crate::syntax::tables::Column;
 
 /// A question, such as `path(a, X), X \= b`. A string will do wherever one is asked for.
 #[derive(Clone, Debug)]
@@ -16,8 +18,16 @@ use crate::syntax::prolog;
 pub struct Goal {
     text: String,
     parameters: Vec<String>,
+    values: Vec<(String, Given)>,
     /// A source's own query, which knows its place there. Its constants are this dictionary's.
     read: Option<(Weak<Dictionary>, Query)>,
+}
+
+/// The value of a variable, as Prolog writes it or as a table's cell has it.
+#[derive(Clone, Debug)]
+enum Given {
+    Term(String),
+    Cell(String),
 }
 
 impl Goal {
@@ -26,6 +36,7 @@ impl Goal {
         Goal {
             text: text.into(),
             parameters: Vec::new(),
+            values: Vec::new(),
             read: None,
         }
     }
@@ -35,8 +46,27 @@ impl Goal {
     pub fn parameters(self, names: impl IntoIterator<Item = impl Into<String>>) -> Goal {
         Goal {
             parameters: names.into_iter().map(Into::into).collect(),
-            ..Goal::new(self.text)
+            read: None,
+            ..self
         }
+    }
+
+    /// Gives a variable a value for good. It is no part of the answers.
+    pub fn with(self, variable: impl Into<String>, value: impl ToValue) -> Goal {
+        self.giving(variable.into(), Given::Term(value.to_value().to_string()))
+    }
+
+    /// The same for a text that is read as a table's cell is: as a number if it is one, or by the type that is declared
+    /// where the variable stands. It is never read as code.
+    pub fn with_cell(self, variable: impl Into<String>, text: impl Into<String>) -> Goal {
+        self.giving(variable.into(), Given::Cell(text.into()))
+    }
+
+    fn giving(mut self, variable: String, value: Given) -> Goal {
+        self.read = None;
+        self.values.retain(|known| known.0 != variable);
+        self.values.push((variable, value));
+        self
     }
 }
 
@@ -74,9 +104,56 @@ impl Database {
         match goal.read {
             Some((owner, query)) if owner.as_ptr() == Arc::as_ptr(dictionary) => Ok(query),
             _ => {
-                let parameters: Vec<_> = goal.parameters.iter().map(String::as_str).collect();
-                self.read_query(&Source::new("goal", goal.text), &parameters)
+                let names = goal
+                    .parameters
+                    .iter()
+                    .chain(goal.values.iter().map(|it| &it.0));
+                let mut query = self.read_query(
+                    &Source::new("goal", &goal.text),
+                    &Vec::from_iter(names.map(String::as_str)),
+                )?;
+                for (var, (_, given)) in query
+                    .parameters
+                    .split_off(goal.parameters.len())
+                    .into_iter()
+                    .zip(&goal.values)
+                {
+                    let value = match given {
+                        Given::Term(text) => {
+                            prolog::read_constant(&Source::new("value", text), dictionary)?
+                        }
+                        Given::Cell(text) => self.read_cell(text, var, &query)?,
+                    };
+                    query.goal = query.goal.substitute(&mut |it| {
+                        if it == var {
+                            Term::Const(value)
+                        } else {
+                            Term::Var(it)
+                        }
+                    });
+                }
+                Ok(query)
             }
         }
+    }
+
+    fn read_cell(&self, text: &str, var: Var, query: &Query) -> Result<Const> {
+        let (dictionary, schema, mut typed) = (&self.context.dictionary, self.schema()?, None);
+        query.goal.each_atom(&mut |atom| {
+            let transfer = schema
+                .as_ref()
+                .and_then(|schema| Transfer::input(schema, dictionary.text(atom.name)));
+            let transfer = transfer.filter(|transfer| transfer.columns.len() == atom.args.len());
+            typed = typed
+                .take()
+                .or(transfer.zip(atom.args.iter().position(|arg| arg.as_var() == Some(var))));
+        });
+        let Some((transfer, at)) = typed else {
+            return Ok(dictionary.intern(Column::alone(text)));
+        };
+        let name = &query.variables[var.index()];
+        Ok(transfer
+            .read_cell(at, text, dictionary)
+            .map_err(|why| Diagnostic::new(format!("the value of `{name}`: {why}")))?)
     }
 }

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use ahash::AHashSet;
+
 use super::reading::Reading;
 use super::{Database, Notice, Sources};
 use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary};
-use crate::program::{Definitions, Format, Keep, Predicate, Program};
+use crate::program::{Clause, Definitions, Format, Keep, Predicate, Program};
 use crate::store::Transaction;
 use crate::syntax::tables::{Repeats, TableFile};
 
@@ -14,12 +16,26 @@ impl Database {
     /// Adds the sources' clauses for good, and checks them together with those already there.
     /// Tables are streamed, so they may be larger than memory. Queries are not kept.
     ///
-    /// For a database in memory, this is [`Database::include`].
+    /// For a database in memory, this is [`Database::include`], unless it may have to be taken back.
     pub fn load(&mut self, sources: &Sources) -> Result<()> {
-        if self.file.is_none() {
-            return self.include(sources);
+        match self.home.path.is_none()
+            && !self.options.is_undoable
+            && self.refuse_if_open("").is_ok()
+        {
+            true => self.include(sources),
+            false => self.store(sources, false),
         }
-        self.work(|warnings| {
+    }
+
+    /// Like [`Database::load`], but first removes the old clauses of each predicate that the sources give clauses or a
+    /// table for, and the rules that the same files gave before. It is one transaction.
+    pub fn replace(&mut self, sources: &Sources) -> Result<()> {
+        self.take_in(true)?;
+        self.store(sources, true)
+    }
+
+    fn store(&mut self, sources: &Sources, replaces: bool) -> Result<()> {
+        let (program, reading) = self.work(|warnings| {
             let mut program = Program::default();
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             for foreign in &reading.foreign {
@@ -38,25 +54,98 @@ impl Database {
                 program.notes.extend(snapshot.notes()?);
                 program.materialized.extend(snapshot.materialized()?);
             }
-            self.write(|transaction, _| {
-                for snapshot in &reading.stored {
-                    for rule in snapshot.grammar()? {
-                        transaction.add(&rule)?;
-                    }
+            Ok((program, reading))
+        })?;
+        let outcome = self.write(|this, transaction, _| {
+            let bereft = match replaces {
+                true => this.make_way(transaction, sources, &program, &reading)?,
+                false => Vec::new(),
+            };
+            for snapshot in &reading.stored {
+                for rule in snapshot.grammar()? {
+                    transaction.add(&rule)?;
                 }
-                for database in &reading.databases {
-                    transaction.add_definitions(&**database)?;
+            }
+            for database in &reading.databases {
+                transaction.add_definitions(&**database)?;
+            }
+            transaction.add_program(&program)?;
+            let mut empty = Vec::new();
+            for table in reading.tables.iter().chain(&reading.found) {
+                if !this.load_table(transaction, table)? {
+                    empty.push(this.context.dictionary.symbol(&table.name));
                 }
-                transaction.add_program(&program)?;
-                let mut empty = Vec::new();
-                for table in reading.tables.iter().chain(&reading.found) {
-                    if !self.load_table(transaction, table)? {
-                        empty.push(self.context.dictionary.symbol(&table.name));
-                    }
+            }
+            for predicate in bereft {
+                if program.definition(predicate)?.is_none() && transaction.is_bare(predicate)? {
+                    this.forget(predicate, transaction)?;
                 }
-                declare_as_called(transaction, &empty)
-            })
-        })
+            }
+            declare_as_called(transaction, &empty)
+        });
+        outcome.map(drop)
+    }
+
+    /// Removes what the sources replace. Gives the predicates that lost rules only because their files are read again.
+    fn make_way(
+        &self,
+        transaction: &mut Transaction,
+        sources: &Sources,
+        program: &Program,
+        reading: &Reading,
+    ) -> Result<Vec<Predicate>> {
+        let (stored, dictionary) = (
+            transaction.snapshot().predicates()?,
+            &self.context.dictionary,
+        );
+        let mut files = AHashSet::from_iter(sources.names());
+        for entry in program
+            .entries()
+            .iter()
+            .filter(|it| !(it.rules.is_empty() && it.facts.is_empty()))
+        {
+            files.extend(
+                entry
+                    .rules
+                    .iter()
+                    .filter_map(|rule| Some(rule.span.as_ref()?.file().to_owned())),
+            );
+            transaction.clear(entry.predicate)?;
+            if !entry.rules.is_empty() || entry.keep != Keep::All {
+                transaction.set_keep(entry.predicate, &Keep::All)?;
+            }
+        }
+        for database in &reading.databases {
+            (database.predicates()?.into_iter())
+                .try_for_each(|predicate| transaction.clear(predicate))?;
+        }
+        for file in reading.tables.iter().chain(&reading.found) {
+            // A table with no rows has no arity.
+            let width = file.open(&self.context.control)?.map(|table| table.width());
+            let is_it = |it: &&Predicate| {
+                dictionary.text(it.name) == file.name && width.is_none_or(|width| width == it.arity)
+            };
+            stored
+                .iter()
+                .filter(is_it)
+                .try_for_each(|&predicate| transaction.clear(predicate))?;
+        }
+        let identity = |file: &str| std::fs::canonicalize(file).unwrap_or_else(|_| file.into());
+        let files = AHashSet::from_iter(files.iter().map(|file| identity(file)));
+        let is_theirs = |rule: &Clause| {
+            rule.span
+                .as_ref()
+                .is_some_and(|span| files.contains(&identity(span.file())))
+        };
+        let mut bereft = Vec::new();
+        for predicate in stored {
+            bereft.extend(
+                transaction
+                    .remove_rules(predicate, is_theirs)?
+                    .then_some(predicate),
+            );
+        }
+        Ok(bereft)
     }
 
     /// False if the table has no rows, and so no arity.

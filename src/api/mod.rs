@@ -5,18 +5,22 @@
 //! It reads goals with `Database::read_goal`, and finds clauses through `Database::definitions`.
 
 mod answers;
-
+mod cache;
+mod change;
 mod database;
 mod doubts;
 mod file;
 mod functions;
 mod goal;
 mod grammar;
+mod graph;
+mod home;
 mod load;
 mod options;
 mod prepared;
 mod proofs;
 mod reading;
+mod slips;
 mod souffle;
 mod sources;
 mod trace;
@@ -26,6 +30,7 @@ mod value;
 mod watch;
 
 pub use answers::{Answer, AnswerIter, Answers};
+pub use change::OpenTransaction;
 pub use database::{Database, Notice};
 pub use file::{Info, PredicateInfo};
 pub use goal::Goal;
@@ -36,5 +41,5 @@ pub use souffle::{Destination, Dialect, Output, Outputs};
 pub use sources::{Sources, read_text};
 pub use transaction::Transaction;
 pub use update::{Change, Update};
-pub use value::{Compound, FromValue, Row, ToValue, Value};
+pub use value::{Compound, Constant, FromValue, Row, ToValue, Value};
 pub use watch::Handle;

@@ -21,6 +21,8 @@ pub struct Options {
     pub(super) deadline: Option<Instant>,
     pub(super) max_memory: Option<u64>,
     pub(super) wait: Option<Duration>,
+    pub(super) depth: Option<u32>,
+    pub(super) is_undoable: bool,
 }
 
 impl Options {
@@ -70,6 +72,18 @@ impl Options {
     /// Fills in [`Stats::phases`](crate::Stats::phases). Unlike a profile, this does not change how a goal runs.
     pub fn time_phases(mut self, time: bool) -> Options {
         self.settings.times_phases = time;
+        self
+    }
+
+    /// Has [`explain`](super::Database::explain) follow a failure this many levels of rules down, and not one.
+    pub fn depth(mut self, depth: impl Into<Option<u32>>) -> Options {
+        self.depth = depth.into();
+        self
+    }
+
+    /// Remembers the last changes, for [`undo`](super::Database::undo).
+    pub fn undoable(mut self, undoable: bool) -> Options {
+        self.is_undoable = undoable;
         self
     }
 

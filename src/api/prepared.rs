@@ -1,13 +1,13 @@
 //! Asking: once, or many times with parameters.
 
-use std::sync::Arc;
-
-use super::{Answers, Database, Goal, Row};
+use super::cache::{Found, Loan, Ready, generalize};
+use super::home::View;
+use super::{Answers, Database, Goal, Notice, Row, Value};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
-use crate::engine::Solver;
+use crate::base::term::Const;
 use crate::maintain::Shortcut;
-use crate::program::builtin::WordSize;
+use crate::program::Query;
 use crate::rules::lower::lower;
 use crate::syntax::souffle::present;
 
@@ -42,25 +42,67 @@ impl Database {
     /// ```
     pub fn prepare(&self, goal: impl Into<Goal>) -> Result<Prepared<'_>> {
         self.work(|warnings| {
-            let queries = [self.read_goal(goal)?];
-            let (layers, dictionary) = (self.definitions(), &self.context.dictionary);
-            let definitions = Shortcut { layers, dictionary };
-            let rules = lower(&definitions, &queries, dictionary, warnings)?;
-            if self.listener.is_some() {
-                self.doubt_unreached(&rules, warnings);
-                self.doubt_repeats(&rules)?;
-            }
+            let view = self.home.view(true)?;
+            let query = self.read_goal(goal)?;
+            // Another application's file changes unseen, and a profile is that of one goal.
+            let may_keep = view.as_ref().is_none_or(|view| view.lasts)
+                && self.foreign.is_empty()
+                && !self.options.settings.profile;
+            let (general, constants, shape) = generalize(&query, &self.context.dictionary);
+            let found = may_keep
+                .then(|| self.cache.take(&shape, view.as_ref()))
+                .transpose()?;
+            let (ready, constants) = match found {
+                Some(Found::Ready(ready)) => (self.cache.lend(*ready, Some(shape)), constants),
+                Some(Found::Asked) if let Ok(ready) = self.ready(&general) => {
+                    (self.cache.lend(ready, Some(shape)), constants)
+                }
+                _ => {
+                    let ready = self.ready(&query)?;
+                    self.cache.note_asked(shape);
+                    (self.cache.lend(ready, None), Vec::new())
+                }
+            };
+            warnings.extend_from_slice(&ready.warnings);
             Ok(Prepared {
-                is_doubted: self.listener.is_some(),
-                columns: rules.goals[0].variables.as_slice().into(),
-                solver: Solver::new(Arc::new(rules), &self.context, &self.options.settings)?,
-                presented: self
-                    .schema()?
-                    .filter(|schema| schema.needs_presenting())
-                    .map(|schema| schema.size),
                 database: self,
+                ready,
+                constants,
+                doubted: self.listener.as_ref().map(|_| query),
+                _view: view,
             })
         })
+    }
+
+    fn ready(&self, query: &Query) -> Result<Ready> {
+        let (layers, dictionary, mut warnings) =
+            (self.definitions(), &self.context.dictionary, Vec::new());
+        let rules = lower(
+            &Shortcut { layers, dictionary },
+            std::slice::from_ref(query),
+            dictionary,
+            &mut warnings,
+        );
+        let rules = rules.inspect_err(|_| {
+            warnings
+                .drain(..)
+                .for_each(|it| self.notify(Notice::Warning(it)))
+        })?;
+        if self.listener.is_some() {
+            self.doubt_unreached(&rules, &mut warnings);
+            self.doubt_repeats(&rules)?;
+        }
+        let presented = self
+            .schema()?
+            .filter(|schema| schema.needs_presenting())
+            .map(|schema| schema.size);
+        Ready::new(
+            rules,
+            presented,
+            warnings,
+            &self.context,
+            &self.options.settings,
+        )
     }
 }
 
@@ -68,12 +110,12 @@ impl Database {
 /// and it sees an earlog file as that was when the goal was prepared.
 pub struct Prepared<'a> {
     database: &'a Database,
-    solver: Solver,
-    columns: Arc<[String]>,
-    /// If answers may hold the records or the words of Soufflé's language, the size of those.
-    presented: Option<WordSize>,
-    /// Whether a run with no answers is still to be looked into.
-    is_doubted: bool,
+    ready: Loan,
+    /// Those of the goal that have become further parameters.
+    constants: Vec<Const>,
+    /// The goal, while a run with no answers is still to be looked into.
+    doubted: Option<Query>,
+    _view: Option<View>,
 }
 
 impl Prepared<'_> {
@@ -82,12 +124,18 @@ impl Prepared<'_> {
         let database = self.database;
         database.work(|_| {
             self.solve(parameters)?;
-            let mut rows = self.solver.answers(0)?;
+            let mut rows = self.ready.solver.answers(0)?;
             self.doubt(rows.is_empty())?;
-            if let Some(size) = self.presented {
-                present(rows.cells_mut(), size, &database.context.dictionary);
+            let context = self.ready.solver.context();
+            if let Some(size) = self.ready.presented {
+                present(rows.cells_mut(), size, &context.dictionary);
             }
-            Ok(database.answers(self.columns.clone(), rows))
+            Ok(Answers::new(
+                context,
+                &database.options,
+                self.ready.columns.clone(),
+                rows,
+            ))
         })
     }
 
@@ -95,42 +143,61 @@ impl Prepared<'_> {
     pub fn count(&mut self, parameters: impl Row) -> Result<u64> {
         self.database.work(|_| {
             self.solve(parameters)?;
-            let count = self.solver.count(0)?;
+            let count = self.ready.solver.count(0)?;
             self.doubt(count == 0).map(|()| count)
         })
     }
 
     /// The names of the variables that make up an answer.
     pub fn columns(&self) -> &[String] {
-        &self.columns
+        &self.ready.columns
     }
 
     /// What the last run took.
     pub fn stats(&self) -> Stats {
-        self.solver.stats()
+        self.ready.solver.stats()
     }
 
     /// The shapes and steps of the last run, for people to read; with `native`, the Cranelift IR of
     /// each kernel too. `None` if the general engine ran, since it has no steps.
     pub fn plan(&self, native: bool) -> Option<String> {
-        self.solver.plan(native)
+        self.ready.solver.plan(native)
     }
 
     fn doubt(&mut self, is_empty: bool) -> Result<()> {
-        match std::mem::take(&mut self.is_doubted) && is_empty {
-            true => self.database.doubt_constants(self.solver.rules()),
-            false => Ok(()),
+        match self.doubted.take().filter(|_| is_empty) {
+            Some(query) => self.database.doubt_constants(
+                &query,
+                self.ready.solver.rules(),
+                self.ready.dictionary(),
+            ),
+            None => Ok(()),
         }
     }
 
     fn solve(&mut self, parameters: impl Row) -> Result<()> {
-        let dictionary = &self.database.context.dictionary;
-        let given: smallvec::SmallVec<[_; 4]> = (parameters.values())
-            .map(|value| value.intern(dictionary))
-            .collect::<Result<_>>()?;
-        match (self.solver.rules().goals[0].parameters, given.len()) {
-            (wanted, found) if wanted == found => self.solver.run(&given),
-            (wanted, found) => {
+        let Database {
+            context,
+            options,
+            linker,
+            ..
+        } = self.database;
+        // A library's functors are bound to the database's own dictionary.
+        if linker.borrow().is_empty() {
+            self.ready.renew(context, &options.settings)?;
+        }
+        let constants = self
+            .constants
+            .iter()
+            .map(|&id| Value::of(&context.dictionary, id));
+        let intern = |value: Value| value.intern(self.ready.dictionary());
+        let given = parameters.values().map(intern).chain(constants.map(intern));
+        let given = given.collect::<Result<smallvec::SmallVec<[_; 4]>>>()?;
+        match [self.ready.solver.rules().goals[0].parameters, given.len()]
+            .map(|all| all - self.constants.len())
+        {
+            [wanted, found] if wanted == found => self.ready.run(&given),
+            [wanted, found] => {
                 let message = format!("parameters: the goal has {wanted}, but got {found}");
                 Err(Diagnostic::new(message).into())
             }
@@ -142,7 +209,7 @@ impl std::fmt::Debug for Prepared<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut fields = f.debug_struct("Prepared");
         fields
-            .field("columns", &self.columns)
+            .field("columns", &self.ready.columns)
             .finish_non_exhaustive()
     }
 }

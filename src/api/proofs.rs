@@ -4,7 +4,7 @@ use super::{Answers, Database, Goal};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows};
-use crate::proof::{self, Count, Explanation};
+use crate::proof::{self, Count, Explanation, Manner};
 use crate::rules::RuleSet;
 use crate::rules::lower::flatten;
 
@@ -26,7 +26,7 @@ impl Database {
     pub fn proofs(&self, goal: impl Into<Goal>) -> Result<(Answers, Stats)> {
         self.work(|warnings| {
             let rules = self.as_written(goal, warnings)?;
-            let counted = proof::count(&rules, &self.context, &self.options.settings)?;
+            let counted = proof::count(&rules, &self.context, &self.options.settings, warnings)?;
             let mut rows = Rows::new(counted.answers.width() + 1);
             for (answer, count) in counted.answers.iter().zip(&counted.counts) {
                 let count = cell(count, &self.context.dictionary);
@@ -39,11 +39,17 @@ impl Database {
         })
     }
 
-    /// A proof of least height for each answer to a goal, or the reason that it has none.
+    /// A proof of each answer to a goal, or the reason that it has none. Unless the derivations are very many, it is one of
+    /// least height.
     pub fn explain(&self, goal: impl Into<Goal>) -> Result<Explanation> {
         self.work(|warnings| {
             let rules = self.as_written(goal, warnings)?;
-            proof::explain(&rules, &self.context, &self.options.settings)
+            let schema = self.schema()?;
+            let manner = Manner {
+                depth: self.options.depth,
+                schema: schema.as_deref(),
+            };
+            proof::explain(&rules, manner, &self.context, &self.options.settings)
         })
     }
 
@@ -51,7 +57,7 @@ impl Database {
         let query = self.read_goal(goal)?;
         if !query.parameters.is_empty() {
             let error = Diagnostic::new("a goal with parameters has no proofs");
-            return Err(error.help("write the values in the goal").into());
+            return Err(error.help("give the values with `Goal::with`").into());
         }
         flatten(
             &self.definitions(),

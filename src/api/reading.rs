@@ -13,6 +13,7 @@ use crate::grammar;
 use crate::program::{Definitions, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
 use crate::syntax::prolog;
+use crate::syntax::souffle::Schema;
 use crate::syntax::tables::{Input, TableFile};
 
 /// Sources whose programs have been read. Tables and databases may be large, so they are only
@@ -47,12 +48,23 @@ impl Reading {
             warnings,
             reading: Reading::default(),
             souffle: Vec::new(),
+            undecided: Vec::new(),
         };
         let mut faults = Vec::new();
         for item in &sources.items {
             match reader.item(item) {
                 Err(Error::Invalid(more)) => faults.extend(more),
                 other => other?,
+            }
+        }
+        if !reader.undecided.is_empty() {
+            let has_schema = !reader.souffle.is_empty()
+                || Schema::size_in(&reader.reading.notes(database, reader.program)?).is_some();
+            for (source, more) in std::mem::take(&mut reader.undecided) {
+                match has_schema {
+                    true => reader.souffle.push(source),
+                    false => faults.extend(more),
+                }
             }
         }
         if !faults.is_empty() {
@@ -79,6 +91,8 @@ struct Reader<'a> {
     reading: Reading,
     /// The texts in Soufflé's language, which make one program.
     souffle: Vec<Arc<Source>>,
+    /// Those that are in it if there are declarations for them, each with its faults as Prolog.
+    undecided: Vec<(Arc<Source>, Vec<Diagnostic>)>,
 }
 
 impl Reader<'_> {
@@ -134,6 +148,18 @@ impl Reader<'_> {
             self.souffle.push(source.clone());
             return Ok(());
         }
-        prolog::read_program(source, dictionary, self.program, self.warnings)
+        // Read by itself, a text that proves not to be Prolog leaves nothing behind.
+        let (mut own, mut warnings) = (Program::default(), Vec::new());
+        match prolog::read_program(source, dictionary, &mut own, &mut warnings) {
+            Err(Error::Invalid(faults)) if self.sources.may_be_souffle(source) => {
+                self.undecided.push((source.clone(), faults))
+            }
+            outcome => {
+                self.warnings.append(&mut warnings);
+                outcome?;
+                self.program.append(own);
+            }
+        }
+        Ok(())
     }
 }

@@ -72,6 +72,15 @@ impl Sources {
         self
     }
 
+    /// What messages call the files and texts. Standard input is no one file.
+    pub(super) fn names(&self) -> impl Iterator<Item = String> {
+        self.items.iter().filter_map(|item| match item {
+            Item::File(path) if path != "-" => Some(path.display().to_string()),
+            Item::Text { name, .. } => Some(name.clone()),
+            _ => None,
+        })
+    }
+
     /// Says how all the tables are to be read.
     pub fn table_options(mut self, options: TableOptions) -> Sources {
         self.tables = options;

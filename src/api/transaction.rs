@@ -1,4 +1,4 @@
-//! Adding and removing clauses, in a file or in memory: all of the changes, or none.
+//! Adding and removing clauses: all of the changes, or none.
 
 use std::sync::Arc;
 
@@ -8,8 +8,7 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
 use crate::base::term::{Dictionary, Rows};
 use crate::maintain::Outcome;
-use crate::program::{Clause, Definitions, Format, Keep, MAX_ARITY, Predicate, Program};
-use crate::rules::lower;
+use crate::program::{Atom, Clause, Format, Goal, Keep, MAX_ARITY, Predicate, Program};
 use crate::store;
 use crate::syntax::prolog::{self, Edit, Extent};
 use crate::syntax::souffle::{self, Schema};
@@ -67,49 +66,19 @@ impl Database {
         &mut self,
         change: impl FnOnce(&mut Transaction) -> Result<T>,
     ) -> Result<(T, Vec<Outcome>)> {
-        let schema = self.work(|_| self.schema())?;
-        if self.file.is_some() {
-            return self.transact(|file, warnings| {
-                let (result, additions) =
-                    Transaction::over(self, schema, Target::File(file), warnings).run(change)?;
-                file.add_program(&additions).map(|()| result)
-            });
-        }
-        let mut draft = Draft::default();
-        let (result, additions) = self.work(|warnings| {
-            let (result, additions) =
-                Transaction::over(self, schema, Target::Memory(&mut draft), warnings)
-                    .run(change)?;
-            if draft.unchecked || self.could_invalidate(&additions)? {
-                let mut whole = self.definitions();
-                whole.0.pop();
-                whole.0.extend([
-                    draft.program.as_ref().unwrap_or(&self.program) as &dyn Definitions,
-                    &additions,
-                ]);
-                lower::validate(&whole, &self.context.dictionary, warnings)?;
-            }
-            Ok((result, additions))
-        })?;
-        if let Some(program) = draft.program {
-            self.program = program;
-        }
-        self.program.append(additions);
-        Ok((result, Vec::new()))
-    }
-
-    /// Whether a program holds anything but ground facts of known predicates.
-    fn could_invalidate(&self, more: &Program) -> Result<bool> {
-        let known = self.definitions();
-        for entry in more.entries() {
-            let is_plain = entry.rules.is_empty()
-                && entry.keep == Keep::All
-                && entry.facts.iter().all(|facts| facts.format.is_ground());
-            if !is_plain || known.definition(entry.predicate)?.is_none() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        self.write(|database, store, warnings| {
+            let mut transaction = Transaction {
+                database,
+                schema: database.schema()?,
+                store,
+                warnings,
+                additions: Program::default(),
+                read_prolog: false,
+                failed: false,
+            };
+            let result = change(&mut transaction)?;
+            transaction.attempt(Transaction::flush).map(|()| result)
+        })
     }
 }
 
@@ -118,7 +87,7 @@ impl Database {
 pub struct Transaction<'a> {
     database: &'a Database,
     schema: Option<Arc<Schema>>,
-    target: Target<'a>,
+    store: &'a mut store::Transaction,
     warnings: &'a mut Vec<Diagnostic>,
     /// What was added since the last removal. Storing it together is much quicker.
     additions: Program,
@@ -127,25 +96,17 @@ pub struct Transaction<'a> {
     failed: bool,
 }
 
-enum Target<'a> {
-    File(&'a mut store::Transaction),
-    Memory(&'a mut Draft),
-}
-
-/// The changed program of a database in memory.
-#[derive(Default)]
-struct Draft {
-    /// A copy, made at the first removal, so that mere additions cost only their own size.
-    program: Option<Program>,
-    /// Whether the copy has gained anything that could make it invalid.
-    unchecked: bool,
-}
-
-impl<'a> Transaction<'a> {
+impl Transaction<'_> {
     /// Adds the clauses and directives in a text. The last full stop is optional.
     pub fn add(&mut self, clauses: &str) -> Result<()> {
         self.attempt(|this| {
             let more = this.read(clauses)?;
+            this.database.doubt_question(
+                &more,
+                this.store.snapshot(),
+                &this.additions,
+                this.warnings,
+            )?;
             this.additions.append(more);
             Ok(())
         })
@@ -167,6 +128,33 @@ impl<'a> Transaction<'a> {
         })
     }
 
+    /// Removes every fact that is an instance of a pattern, such as `link(a, _)`, and tells how many there were.
+    pub fn retract_all(&mut self, pattern: &str) -> Result<usize> {
+        self.attempt(|this| {
+            let query = this.database.read_goal(pattern)?;
+            let mut parts = query
+                .goal
+                .parts()
+                .filter(|part| !matches!(part, Goal::And(_)));
+            let (Some(Goal::Atom(atom)), None) = (parts.next(), parts.next()) else {
+                return Err(
+                    Diagnostic::new("a pattern is one literal, such as `link(a, _)`")
+                        .at(query.span.clone())
+                        .into(),
+                );
+            };
+            this.flush()?;
+            let atom = Atom {
+                name: this.given(atom.predicate()).name,
+                ..atom.clone()
+            };
+            let removed = this.store.remove_matching(&atom, query.variables.len())?;
+            let warning = || Diagnostic::new("no stored fact matches this").at(query.span.clone());
+            this.warnings.extend((removed == 0).then(warning));
+            Ok(removed as usize)
+        })
+    }
+
     /// Adds a fact of the predicate `name` for each row. All must have the same length.
     pub fn insert(&mut self, name: &str, rows: impl IntoIterator<Item = impl Row>) -> Result<()> {
         let (mut rows, dictionary) = (
@@ -176,14 +164,9 @@ impl<'a> Transaction<'a> {
         let Some(arity) = rows.peek().map(|row| row.values().count()) else {
             return Ok(());
         };
-        let predicate = Predicate::new(dictionary.symbol(name), arity);
+        let predicate = self.given(Predicate::new(dictionary.symbol(name), arity));
         self.attempt(|this| {
-            let Target::File(file) = &mut this.target else {
-                this.additions
-                    .add_rows(predicate.name, intern(rows, arity, dictionary)?);
-                return Ok(());
-            };
-            let mut loader = file.load_facts(predicate, &Format::ground(arity))?;
+            let mut loader = this.store.load_facts(predicate, &Format::ground(arity))?;
             while rows.peek().is_some() {
                 let dictionary = Dictionary::default();
                 let batch = intern(rows.by_ref().take(BATCH), arity, &dictionary)?;
@@ -207,15 +190,13 @@ impl<'a> Transaction<'a> {
             return Ok(0);
         };
         let (predicate, format) = (
-            Predicate::new(dictionary.symbol(name), arity),
+            self.given(Predicate::new(dictionary.symbol(name), arity)),
             Format::ground(arity),
         );
         self.attempt(|this| {
             let rows = intern(rows, arity, dictionary)?;
-            this.remove_with(
-                |file| Ok(file.remove_facts(predicate, &format, &rows)? as usize),
-                |program| program.remove_facts(predicate, &format, &rows),
-            )
+            this.flush()?;
+            Ok(this.store.remove_facts(predicate, &format, &rows)? as usize)
         })
     }
 
@@ -238,30 +219,14 @@ impl<'a> Transaction<'a> {
         })
     }
 
-    fn over(
-        database: &'a Database,
-        schema: Option<Arc<Schema>>,
-        target: Target<'a>,
-        warnings: &'a mut Vec<Diagnostic>,
-    ) -> Transaction<'a> {
-        Transaction {
-            database,
-            schema,
-            target,
-            warnings,
-            additions: Program::default(),
-            read_prolog: false,
-            failed: false,
-        }
+    /// Makes the additions, which must come before a removal does.
+    fn flush(&mut self) -> Result<()> {
+        self.store.add_program(&std::mem::take(&mut self.additions))
     }
 
-    /// Gives the additions that are still to be made, too.
-    fn run<T>(
-        mut self,
-        change: impl FnOnce(&mut Transaction) -> Result<T>,
-    ) -> Result<(T, Program)> {
-        let result = change(&mut self)?;
-        self.attempt(|this| Ok((result, std::mem::take(&mut this.additions))))
+    fn given(&self, predicate: Predicate) -> Predicate {
+        let dictionary = &self.database.context.dictionary;
+        (self.schema.as_ref()).map_or(predicate, |schema| schema.given(predicate, dictionary))
     }
 
     /// A change that fails may be half made, so nothing may follow it, even if the caller goes on.
@@ -292,53 +257,24 @@ impl<'a> Transaction<'a> {
         }
     }
 
-    /// Makes a removal from whichever target there is, after the additions that came before it.
-    fn remove_with<T>(
-        &mut self,
-        from_file: impl FnOnce(&mut store::Transaction) -> Result<T>,
-        from_memory: impl FnOnce(&mut Program) -> T,
-    ) -> Result<T> {
-        let additions = std::mem::take(&mut self.additions);
-        match &mut self.target {
-            Target::File(file) => file.add_program(&additions).and_then(|()| from_file(file)),
-            Target::Memory(draft) => {
-                draft.unchecked |= self.database.could_invalidate(&additions)?;
-                let program = draft
-                    .program
-                    .get_or_insert_with(|| self.database.program.clone());
-                program.append(additions);
-                Ok(from_memory(program))
-            }
-        }
-    }
-
     /// Undoes a program's directives.
     fn undeclare(&mut self, program: &Program) -> Result<()> {
-        let declared = || {
-            program
-                .entries()
-                .iter()
-                .filter(|entry| entry.keep != Keep::All)
-        };
-        self.remove_with(
-            |file| {
-                for &predicate in &program.materialized {
-                    file.set_materialized(predicate, false)?;
-                }
-                declared().try_for_each(|entry| file.undeclare(entry.predicate, &entry.keep))
-            },
-            |own| declared().for_each(|entry| own.undeclare(entry.predicate, &entry.keep)),
-        )
+        self.flush()?;
+        for &predicate in &program.materialized {
+            self.store.set_materialized(predicate, false)?;
+        }
+        let mut declared = program
+            .entries()
+            .iter()
+            .filter(|entry| entry.keep != Keep::All);
+        declared.try_for_each(|entry| self.store.undeclare(entry.predicate, &entry.keep))
     }
 
     /// Tells whether the clause was there, and warns if not.
     fn delete(&mut self, clause: &Clause) -> Result<bool> {
         let dictionary = &self.database.context.dictionary;
-        let is_same = |rule: &Clause| store::same_rule(rule, clause, dictionary);
-        let found = self.remove_with(
-            |file| file.retract(clause),
-            |program| program.remove(clause, is_same),
-        )?;
+        self.flush()?;
+        let found = self.store.retract(clause)?;
         if !found {
             let text = prolog::clause_text(dictionary, clause);
             let warning =

@@ -39,8 +39,8 @@ pub struct Change {
 }
 
 impl Database {
-    /// Stores the answers of some predicates, each given as `name/arity`. Queries then read them,
-    /// and every later change to the file keeps them current.
+    /// Stores the answers of some predicates, each given as `name/arity` or as a name that only one has. Queries
+    /// then read them, and every later change keeps them current.
     pub fn materialize(
         &mut self,
         predicates: impl IntoIterator<Item = impl AsRef<str>>,
@@ -57,26 +57,27 @@ impl Database {
     }
 
     fn set_materialized(
-        &self,
+        &mut self,
         predicates: impl IntoIterator<Item = impl AsRef<str>>,
         listed: bool,
     ) -> Result<()> {
-        let (schema, dictionary) = (self.work(|_| self.schema())?, &self.context.dictionary);
-        self.write(|transaction, _| {
+        self.take_in(listed)?;
+        let outcome = self.write(|this, transaction, _| {
             for text in predicates {
+                // One that is only called may be listed too.
                 let source = Source::new("predicate", text.as_ref());
-                let declared = schema
-                    .as_ref()
-                    .and_then(|schema| schema.predicate(text.as_ref(), dictionary));
-                let predicate =
-                    declared.map_or_else(|| prolog::read_indicator(&source, dictionary), Ok)?;
+                let named = this.sole(text.as_ref(), transaction.snapshot());
+                let predicate = named.or_else(|error| {
+                    prolog::read_indicator(&source, &this.context.dictionary).or(Err(error))
+                })?;
                 if !transaction.set_materialized(predicate, listed)? && !listed {
                     let message = format!("`{}` is not materialized", text.as_ref());
                     return Err(Diagnostic::new(message).into());
                 }
             }
             Ok(())
-        })
+        });
+        outcome.map(drop)
     }
 
     /// [`Transaction::apply`](super::Transaction::apply), as a transaction of its own.

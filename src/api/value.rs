@@ -1,8 +1,9 @@
 //! Terms as Rust values, and the conversions both ways.
 
 use std::fmt;
+use std::sync::Arc;
 
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
 use crate::base::term::{self, Const, Dictionary, variable_name};
 use crate::syntax::prolog;
@@ -30,6 +31,26 @@ pub struct Compound<'a> {
     id: Const,
     name: Const,
     args: &'a [Const],
+}
+
+/// A ground term that belongs to no database. It is read as Prolog writes it: `"[1, f(a)]".parse()`.
+#[derive(Clone)]
+pub struct Constant(Arc<Dictionary>, Const);
+
+impl std::str::FromStr for Constant {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Constant> {
+        let dictionary = Arc::<Dictionary>::default();
+        let id = prolog::read_constant(&Source::new("value", text), &dictionary)?;
+        Ok(Constant(dictionary, id))
+    }
+}
+
+impl fmt::Debug for Constant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.to_value(), f)
+    }
 }
 
 impl<'a> Value<'a> {
@@ -184,6 +205,7 @@ to_value! {
     str: text => Value::Symbol(text);
     String: text => Value::Symbol(text);
     Value<'_>: value => *value;
+    Constant: constant => Value::of(&constant.0, constant.1);
 }
 
 impl<T: ToValue + ?Sized> ToValue for &T {

@@ -42,6 +42,10 @@ pub(crate) struct Settings {
     pub free_calls: bool,
     /// Derive and keep every unit that a goal needs, for a reader of more than its answers.
     pub keeps_units: bool,
+    /// Also keep the order in which they came.
+    pub keeps_history: bool,
+    /// Have steps stop, as if cancelled, after this many probes.
+    pub most_work: Option<u64>,
     /// Time every step, for a plan or a profile.
     pub profile: bool,
     /// Fill in [`Phases`](super::stats::Phases).

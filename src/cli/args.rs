@@ -86,6 +86,8 @@ pub struct AskArgs {
     #[arg(short, long, value_name = "GOAL", allow_hyphen_values = true)]
     pub query: Vec<String>,
     #[command(flatten)]
+    parameters: ParameterArgs,
+    #[command(flatten)]
     pub work: WorkArgs,
 }
 
@@ -110,7 +112,25 @@ impl AskArgs {
             let help = "give a goal with -q, or put `?- goal.` in the program";
             return Err(Failure::Usage(format!("nothing to answer: {help}")));
         }
-        Ok(goals)
+        Ok(goals
+            .into_iter()
+            .map(|goal| self.parameters.apply(goal))
+            .collect())
+    }
+}
+
+#[derive(Args)]
+pub struct ParameterArgs {
+    /// Give a variable of the goal a value, which is read as a table's cell is and never as code
+    #[arg(long, value_name = "NAME=VALUE", value_parser = named_value)]
+    param: Vec<(String, String)>,
+}
+
+impl ParameterArgs {
+    pub fn apply(&self, goal: Goal) -> Goal {
+        self.param
+            .iter()
+            .fold(goal, |goal, (name, text)| goal.with_cell(name, text))
     }
 }
 
@@ -241,6 +261,17 @@ impl WorkArgs {
         .max_memory(self.max_memory)
     }
 
+    /// Has the time limit run from the start of each call.
+    pub fn limit_each_call(&self, database: &mut Database) {
+        database.set_options(
+            database
+                .options()
+                .clone()
+                .deadline(None)
+                .timeout(self.timeout),
+        );
+    }
+
     /// A database in memory with these sources.
     pub fn open(&self, sources: &Sources) -> Outcome<Database> {
         let mut database = self.set_up(Database::in_memory())?;
@@ -332,6 +363,13 @@ fn named_file(text: &str) -> Result<(String, PathBuf), &'static str> {
         }
         _ => Err("expected a predicate's name and a file, as in edge=roads.csv"),
     }
+}
+
+fn named_value(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text
+        .split_once('=')
+        .ok_or("expected a variable and its value, as in Who=ann")?;
+    Ok((name.into(), value.into()))
 }
 
 fn delimiter(text: &str) -> Result<char, &'static str> {

@@ -20,6 +20,9 @@ pub struct Explain {
     /// Explain at most this many answers
     #[arg(long, help_heading = "Output", value_name = "N")]
     limit: Option<u64>,
+    /// Follow a failure this many levels of rules down
+    #[arg(long, help_heading = "Output", value_name = "N", default_value = "1")]
+    depth: u32,
 }
 
 const EXAMPLES: &str = "\
@@ -48,7 +51,13 @@ const LAYOUTS: Choices<Layout> = &[
 impl Explain {
     pub fn execute(self) -> Outcome {
         let mut database = self.ask.open()?;
-        database.set_options(database.options().clone().limit(self.limit));
+        database.set_options(
+            database
+                .options()
+                .clone()
+                .limit(self.limit)
+                .depth(self.depth),
+        );
         let goals = self.ask.goals(&database)?;
         goals
             .iter()

@@ -8,6 +8,7 @@ mod allocator;
 mod args;
 mod backstop;
 mod bench;
+mod check;
 mod explain;
 mod grammar;
 mod parse;
@@ -15,6 +16,7 @@ mod plan;
 mod repl;
 mod report;
 mod run;
+mod serve;
 mod souffle;
 mod store;
 mod terminal;
@@ -36,10 +38,13 @@ static ALLOCATOR: allocator::BySize = allocator::BySize;
 #[command(name = "earlog", version, after_help = EXAMPLES)]
 enum Command {
     Run(run::Run),
+    Check(check::Check),
     Load(store::Load),
     Query(store::Query),
     Add(store::Add),
     Retract(store::Retract),
+    Drop(store::DropPredicates),
+    Compact(store::Compact),
     Materialize(update::Materialize),
     Update(update::Update),
     Dump(store::Dump),
@@ -47,6 +52,7 @@ enum Command {
     Trace(trace::Trace),
     Explain(explain::Explain),
     Repl(repl::Repl),
+    Serve(serve::Serve),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -82,6 +88,10 @@ fn main() -> ExitCode {
         Command::Trace(trace) => trace.execute(),
         Command::Explain(explain) => explain.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Check(check) => check.execute(),
+        Command::Drop(drop) => drop.execute(),
+        Command::Compact(compact) => compact.execute(),
+        Command::Serve(serve) => serve.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

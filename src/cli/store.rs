@@ -4,12 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use earlog::{Database, Error, Goal, Sources};
+use earlog::{Database, Error, Goal, Sources, Transaction};
 
-use crate::args::{OutputArgs, SourceArgs, WorkArgs, seconds};
+use crate::args::{OutputArgs, ParameterArgs, SourceArgs, WorkArgs, seconds};
 use crate::report::{Failure, Outcome};
 use crate::run;
-use crate::terminal::{grouped, stdout};
+use crate::terminal::{grouped, remark, stdout};
 
 /// A database that is about to be changed.
 #[derive(clap::Args)]
@@ -21,13 +21,21 @@ pub struct WriteArgs {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     wait: Option<Duration>,
     #[command(flatten)]
-    work: WorkArgs,
+    pub work: WorkArgs,
 }
 
 impl WriteArgs {
     /// The database, which must exist.
     pub fn open(&self) -> Outcome<Database> {
         self.set_up(Database::open(&self.database)?)
+    }
+
+    /// Makes a change to it, and says at a terminal what that came to.
+    fn change<T>(&self, change: impl FnOnce(&mut Database) -> earlog::Result<T>) -> Outcome {
+        let mut database = self.open()?;
+        change(&mut database)?;
+        remark(database.effect());
+        Ok(())
     }
 
     fn set_up(&self, database: Database) -> Outcome<Database> {
@@ -44,13 +52,17 @@ impl WriteArgs {
     after_help = "\
 Examples:
   earlog load graph.db rules.dl edge.csv
-  earlog load graph.db -F facts"
+  earlog load graph.db -F facts
+  earlog load graph.db rules.dl --replace"
 )]
 pub struct Load {
     #[command(flatten)]
     target: WriteArgs,
     #[command(flatten)]
     sources: SourceArgs,
+    /// First remove the old clauses of what the sources define, and the rules that these files gave before
+    #[arg(long)]
+    replace: bool,
 }
 
 impl Load {
@@ -58,7 +70,12 @@ impl Load {
         let mut database = self
             .target
             .set_up(Database::create(&self.target.database)?)?;
-        Ok(database.load(&self.sources.sources())?)
+        match self.replace {
+            true => database.replace(&self.sources.sources())?,
+            false => database.load(&self.sources.sources())?,
+        }
+        remark(database.effect());
+        Ok(())
     }
 }
 
@@ -78,6 +95,8 @@ pub struct Query {
     #[arg(allow_hyphen_values = true)]
     goal: String,
     #[command(flatten)]
+    parameters: ParameterArgs,
+    #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
     work: WorkArgs,
@@ -87,7 +106,11 @@ impl Query {
     pub fn execute(self) -> Outcome {
         let mut database = self.work.open(&Sources::new().file(self.database))?;
         self.output.apply(&mut database);
-        let outcome = run::answer(&database, &Goal::new(self.goal), &self.output);
+        let outcome = run::answer(
+            &database,
+            &self.parameters.apply(Goal::new(self.goal)),
+            &self.output,
+        );
         run::profile(&database, &self.output);
         outcome
     }
@@ -130,9 +153,9 @@ impl Add {
     pub fn execute(self) -> Outcome {
         refuse_file_names(&self.clauses)?;
         let mut texts = self.clauses.iter();
-        (self.target.open()?)
-            .transaction(|changes| texts.try_for_each(|text| changes.add(text)))?;
-        Ok(())
+        self.target.change(|database| {
+            database.transaction(|changes| texts.try_for_each(|text| changes.add(text)))
+        })
     }
 }
 
@@ -141,8 +164,9 @@ impl Add {
 #[command(
     arg_required_else_help = true,
     after_help = "\
-Example:
-  earlog retract graph.db 'edge(c, d).' 'linked(N) :- edge(N, _).'"
+Examples:
+  earlog retract graph.db 'edge(c, d).' 'linked(N) :- edge(N, _).'
+  earlog retract graph.db --all 'edge(c, _)'"
 )]
 pub struct Retract {
     #[command(flatten)]
@@ -150,14 +174,67 @@ pub struct Retract {
     /// Facts, rules and directives, as they were added but for the names of variables
     #[arg(required = true, value_name = "CLAUSE")]
     clauses: Vec<String>,
+    /// Take each as a pattern, and remove every fact that matches
+    #[arg(long)]
+    all: bool,
 }
 
 impl Retract {
     pub fn execute(self) -> Outcome {
         refuse_file_names(&self.clauses)?;
         let mut texts = self.clauses.iter();
-        (self.target.open()?)
-            .transaction(|changes| texts.try_for_each(|text| changes.retract(text).map(drop)))?;
+        let retract = |changes: &mut Transaction, text| {
+            if self.all {
+                changes.retract_all(text)
+            } else {
+                changes.retract(text)
+            }
+        };
+        self.target.change(|database| {
+            database
+                .transaction(|changes| texts.try_for_each(|text| retract(changes, text).map(drop)))
+        })
+    }
+}
+
+/// Remove predicates from a database, with their clauses and stored answers
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "Example:\n  earlog drop graph.db linked edge/2"
+)]
+pub struct DropPredicates {
+    #[command(flatten)]
+    target: WriteArgs,
+    /// The predicates
+    #[arg(required = true, value_name = "NAME[/ARITY]")]
+    predicates: Vec<String>,
+}
+
+impl DropPredicates {
+    pub fn execute(self) -> Outcome {
+        self.target
+            .change(|database| database.drop_predicates(&self.predicates))
+    }
+}
+
+/// Give back the space of the constants that nothing uses
+#[derive(clap::Args)]
+#[command(
+    arg_required_else_help = true,
+    after_help = "Example:\n  earlog compact graph.db"
+)]
+pub struct Compact {
+    #[command(flatten)]
+    target: WriteArgs,
+}
+
+impl Compact {
+    pub fn execute(self) -> Outcome {
+        remark(format_args!(
+            "removed {} unused constants",
+            grouped(self.target.open()?.compact()?)
+        ));
         Ok(())
     }
 }
@@ -174,11 +251,14 @@ pub struct Dump {
     /// The database's file
     #[arg(value_name = "DB")]
     database: PathBuf,
+    /// Only these predicates
+    #[arg(value_name = "NAME[/ARITY]")]
+    predicates: Vec<String>,
 }
 
 impl Dump {
     pub fn execute(self) -> Outcome {
-        let dumped = Database::open(self.database)?.dump(stdout());
+        let dumped = Database::open(self.database)?.dump_only(stdout(), &self.predicates);
         dumped.map_err(|error| match error {
             Error::Output(source) => Failure::Output(source),
             error => error.into(),

@@ -110,6 +110,13 @@ pub fn say(line: impl std::fmt::Display) {
     _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
+/// Prints a line that is only for a person at a terminal.
+pub fn remark(line: impl std::fmt::Display) {
+    if io::stderr().is_terminal() {
+        say(line);
+    }
+}
+
 /// Standard output, which writes each line at once: wrap it in a `BufWriter` for many short ones.
 pub fn stdout() -> impl Write {
     Stdout(io::stdout().lock())

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::report::Outcome;
 use crate::store::WriteArgs;
-use crate::terminal::{grouped, say, stdout};
+use crate::terminal::{grouped, remark, say, stdout};
 
 /// Store predicates' answers, and keep them current under every later change
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ pub struct Materialize {
     #[command(flatten)]
     target: WriteArgs,
     /// The predicates
-    #[arg(required = true, value_name = "NAME/ARITY")]
+    #[arg(required = true, value_name = "NAME[/ARITY]")]
     predicates: Vec<String>,
     /// Drop their stored answers instead; their clauses stay
     #[arg(long)]
@@ -34,6 +34,15 @@ impl Materialize {
             true => database.dematerialize(&self.predicates)?,
             false => database.materialize(&self.predicates)?,
         }
+        let stored = database
+            .info()?
+            .predicates
+            .into_iter()
+            .filter_map(|it| it.answers);
+        remark(format_args!(
+            "{} answers are now stored",
+            grouped(stored.sum())
+        ));
         Ok(())
     }
 }
@@ -55,6 +64,9 @@ pub struct Update {
     /// Say on standard error how each materialized predicate was brought up to date
     #[arg(long)]
     stats: bool,
+    /// Print the effect, and keep nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Update {
@@ -64,12 +76,21 @@ impl Update {
             self.file.to_string_lossy(),
             earlog::read_text(&self.file, None)?,
         );
+        let trial = self.dry_run.then(|| database.begin()).transpose()?;
         let update = database.transaction(|changes| changes.apply(&name, &lines))?;
+        drop(trial);
         let mut out = BufWriter::with_capacity(1 << 16, stdout());
         let printed = write!(out, "{update}").and_then(|()| out.flush());
         printed.inspect_err(|_| {
-            say("note: the update was committed, but not all of its effect was printed")
+            if !self.dry_run {
+                say("note: the update was committed, but not all of its effect was printed")
+            }
         })?;
+        remark(format_args!(
+            "{}{}",
+            if self.dry_run { "would have " } else { "" },
+            database.effect()
+        ));
         for change in update.changes.iter().filter(|_| self.stats) {
             let [removed, added] =
                 [&change.removed, &change.added].map(|facts| grouped(facts.len() as u64));

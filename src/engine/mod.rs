@@ -10,4 +10,5 @@ pub(crate) mod properties;
 mod solver;
 mod sql;
 
+pub(crate) use model::Arrivals;
 pub(crate) use solver::{Context, Solver};

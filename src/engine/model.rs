@@ -3,11 +3,21 @@
 use crate::base::error::Result;
 use crate::base::profile::Profile;
 use crate::base::stats::Stats;
-use crate::base::term::{Const, Sink};
+use crate::base::term::{Const, Rows, Sink};
 use crate::rules::PredId;
 
 /// Is called now and then during a long run that has noted faults, and may end it.
 pub(crate) type Watch<'a> = &'a mut dyn FnMut() -> Result<()>;
+
+/// The units of one predicate in the order in which they came. Some may repeat.
+pub(crate) struct Arrivals {
+    pub units: Rows,
+    /// Where each round's units start, and its number. Rounds are numbered through all predicates.
+    pub rounds: Vec<(usize, u64)>,
+    pub is_complete: bool,
+    /// Whether the units of the copies that lowering made of it are among them.
+    pub has_copies: bool,
+}
 
 /// An engine prepared for one rule set.
 pub(crate) trait Model: Send {
@@ -20,6 +30,11 @@ pub(crate) trait Model: Send {
     /// Whether a new engine would serve the next run better.
     fn is_spent(&self) -> bool {
         false
+    }
+
+    /// Those of each predicate, if the settings asked for them, the engine has rounds, and all are ground.
+    fn take_history(&mut self) -> Option<Vec<Arrivals>> {
+        None
     }
 
     /// The number of the predicate's units, if all are ground and so none subsumes another.

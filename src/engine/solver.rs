@@ -10,7 +10,7 @@ use super::deduction::Deduction;
 use super::general::{General, most_general};
 use super::memory::MemoryChart;
 use super::memory::kernel::Kernels;
-use super::model::Model;
+use super::model::{Arrivals, Model};
 use super::sql::SqlChart;
 use crate::base::control::Control;
 use crate::base::error::{Error, Result};
@@ -20,7 +20,7 @@ use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows, Sink};
 use crate::plan::eligible::{is_typed, runs_on_steps};
 use crate::program::Functions;
-use crate::rules::rewrite::split_equations;
+use crate::rules::rewrite::{rewrite, split_equations};
 use crate::rules::{Blame, Notes, PredId, RuleSet, faults};
 
 /// A run that may be endless has its faults looked into after this many clauses and notes, and then
@@ -51,6 +51,8 @@ pub(crate) struct Solver {
     /// when it is interrupted. So the next run starts with a new engine. It does after a fault too,
     /// which would not be met again in what is complete.
     is_spent: bool,
+    /// The rules as steps want them, once a second engine has been made.
+    rewritten: Option<RuleSet>,
 }
 
 impl Solver {
@@ -65,6 +67,7 @@ impl Solver {
             model: engine(&rules, on_steps, context, &notes, settings)?,
             on_steps,
             is_spent: false,
+            rewritten: None,
             rules,
             notes,
             context: context.clone(),
@@ -76,17 +79,36 @@ impl Solver {
         &self.rules
     }
 
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// Frees all that was derived or read, which must be done when the facts have changed.
+    pub fn forget(&mut self) -> Result<()> {
+        let (rules, settings) = (&self.rules, &self.settings);
+        (self.notes, self.is_spent) = (Arc::default(), true);
+        self.model = match self.on_steps {
+            true => {
+                let rules = self
+                    .rewritten
+                    .get_or_insert_with(|| rewrite(rules, settings));
+                deduction(rules.clone(), &self.context, &self.notes, settings)?
+            }
+            false => engine(rules, false, &self.context, &self.notes, settings)?,
+        };
+        self.is_spent = false;
+        Ok(())
+    }
+
+    /// See [`Model::take_history`].
+    pub fn take_history(&mut self) -> Option<Vec<Arrivals>> {
+        self.model.take_history()
+    }
+
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
         if self.is_spent {
-            self.notes = Arc::default();
-            self.model = engine(
-                &self.rules,
-                self.on_steps,
-                &self.context,
-                &self.notes,
-                &self.settings,
-            )?;
+            self.forget()?;
         }
         let outcome = self.run_and_blame(parameters);
         self.is_spent = outcome.is_err() || self.notes.len() > 0 || self.model.is_spent();
@@ -261,21 +283,30 @@ fn engine(
     notes: &Arc<Notes>,
     settings: &Settings,
 ) -> Result<Box<dyn Model>> {
+    if on_steps {
+        return deduction(rewrite(rules, settings), context, notes, settings);
+    }
+    Ok(Box::new(General::new(
+        rules,
+        &context.dictionary,
+        &context.control,
+        Some(notes),
+        settings,
+    )))
+}
+
+fn deduction(
+    rules: RuleSet,
+    context: &Context,
+    notes: &Arc<Notes>,
+    settings: &Settings,
+) -> Result<Box<dyn Model>> {
     let Context {
         dictionary,
         control,
         kernels,
         ..
     } = context;
-    if !on_steps {
-        return Ok(Box::new(General::new(
-            rules,
-            dictionary,
-            control,
-            Some(notes),
-            settings,
-        )));
-    }
     let chart: Box<dyn Chart> = match settings.engine {
         Engine::Sql => Box::new(SqlChart::new(dictionary, control, notes)?),
         _ => Box::new(MemoryChart::new(

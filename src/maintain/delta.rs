@@ -119,6 +119,8 @@ impl<'a> DeltaRules<'a> {
             Version::Change(Change::Gained) => "gained",
         };
         let id = self.helper(pred, role, self.maintenance.views.rules[pred].arity);
+        self.pred(id).is_change =
+            matches!(version, Version::Change(_)) && !self.scope.is_unbounded(pred);
         self.undefined.push((pred, version));
         *self.versions.entry((pred, version)).or_insert(id)
     }

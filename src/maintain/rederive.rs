@@ -146,6 +146,7 @@ fn rederive(
 
     if !doomed.is_empty() {
         let doomed = rules.table(pred, "doomed", resident(doomed));
+        rules.pred(doomed).is_change = true;
         for rule in &source.rules {
             let mut rule = rules.in_state(rule, State::New);
             let mut key = rule.head.clone();

@@ -18,6 +18,10 @@ pub(super) const FEW_ROWS: u64 = 256;
 /// Recomputing is cheaper once more than one in this many of an input's rows have changed.
 const INPUT_SHARE: u64 = 4;
 
+/// A rule has a delta rule for each literal that can change, each as long as itself. Past this many literals in
+/// all, making and planning them takes longer than recomputing does.
+const MOST_LITERALS: usize = 2048;
+
 /// A stratum's stored predicates, and all that they call, down to other stored predicates.
 pub(super) struct Scope {
     pub current: Vec<PredId>,
@@ -124,6 +128,21 @@ impl Scope {
                 changed.extend(current.contains(&pred).then_some((pred, Change::Gained)));
             }
         }
+        let can_change = |pred| {
+            Change::BOTH
+                .iter()
+                .any(|&change| scope.possible.contains(&(pred, change)))
+        };
+        let derived = reached
+            .iter()
+            .filter(|&pred| !views.is_stored(*pred) || current.contains(pred));
+        scope.needs_recomputing |= derived.flat_map(|&pred| &rules[pred].rules).any(|rule| {
+            let changing = rule
+                .body
+                .iter()
+                .filter(|it| it.kind.pred().is_some_and(can_change));
+            changing.count().saturating_sub(1) * rule.body.len() > MOST_LITERALS
+        });
         while let Some(pred) = unbounded.pop() {
             if !views.is_stored(pred) && scope.unbounded.insert(pred) {
                 unbounded.extend(callers_of(pred).map(|(caller, _)| caller));

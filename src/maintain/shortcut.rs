@@ -25,6 +25,14 @@ impl Definitions for Shortcut<'_> {
             };
             let mut others = Layers(self.layers.0.clone());
             others.0.remove(position);
+            // As a rule there is nothing to look for, and lowering a large program takes longer than a look-up.
+            let is_alone = (others.0.iter()).all(|it| it.is_empty());
+            if is_alone && !own.may_make_texts()? && !own.is_of_version_1()? {
+                return Ok(Some(Definition {
+                    facts,
+                    ..Definition::default()
+                }));
+            }
             let overlap = Overlap {
                 own,
                 others,

@@ -21,6 +21,7 @@ enum Urgency {
     GroundCall,
     Building,
     TiedCall,
+    Change,
     /// At hand, and narrowed only by constants; then a call that is.
     Selection,
     ConstantCall,
@@ -51,7 +52,31 @@ impl Selector<'_> {
             let ready = self
                 .modes
                 .selectable(self.rules, &clause.body, &clause.bound);
-            (ready.into_iter()).min_by_key(|&at| self.urgency(clause, at, at_hand[at]))
+            let urgencies = Vec::from_iter(
+                ready
+                    .into_iter()
+                    .map(|at| (self.urgency(clause, at, at_hand[at]), at)),
+            );
+            let &(urgency, first) = urgencies.iter().min()?;
+            // A constant may narrow a call little, and a small table that it joins with is cheap to go through.
+            let narrows = |&&(other, at): &&(Urgency, usize)| {
+                let (call, small) = (&clause.body[first], &clause.body[at]);
+                let base = call
+                    .kind
+                    .pred()
+                    .map_or(0, |pred| self.outlooks[pred.index()].base);
+                matches!(other, Urgency::Scan(size) if size.saturating_mul(size) <= base)
+                    && small
+                        .args
+                        .iter()
+                        .any(|arg| arg.as_var().is_some() && call.args.contains(arg))
+            };
+            let small = urgencies
+                .iter()
+                .filter(|_| urgency == Urgency::ConstantCall)
+                .filter(narrows)
+                .min();
+            Some(small.map_or(first, |small| small.1))
         })
     }
 
@@ -89,6 +114,7 @@ impl Selector<'_> {
         match (at_hand, bound.contains(&true), bound.contains(&false)) {
             (Some(_), _, false) => Urgency::Test,
             (Some(_), ..) if is_tied => Urgency::Join,
+            _ if self.rules[pred].is_change && !is_tied => Urgency::Change,
             (Some(_), true, _) => Urgency::Selection,
             // What is bound already would be stored with each of its tuples.
             (Some(size), ..) if clause.bound.contains(&true) => {

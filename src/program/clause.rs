@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Format, GrammarRule};
 use crate::base::source::Span;
+use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Rows, Term, Var, variable_name};
 
 /// The name of the goal `'$unless'(Atom)`, which holds if the atom has not been derived so far.
@@ -113,6 +114,35 @@ impl Goal {
                 result.each_var(visit);
             }
         }
+    }
+
+    /// The goal with a term in place of each variable.
+    pub fn substitute(&self, value: &mut impl FnMut(Var) -> Term) -> Goal {
+        deeper(|| match self {
+            Goal::Atom(atom) => Goal::Atom(Atom {
+                name: atom.name,
+                args: atom.args.iter().map(|arg| arg.substitute(value)).collect(),
+                span: atom.span.clone(),
+            }),
+            Goal::And(goals) => {
+                Goal::And(goals.iter().map(|goal| goal.substitute(value)).collect())
+            }
+            Goal::Or(goals) => Goal::Or(goals.iter().map(|goal| goal.substitute(value)).collect()),
+            Goal::Not(goal) => Goal::Not(goal.substitute(value).into()),
+            Goal::Aggregate {
+                fold,
+                value: folded,
+                goal,
+                result,
+                span,
+            } => Goal::Aggregate {
+                fold: *fold,
+                value: folded.as_ref().map(|folded| folded.substitute(value)),
+                goal: goal.substitute(value).into(),
+                result: result.substitute(value),
+                span: span.clone(),
+            },
+        })
     }
 
     /// The goal and all the goals inside it, each before its own parts, from left to right.

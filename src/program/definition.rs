@@ -26,6 +26,16 @@ pub(crate) trait Definitions {
         Ok(None)
     }
 
+    /// True only if it has no clauses.
+    fn is_empty(&self) -> bool {
+        false
+    }
+
+    /// False only if no rule has a built-in whose texts match numbers.
+    fn may_make_texts(&self) -> Result<bool> {
+        Ok(true)
+    }
+
     /// Whether those answers were stored by the first release.
     fn is_of_version_1(&self) -> Result<bool> {
         Ok(false)

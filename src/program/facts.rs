@@ -102,6 +102,11 @@ pub(crate) trait FactTable: Send + Sync {
         self.scan(sink)
     }
 
+    /// The same table for a [fork](Dictionary::fork) of its dictionary, unless it serves as it is.
+    fn in_dictionary(&self, _fork: &Arc<Dictionary>) -> Option<Arc<dyn FactTable>> {
+        None
+    }
+
     /// If nobody was told whether its rows repeat: its name, and the way to keep them apart.
     fn may_repeat_rows(&self) -> Option<(String, &'static str)> {
         None

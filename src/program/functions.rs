@@ -50,6 +50,10 @@ impl Definitions for Functions {
         }))
     }
 
+    fn is_empty(&self) -> bool {
+        true
+    }
+
     /// A function is no more listed than a built-in is.
     fn predicates(&self) -> Result<Vec<Predicate>> {
         Ok(Vec::new())

@@ -126,6 +126,10 @@ impl Definitions for Program {
         }))
     }
 
+    fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         Ok(self.notes.clone())
     }

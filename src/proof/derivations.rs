@@ -8,13 +8,14 @@ use std::collections::BTreeSet;
 
 use ahash::AHashMap;
 
+use super::extract::Known;
 use super::forest::{Forest, NodeId};
-use super::record::{Inference, rewrite};
-use super::terms::{Tuple, instantiate, matches, normalize, substitute, variable};
+use super::record::{Inference, Recording, rewrite};
 use crate::base::error::Result;
 use crate::base::settings::Settings;
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows};
+use crate::base::term::{Tuple, instantiate, matches, normalize, substitute, variable};
 use crate::engine::Context;
 use crate::engine::general::most_general;
 use crate::rules::{PredId, RuleSet};
@@ -35,12 +36,14 @@ pub(super) enum Search {
     Exhaustive,
     /// As far as it goes for the answers alone: to the limit, or to a ground goal's first proof.
     Sufficient,
+    /// As far as it goes for this many answers.
+    Beyond(u64),
 }
 
 pub(super) struct Derivations {
     pub answers: Rows,
     pub inferences: Vec<Inference>,
-    instances: Vec<Rows>,
+    pub instances: Vec<Rows>,
     /// The root has one alternative, whose children are the answers. It has no instance, and nor
     /// has the one alternative of a kept atom that only a beaten value led to.
     pub forest: Forest<Node, Option<Instance>>,
@@ -54,13 +57,23 @@ impl Derivations {
         settings: &Settings,
         search: Search,
     ) -> Result<Derivations> {
-        let (mut extract, inferences) = rewrite(source);
+        let nothing = Known::new();
+        let Recording {
+            mut extract,
+            inferences,
+            preds,
+        } = rewrite(source, &nothing, None);
+        extract.ask(preds[&source.goals[0].pred]);
         let limit = settings.limit.map_or(usize::MAX, |limit| limit as usize);
         let mut settings = settings.clone();
         settings.keeps_units = true;
-        if search == Search::Exhaustive {
-            extract.exhaust();
-            settings.limit = None;
+        match search {
+            Search::Exhaustive => {
+                extract.exhaust();
+                settings.limit = None;
+            }
+            Search::Sufficient => {}
+            Search::Beyond(answers) => settings.limit = Some(answers),
         }
         let mut solver = extract.solve(context, &settings)?;
         let mut answers = solver.answers(0)?;
@@ -135,7 +148,7 @@ impl Derivations {
 }
 
 /// The rows in the standard order of terms.
-fn in_order(rows: &Rows, dictionary: &Dictionary) -> Rows {
+pub(super) fn in_order(rows: &Rows, dictionary: &Dictionary) -> Rows {
     let mut order: Vec<_> = rows.iter().collect();
     order.sort_unstable_by(|a, b| dictionary.compare_rows(a, b));
     let mut sorted = Rows::new(rows.width());

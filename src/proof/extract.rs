@@ -8,11 +8,17 @@ use crate::base::error::Result;
 use crate::base::settings::Settings;
 use crate::base::term::{Term, Var};
 use crate::engine::{Context, Solver};
+use crate::program::ResidentFacts;
 use crate::rules::lower::complete;
 use crate::rules::{Answer, Literal, Pred, PredId, RuleSet};
 
+/// For some predicates, by their numbers, units that an earlier run has derived.
+pub(super) type Known = AHashMap<PredId, Arc<ResidentFacts>>;
+
 pub(super) struct Extract<'a> {
     source: &'a RuleSet,
+    /// The predicates that need not be derived again.
+    complete: &'a Known,
     pub rules: RuleSet,
     copies: AHashMap<PredId, PredId>,
     /// The copies whose rules still call the source's predicates.
@@ -20,8 +26,9 @@ pub(super) struct Extract<'a> {
 }
 
 impl<'a> Extract<'a> {
-    pub fn of(source: &'a RuleSet) -> Extract<'a> {
+    pub fn of(source: &'a RuleSet, complete: &'a Known) -> Extract<'a> {
         Extract {
+            complete,
             source,
             rules: RuleSet::default(),
             copies: AHashMap::new(),
@@ -29,10 +36,17 @@ impl<'a> Extract<'a> {
         }
     }
 
+    pub fn is_complete(&self, id: PredId) -> bool {
+        self.complete.contains_key(&id)
+    }
+
     /// One of the source's predicates, as it is.
     pub fn import(&mut self, id: PredId) -> PredId {
         *self.copies.entry(id).or_insert_with(|| {
-            let copy = self.rules.push(self.source[id].clone());
+            let copy = self.rules.push(match self.complete.get(&id) {
+                Some(units) => table_of(&self.source[id], units),
+                None => self.source[id].clone(),
+            });
             self.pending.push(copy);
             copy
         })
@@ -61,7 +75,12 @@ impl<'a> Extract<'a> {
         self.ask(idle);
     }
 
-    pub fn solve(mut self, context: &Context, settings: &Settings) -> Result<Solver> {
+    pub fn solve(self, context: &Context, settings: &Settings) -> Result<Solver> {
+        let mut solver = self.prepare(context, settings)?;
+        solver.run(&[]).map(|()| solver)
+    }
+
+    pub fn prepare(mut self, context: &Context, settings: &Settings) -> Result<Solver> {
         while let Some(copy) = self.pending.pop() {
             let mut own = std::mem::take(&mut self.rules.preds[copy.index()].rules);
             own.iter_mut()
@@ -69,9 +88,15 @@ impl<'a> Extract<'a> {
                 .for_each(|literal| self.adopt(literal));
             self.rules.preds[copy.index()].rules = own;
         }
-        let mut solver = Solver::new(Arc::new(complete(self.rules)), context, settings)?;
-        solver.run(&[])?;
-        Ok(solver)
+        Solver::new(Arc::new(complete(self.rules)), context, settings)
+    }
+}
+
+/// A predicate that has just these units, in place of another.
+pub(super) fn table_of(pred: &Pred, units: &Arc<ResidentFacts>) -> Pred {
+    Pred {
+        facts: vec![Arc::clone(units) as _],
+        ..Pred::new(pred.name.clone(), pred.arity, pred.owner)
     }
 }
 

@@ -5,13 +5,16 @@
 
 use std::sync::Arc;
 
+use ahash::AHashSet;
+
 use super::explanation::{Explanation, ProofStep, Reason};
-use super::extract::{Extract, variables_of};
-use super::terms::{Tuple, instantiate, normalize, variable};
+use super::extract::{Extract, Known, variables_of};
 use super::wording::Wording;
 use crate::base::error::Result;
 use crate::base::settings::Settings;
+use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Term, Value, Var};
+use crate::base::term::{Tuple, instantiate, normalize, variable};
 use crate::engine::Context;
 use crate::program::MAX_NESTING;
 use crate::program::builtin::Builtin;
@@ -20,12 +23,18 @@ use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
 /// Of the ways in which a prefix holds, the least among this many is shown.
 const WITNESSES: u64 = 1000;
 
-pub(super) fn refute(
-    source: &RuleSet,
-    context: &Context,
+/// Follows the failure `depth` levels of rules down.
+pub(super) fn refute<'a>(
+    source: &'a RuleSet,
+    complete: &'a Known,
+    depth: u32,
+    wording: Wording<'a>,
+    context: &'a Context,
     settings: &Settings,
 ) -> Result<Explanation> {
     let mut inquiry = Inquiry {
+        complete,
+        followed: AHashSet::new(),
         source,
         context,
         settings: Settings {
@@ -33,13 +42,13 @@ pub(super) fn refute(
             ..settings.clone()
         },
         modes: Modes::new(source),
-        wording: Wording::new(&context.dictionary),
+        wording,
         explanation: Explanation::default(),
     };
     let goal = &source[source.goals[0].pred];
     let mut premises = Vec::new();
     for rule in &goal.rules {
-        premises.extend(inquiry.attempt(rule, None)?.into_iter().flatten());
+        premises.extend(inquiry.attempt(rule, None, depth)?.into_iter().flatten());
     }
     let root = match (&premises[..], goal.rules.first()) {
         (&[only], Some(rule)) if rule.body.iter().filter(|it| !it.is_spelling()).count() == 1 => {
@@ -57,6 +66,9 @@ pub(super) fn refute(
 
 struct Inquiry<'a> {
     source: &'a RuleSet,
+    complete: &'a Known,
+    /// Each failure is followed once.
+    followed: AHashSet<(PredId, Tuple)>,
     context: &'a Context,
     settings: Settings,
     modes: Modes,
@@ -73,7 +85,12 @@ struct Witness {
 impl<'a> Inquiry<'a> {
     /// The steps for the literals that hold and the one that fails, or `None` if the rule's head
     /// does not unify with the atom. The goal's own rules have no atom to meet.
-    fn attempt(&mut self, rule: &'a Rule, atom: Option<&[Const]>) -> Result<Option<Vec<usize>>> {
+    fn attempt(
+        &mut self,
+        rule: &'a Rule,
+        atom: Option<&[Const]>,
+        depth: u32,
+    ) -> Result<Option<Vec<usize>>> {
         let dictionary = &*self.context.dictionary;
         let (mut probe, mut ground) = (rule.clone(), vec![false; rule.variables as usize]);
         probe.body.clear();
@@ -121,8 +138,11 @@ impl<'a> Inquiry<'a> {
                     Reason::Fails
                 },
             );
-            if let (Reason::Fails, Kind::Call(callee), None) = (step.reason, &literal.kind, atom) {
-                step.premises = self.attempts(*callee, &witness.atom(dictionary, rule, literal))?;
+            if let (Reason::Fails, &Kind::Call(callee), 1..) = (step.reason, &literal.kind, depth) {
+                let failed = witness.atom(dictionary, rule, literal);
+                if self.followed.insert((callee, failed.clone())) {
+                    step.premises = deeper(|| self.attempts(callee, &failed, depth - 1))?;
+                }
             }
             steps.push(self.explanation.push(step));
         }
@@ -130,10 +150,10 @@ impl<'a> Inquiry<'a> {
     }
 
     /// A step for each rule that could have given the atom.
-    fn attempts(&mut self, pred: PredId, atom: &[Const]) -> Result<Vec<usize>> {
+    fn attempts(&mut self, pred: PredId, atom: &[Const], depth: u32) -> Result<Vec<usize>> {
         let (pred, mut steps) = (&self.source[pred], Vec::new());
         for rule in pred.rules.iter().filter(|_| !pred.folds()) {
-            let Some(premises) = self.attempt(rule, Some(atom))? else {
+            let Some(premises) = self.attempt(rule, Some(atom), depth)? else {
                 continue;
             };
             if pred.auxiliary {
@@ -182,7 +202,7 @@ impl<'a> Inquiry<'a> {
 
     /// Values under which the first so many literals of a rule hold.
     fn witness(&self, rule: &Rule, literals: usize) -> Result<Option<Witness>> {
-        let mut extract = Extract::of(self.source);
+        let mut extract = Extract::of(self.source, self.complete);
         let mut body = rule.body[..literals].to_vec();
         body.iter_mut().for_each(|literal| extract.adopt(literal));
         let variables = variables_of(body.iter().flat_map(|literal| &literal.args));

@@ -9,9 +9,9 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-use super::extract::{Extract, variables_of};
+use super::extract::{Extract, Known, table_of, variables_of};
 use crate::base::term::{Term, Var};
-use crate::program::Keep;
+use crate::program::{Declared, Keep};
 use crate::rules::{Kind, Literal, Pred, PredId, Rule, RuleSet};
 
 /// One way to conclude an atom of `pred`: by a rule, or by its facts of one format.
@@ -40,27 +40,48 @@ pub(super) fn selects(pred: &Pred) -> bool {
     pred.keep != Keep::All || literals.any(|literal| matches!(literal.kind, Kind::Unless(_)))
 }
 
-/// The recording form of the source's first goal, and what it records.
-pub(super) fn rewrite(source: &RuleSet) -> (Extract<'_>, Vec<Inference>) {
+/// The recording form of a goal.
+pub(super) struct Recording<'a> {
+    pub extract: Extract<'a>,
+    pub inferences: Vec<Inference>,
+    /// For each of the source's predicates, the one that records how it is concluded.
+    pub preds: AHashMap<PredId, PredId>,
+}
+
+/// That of the source's first goal. If the `derived` units are given, premises are looked up among those,
+/// and so a call records only its own instances.
+pub(super) fn rewrite<'a>(
+    source: &'a RuleSet,
+    complete: &'a Known,
+    derived: Option<&'a Known>,
+) -> Recording<'a> {
     let mut rewriting = Rewriting {
         source,
-        extract: Extract::of(source),
+        derived,
+        extract: Extract::of(source, complete),
         recording: AHashMap::new(),
+        tables: AHashMap::new(),
         pending: Vec::new(),
         inferences: Vec::new(),
     };
-    let goal = rewriting.recording(source.goals[0].pred, None);
-    rewriting.extract.ask(goal);
+    rewriting.recording(source.goals[0].pred, None);
     while let Some((id, caller)) = rewriting.pending.pop() {
         rewriting.predicate(id, caller);
     }
-    (rewriting.extract, rewriting.inferences)
+    Recording {
+        extract: rewriting.extract,
+        inferences: rewriting.inferences,
+        preds: rewriting.recording,
+    }
 }
 
 struct Rewriting<'a> {
     source: &'a RuleSet,
     extract: Extract<'a>,
+    derived: Option<&'a Known>,
     recording: AHashMap<PredId, PredId>,
+    /// The predicates that hold the derived units.
+    tables: AHashMap<PredId, PredId>,
     /// Each predicate that is not yet rewritten, and a rule that calls it.
     pending: Vec<(PredId, Option<&'a Rule>)>,
     inferences: Vec<Inference>,
@@ -74,15 +95,29 @@ impl<'a> Rewriting<'a> {
             self.pending.push((id, caller));
             self.extract.rules.push(Pred {
                 buries_texts: pred.buries_texts,
+                declared: Declared {
+                    limit: None,
+                    ..pred.declared
+                },
                 ..Pred::new(pred.name.clone(), pred.arity, pred.owner)
             })
         })
     }
 
+    fn premise(&mut self, id: PredId, caller: &'a Rule) -> PredId {
+        let recording = self.recording(id, Some(caller));
+        match self.derived.map(|derived| &derived[&id]) {
+            None => recording,
+            Some(_) if self.extract.is_complete(id) => self.extract.import(id),
+            Some(units) => *(self.tables.entry(id))
+                .or_insert_with(|| self.extract.rules.push(table_of(&self.source[id], units))),
+        }
+    }
+
     fn predicate(&mut self, id: PredId, caller: Option<&Rule>) {
         let pred = &self.source[id];
         // The predicate itself says what is kept, and only the instances that give that count.
-        let kept = selects(pred).then(|| self.extract.import(id));
+        let kept = (selects(pred) && self.derived.is_none()).then(|| self.extract.import(id));
         for (position, rule) in pred.rules.iter().enumerate() {
             let mut rewritten = rule.clone();
             rewritten
@@ -91,7 +126,7 @@ impl<'a> Rewriting<'a> {
             for literal in &mut rewritten.body {
                 match &mut literal.kind {
                     Kind::Call(callee) if has_proofs(&self.source[*callee]) => {
-                        *callee = self.recording(*callee, Some(rule));
+                        *callee = self.premise(*callee, rule);
                     }
                     _ => self.extract.adopt(literal),
                 }

@@ -22,6 +22,7 @@ fn counts(text: &str, goal: &str) -> Vec<String> {
         &lowered(text, goal, &context),
         &context,
         &Settings::default(),
+        &mut Vec::new(),
     )
     .unwrap();
     let mut counts: Vec<_> = counted.counts.iter().map(Count::to_string).collect();
@@ -33,6 +34,7 @@ fn explained(text: &str, goal: &str) -> Explanation {
     let context = Context::default();
     explain(
         &lowered(text, goal, &context),
+        Manner::default(),
         &context,
         &Settings::default(),
     )
@@ -126,7 +128,7 @@ fn counts_equal_plain_enumeration() {
             ..Settings::default()
         };
         let rules = lowered(&case.text(), &case.goal_text(), &context);
-        let counted = count(&rules, &context, &settings).unwrap();
+        let counted = count(&rules, &context, &settings, &mut Vec::new()).unwrap();
         let answers = counted
             .answers
             .iter()
@@ -181,7 +183,7 @@ fn explanations_replay_against_the_program() {
             ..Settings::default()
         };
         let rules = lowered(&case.text(), &case.goal_text(), &context);
-        let explanation = explain(&rules, &context, &settings).unwrap();
+        let explanation = explain(&rules, Manner::default(), &context, &settings).unwrap();
         let (steps, whole) = (
             explanation.steps(),
             format!("seed {seed}\n{case}\n{explanation}"),
@@ -192,7 +194,8 @@ fn explanations_replay_against_the_program() {
             naive.answers().len().max(1),
             "{whole}"
         );
-        let assumes = steps.iter().any(|step| step.reason == Reason::Kept);
+        // With no work allowed for recording, a proof is the earliest, which need not be the lowest.
+        let assumes = seed % 4 == 0 || steps.iter().any(|step| step.reason == Reason::Kept);
         for (at, step) in steps.iter().enumerate() {
             let Some(conclusion) = atom(&step.text) else {
                 continue;

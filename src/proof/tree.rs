@@ -11,11 +11,13 @@ use crate::base::error::Result;
 use crate::base::stack::deeper;
 use crate::engine::Context;
 use crate::rules::{Kind, Pred, Rule, RuleSet};
+use crate::syntax::souffle::Schema;
 
 pub(super) fn prove(
     source: &RuleSet,
     derivations: &Derivations,
     context: &Context,
+    schema: Option<&Schema>,
 ) -> Result<Explanation> {
     let dictionary = &*context.dictionary;
     let rises = |label: &Option<Instance>| {
@@ -40,7 +42,7 @@ pub(super) fn prove(
         chosen: derivations
             .forest
             .lowest(&context.control, rises, prefer, assumed)?,
-        wording: Wording::new(dictionary),
+        wording: Wording::new(dictionary, schema),
         explanation: Explanation::default(),
         nodes: AHashMap::new(),
         leaves: AHashMap::new(),

@@ -5,22 +5,25 @@ use std::sync::Arc;
 use ahash::AHashMap;
 
 use super::explanation::ProofStep;
-use super::terms::{substitute, variable};
-use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Term, Var};
+use crate::base::term::{substitute, variable};
 use crate::program::{Atom, Clause, Goal};
 use crate::rules::{Literal, Pred, Rule};
 use crate::syntax::prolog::{Writer, clause_text};
+use crate::syntax::souffle::Schema;
 
 pub(super) struct Wording<'a> {
     dictionary: &'a Dictionary,
+    /// What is declared in Soufflé's language is shown in it.
+    schema: Option<&'a Schema>,
     /// The text and the parts of each clause met so far.
     clauses: AHashMap<*const Clause, (Arc<str>, Vec<&'a Goal>)>,
 }
 
 impl<'a> Wording<'a> {
-    pub fn new(dictionary: &'a Dictionary) -> Wording<'a> {
+    pub fn new(dictionary: &'a Dictionary, schema: Option<&'a Schema>) -> Wording<'a> {
         Wording {
+            schema,
             dictionary,
             clauses: AHashMap::new(),
         }
@@ -30,8 +33,12 @@ impl<'a> Wording<'a> {
         self.clauses
             .entry(Arc::as_ptr(&rule.origin))
             .or_insert_with(|| {
+                let own = self
+                    .schema
+                    .and_then(|schema| schema.clause_text(&rule.origin, self.dictionary));
                 (
-                    clause_text(self.dictionary, &rule.origin).into(),
+                    own.unwrap_or_else(|| clause_text(self.dictionary, &rule.origin))
+                        .into(),
                     rule.origin.body.parts().collect(),
                 )
             })
@@ -46,6 +53,12 @@ impl<'a> Wording<'a> {
     pub fn atom(&self, pred: &Pred, args: &[Const]) -> String {
         let args = args.iter().copied().map(Term::Const).collect();
         let atom = Atom::new(self.dictionary.symbol(&pred.name), args);
+        if let Some(text) = self
+            .schema
+            .and_then(|schema| schema.atom_text(&atom, &[], self.dictionary))
+        {
+            return text;
+        }
         let mut text = String::new();
         Writer::new(self.dictionary, &[]).atom(&mut text, &atom);
         text
@@ -79,37 +92,20 @@ impl<'a> Wording<'a> {
                 .map(|at| variables[at].index());
             variable(dictionary, named.unwrap_or(names.len() + number as usize))
         };
-        let goal = with_values(goal, &mut |var| match variables.binary_search(&var) {
+        let mut value = |var| match variables.binary_search(&var) {
             Ok(at) => Term::Const(substitute(dictionary, values[at], &mut rename)),
             Err(_) => Term::Var(var),
-        });
+        };
+        if let Some(schema) = self
+            .schema
+            .filter(|schema| schema.has(&rule.origin, dictionary))
+        {
+            let values = Vec::from_iter((0..names.len() as u32).map(Var).map(value));
+            return schema.goal_text(goal, &rule.origin, &values, dictionary);
+        }
+        let goal = goal.substitute(&mut value);
         let mut text = String::new();
         Writer::new(dictionary, names).goal(&mut text, &goal);
         text
     }
-}
-
-fn with_values(goal: &Goal, value: &mut impl FnMut(Var) -> Term) -> Goal {
-    deeper(|| match goal {
-        Goal::Atom(atom) => {
-            let args = atom.args.iter().map(|arg| arg.substitute(value));
-            Goal::Atom(Atom::new(atom.name, args.collect()))
-        }
-        Goal::And(goals) => Goal::And(goals.iter().map(|goal| with_values(goal, value)).collect()),
-        Goal::Or(goals) => Goal::Or(goals.iter().map(|goal| with_values(goal, value)).collect()),
-        Goal::Not(goal) => Goal::Not(with_values(goal, value).into()),
-        Goal::Aggregate {
-            fold,
-            value: folded,
-            goal,
-            result,
-            ..
-        } => Goal::Aggregate {
-            fold: *fold,
-            value: folded.as_ref().map(|folded| folded.substitute(value)),
-            goal: with_values(goal, value).into(),
-            result: result.substitute(value),
-            span: None,
-        },
-    })
 }

@@ -83,6 +83,8 @@ pub(crate) struct Pred {
     /// Whether it computes with such texts, or gives them out inside terms. A bound call may then hold
     /// for a number that the free call gives only as a text, or fails on.
     pub buries_texts: bool,
+    /// Whether its units are the few that a change has touched, so that a rule should start from them.
+    pub is_change: bool,
     pub stratum: Stratum,
     pub declared: Declared,
     pub special: Special,
@@ -224,6 +226,7 @@ impl Pred {
             inputs: Vec::new(),
             texts: Vec::new(),
             buries_texts: false,
+            is_change: false,
             stratum: Stratum::default(),
             declared: Declared::default(),
             special: Special::None,

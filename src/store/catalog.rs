@@ -182,6 +182,14 @@ impl<'a> Catalog<'a> {
         ))
     }
 
+    /// At least 1, as in [`Catalog::unit_shapes`].
+    pub fn size(self, shape: ShapeId) -> Outcome<u64> {
+        let mut select = self
+            .connection
+            .prepare_cached("SELECT max(size, 1) FROM shapes WHERE id = ?")?;
+        Ok(select.query_row([shape.0], |row| row.get::<_, i64>(0))? as u64)
+    }
+
     /// Notes that a shape has gained or lost tuples.
     pub fn resize(self, shape: ShapeId, by: i64) -> Outcome<()> {
         if by != 0 {
@@ -193,13 +201,12 @@ impl<'a> Catalog<'a> {
         Ok(())
     }
 
-    /// Forgets a shape if this table holds none of its tuples.
-    pub fn prune(self, shape: ShapeId, table: &str) -> Outcome<()> {
+    /// Forgets a shape if this table holds none of its tuples, and tells whether it did.
+    pub fn prune(self, shape: ShapeId, table: &str) -> Outcome<bool> {
         let sql = format!(
             "DELETE FROM shapes WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM {table} WHERE shape = ?1)"
         );
-        self.connection.prepare_cached(&sql)?.execute([shape.0])?;
-        Ok(())
+        Ok(self.connection.prepare_cached(&sql)?.execute([shape.0])? > 0)
     }
 
     pub fn malformed(self, what: &str, predicate: Predicate) -> Fault {

@@ -10,14 +10,20 @@ use crate::syntax::prolog::{self, Writer};
 
 impl Snapshot {
     /// Hands over the program line by line, without line ends. It goes by predicate, with facts in
-    /// the standard order, so that it does not depend on the order in which they came.
-    pub fn dump(&self, emit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
+    /// the standard order, so that it does not depend on the order in which they came. The notes belong to the
+    /// whole, and are left out if `only` some predicates are wanted.
+    pub fn dump(
+        &self,
+        only: Option<&[Predicate]>,
+        emit: &mut dyn FnMut(&str) -> Result<()>,
+    ) -> Result<()> {
+        let is_wanted = |predicate: &Predicate| only.is_none_or(|only| only.contains(predicate));
         let dictionary = self.dictionary();
-        for (name, text) in self.notes()? {
+        for (name, text) in self.notes()?.into_iter().filter(|_| only.is_none()) {
             emit(&prolog::note_text(&name, &text))?;
         }
         let grammar = self.grammar()?;
-        for predicate in self.predicates()? {
+        for predicate in self.predicates()?.into_iter().filter(is_wanted) {
             let definition = self.definition(predicate)?.unwrap_or_default();
             let bare = definition.rules.is_empty() && definition.facts.is_empty();
             if bare || definition.keep != Keep::All {
@@ -36,10 +42,13 @@ impl Snapshot {
                 emit(&prolog::clause_text(dictionary, rule))?;
             }
         }
-        for rule in grammar {
-            emit(&prolog::clause_text(dictionary, &rule))?;
+        for rule in grammar
+            .iter()
+            .filter(|rule| is_wanted(&rule.head.predicate()))
+        {
+            emit(&prolog::clause_text(dictionary, rule))?;
         }
-        for predicate in self.materialized()? {
+        for predicate in self.materialized()?.into_iter().filter(is_wanted) {
             emit(&prolog::materialize_text(dictionary, predicate))?;
         }
         Ok(())

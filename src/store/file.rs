@@ -126,6 +126,18 @@ pub(super) fn write(
     begin().map_err(|fault| fault.of(path, control))
 }
 
+/// An empty database that is kept in no file.
+pub(super) fn in_memory(control: &Arc<Control>) -> Result<Link> {
+    let path = Path::new("the database in memory");
+    let make = || {
+        let connection = Connection::open_in_memory()?;
+        connection.execute_batch("PRAGMA page_size = 8192; PRAGMA temp_store = MEMORY")?;
+        migrate(&connection, 0)?;
+        Link::new(path, connection, control)
+    };
+    make().map_err(|fault| fault.of(path, control))
+}
+
 /// Begins to write a file that is none of ours, and makes it if there is none.
 pub(super) fn write_foreign(path: &Path, control: &Arc<Control>) -> Result<Link> {
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
@@ -162,6 +174,12 @@ fn lock(connection: &Connection, create: bool) -> Outcome<()> {
 /// as safe as before, and the next writer tries again.
 pub(super) fn use_log(connection: &Connection) {
     _ = connection.pragma_update(None, "journal_mode", "WAL");
+}
+
+/// Leaves the file whole by itself, although idle readers keep its log from going. It waits for no other.
+pub(super) fn empty_log(connection: &Connection) {
+    _ = connection.busy_timeout(Duration::ZERO);
+    _ = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
 }
 
 fn migrate(connection: &Connection, from: usize) -> Outcome<()> {
@@ -243,7 +261,7 @@ fn check_length(path: &Path, connection: &Connection) -> Outcome<()> {
 }
 
 /// What tells a file from another that has since taken its name.
-fn identity(path: &Path) -> Option<u64> {
+pub(super) fn identity(path: &Path) -> Option<u64> {
     let file = fs::metadata(path).ok()?;
     #[cfg(unix)]
     return Some(std::os::unix::fs::MetadataExt::ino(&file));

@@ -34,6 +34,7 @@ pub(crate) struct Foreign {
     dictionary: Arc<Dictionary>,
 }
 
+#[derive(Clone)]
 struct ForeignTable {
     file: Foreign,
     /// Quoted.
@@ -265,6 +266,12 @@ impl FactTable for ForeignTable {
             Ok(())
         })?;
         sink(&batch)
+    }
+
+    fn in_dictionary(&self, fork: &Arc<Dictionary>) -> Option<Arc<dyn FactTable>> {
+        let mut table = self.clone();
+        table.file.dictionary = Arc::clone(fork);
+        Some(Arc::new(table))
     }
 
     fn may_repeat_rows(&self) -> Option<(String, &'static str)> {

@@ -11,11 +11,13 @@
 mod catalog;
 mod changes;
 mod codec;
+mod compact;
 mod constants;
 mod dump;
 pub(crate) mod exchange;
 mod file;
 mod foreign;
+mod log;
 mod mathematics;
 mod origin;
 mod rules;
@@ -33,8 +35,9 @@ use std::path::Path;
 pub(crate) use changes::{Changes, Delta};
 pub(crate) use file::{FORMAT_VERSION, WriteOptions};
 pub(crate) use foreign::Foreign;
-pub(crate) use snapshot::Snapshot;
-pub(crate) use structure::same_rule;
+pub(crate) use log::Edit;
+pub use log::Effect;
+pub(crate) use snapshot::{Snapshot, Stamp};
 pub(crate) use transaction::Transaction;
 
 use crate::base::error::Result;

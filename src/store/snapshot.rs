@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rusqlite::Connection;
@@ -17,6 +18,7 @@ use crate::base::error::Result;
 use crate::base::sqlite::{Link, Outcome};
 use crate::base::term::{Dictionary, Rows};
 use crate::engine::Context;
+use crate::program::builtin::Library;
 use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Predicate};
 
 /// A database as it was when it was opened, whatever other connections do later. The moment lasts
@@ -25,10 +27,22 @@ use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Pr
 pub(crate) struct Snapshot(Arc<Shared>);
 
 struct Shared {
-    link: Link,
+    link: Arc<Link>,
+    /// That of the file when it was opened.
+    identity: Option<u64>,
+    /// Counts the changes that were made through it and then taken back.
+    rollbacks: AtomicU64,
     dictionary: Arc<Dictionary>,
     /// Locked only while the link is held.
     cells: Mutex<Cells>,
+}
+
+/// Tells the states of a database apart, as one snapshot sees them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    /// It stays the same while only tuples come and go.
+    pub edition: (i64, u64),
+    pub tuples: (i64, u64),
 }
 
 /// How much is stored of one predicate.
@@ -54,12 +68,96 @@ impl Snapshot {
         }
     }
 
+    /// An empty database in no file. It has no moments: it always shows its latest state.
+    pub fn in_memory(context: &Context) -> Result<Snapshot> {
+        Ok(Snapshot::over(file::in_memory(&context.control)?, context))
+    }
+
     pub(super) fn over(link: Link, context: &Context) -> Snapshot {
+        Snapshot::sharing(
+            file::identity(link.path()),
+            Arc::new(link),
+            &context.dictionary,
+        )
+    }
+
+    fn sharing(identity: Option<u64>, link: Arc<Link>, dictionary: &Arc<Dictionary>) -> Snapshot {
         Snapshot(Arc::new(Shared {
             link,
-            dictionary: Arc::clone(&context.dictionary),
+            identity,
+            rollbacks: 0.into(),
+            dictionary: Arc::clone(dictionary),
             cells: Mutex::default(),
         }))
+    }
+
+    pub(super) fn in_dictionary(&self, dictionary: &Arc<Dictionary>) -> Snapshot {
+        Snapshot::sharing(self.0.identity, Arc::clone(&self.0.link), dictionary)
+    }
+
+    pub fn is(&self, other: &Snapshot) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Ends its moment, and gives up its lock.
+    pub fn pause(&self) {
+        _ = self
+            .link()
+            .run(|connection| Ok(connection.prepare_cached("COMMIT")?.execute([])?));
+    }
+
+    /// Starts a later moment, unless the file must be opened afresh for that.
+    pub fn resume(&self) -> bool {
+        let link = self.link();
+        let begin = |connection: &Connection| Ok(connection.prepare_cached("BEGIN")?.execute([])?);
+        link.has_locks()
+            && file::identity(link.path()) == self.0.identity
+            && link.run(begin).is_ok()
+    }
+
+    /// `last` is an earlier stamp of this snapshot.
+    pub fn stamp(&self, last: Option<Stamp>) -> Result<Stamp> {
+        self.link().run(|connection| {
+            let number = |sql| {
+                connection
+                    .prepare_cached(sql)?
+                    .query_row([], |row| row.get::<_, i64>(0))
+            };
+            let (commits, rollbacks) = (
+                number("PRAGMA data_version")?,
+                self.0.rollbacks.load(Relaxed),
+            );
+            let tuples = (commits, connection.total_changes());
+            if let Some(last) =
+                last.filter(|last| (last.tuples, last.edition.1) == (tuples, rollbacks))
+            {
+                return Ok(last);
+            }
+            let edition = match file::version(connection)? {
+                Some(2..) => (number("SELECT number FROM edition")?, rollbacks),
+                _ => (commits, rollbacks),
+            };
+            if last.is_some_and(|last| last.edition != edition) {
+                // Constants may have gone, and others have their cells.
+                *self.0.cells.lock() = Cells::default();
+            }
+            Ok(Stamp { edition, tuples })
+        })
+    }
+
+    pub(super) fn note_rollback(&self) {
+        self.0.rollbacks.fetch_add(1, Relaxed);
+        *self.0.cells.lock() = Cells::default();
+    }
+
+    /// Whether any rule may call a predicate: surely not, if this is false.
+    pub fn may_call(&self, name: &str, arity: usize) -> Result<bool> {
+        self.link().run(|connection| {
+            let sql = "SELECT 1 FROM shapes WHERE kind = 'rules' AND instr('-' || key || '-', ?)";
+            Ok(connection
+                .prepare_cached(sql)?
+                .exists([format!("-{name}-{arity}-")])?)
+        })
     }
 
     /// The version of the file's format.
@@ -188,7 +286,7 @@ impl Snapshot {
 impl Definitions for Snapshot {
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         self.link().run(|connection| {
-            let mut select = connection.prepare("SELECT name, text FROM notes")?;
+            let mut select = connection.prepare_cached("SELECT name, text FROM notes")?;
             let notes = select.query_map([], |row| row.try_into())?;
             Ok(notes.collect::<rusqlite::Result<_>>()?)
         })
@@ -218,6 +316,12 @@ impl Definitions for Snapshot {
             .grammar()?
             .first()
             .and_then(|rule| rule.grammar.clone()))
+    }
+
+    fn may_make_texts(&self) -> Result<bool> {
+        Library::making_texts().try_fold(false, |found, (name, arity)| {
+            Ok(found || self.may_call(name, arity)?)
+        })
     }
 
     fn is_of_version_1(&self) -> Result<bool> {

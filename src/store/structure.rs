@@ -78,12 +78,6 @@ impl Pieces {
     }
 }
 
-/// Whether a database would hold the two as one rule.
-pub(crate) fn same_rule(a: &Clause, b: &Clause, dictionary: &Dictionary) -> bool {
-    let (a, b) = (Pieces::of(a, dictionary), Pieces::of(b, dictionary));
-    a.nodes == b.nodes && a.particulars.tuple == b.particulars.tuple
-}
-
 struct Cutter<'a> {
     clause: &'a Clause,
     dictionary: &'a Dictionary,

@@ -1,15 +1,23 @@
 //! The stored tuples of one shape, as deduction reads them.
 
+use std::sync::Arc;
+
 use super::catalog::ShapeId;
 use super::constants::{Absent, Cell};
 use super::snapshot::Snapshot;
 use super::tuples::Tuples;
 use crate::base::error::Result;
 use crate::base::sqlite::{Gathered, sort_rows};
-use crate::base::term::{Rows, Sink};
+use crate::base::term::{Dictionary, Rows, Sink};
 use crate::program::{FactTable, Format};
 
+/// Indexes are compared on this many keys of a look-up.
+const SAMPLE: usize = 4;
+/// An index that gives no more rows than this for a key is as good as any.
+const FEW_ROWS: i64 = 8;
+
 /// It reads within its snapshot, and so sees what a transaction has changed so far.
+#[derive(Clone)]
 pub(super) struct StoredTable {
     pub snapshot: Snapshot,
     pub tuples: Tuples,
@@ -19,17 +27,49 @@ pub(super) struct StoredTable {
 }
 
 impl StoredTable {
-    /// The column, among these, whose index to use.
-    fn index_for(&self, columns: &[usize]) -> Option<usize> {
-        match *columns {
-            [] => None,
-            [0, ..] => Some(0),
-            [.., last] => {
-                let link = self.snapshot.link();
-                let found = link.run(|connection| self.tuples.has_index(connection, last));
-                found.is_ok_and(|found| found).then_some(last)
+    /// The column, among these, whose index gives the fewest rows for some of the keys. The indexes race under a
+    /// limit that grows, so this costs a small multiple of the look-up that it chooses.
+    fn narrowest(&self, columns: &[usize], keys: &[Cell]) -> Result<usize> {
+        let leading = columns
+            .iter()
+            .zip(0..)
+            .take_while(|&(&column, at)| column == at)
+            .count();
+        let (first, others) = ((leading > 0).then_some(0), &columns[leading..]);
+        self.snapshot.link().run(|connection| {
+            let mut candidates = Vec::from_iter(first);
+            if self
+                .tuples
+                .has_index(connection, others.last().copied().unwrap_or(0))?
+            {
+                candidates.splice(..0, others.iter().rev().copied());
             }
-        }
+            let stride = (keys.len() / columns.len()).div_ceil(SAMPLE).max(1);
+            let mut limit = FEW_ROWS;
+            while candidates.len() > 1 {
+                for &by in &candidates {
+                    let used = self.tuples.searched(by, leading);
+                    let (mut select, mut rows) =
+                        (connection.prepare_cached(&self.tuples.count(&used, by))?, 0);
+                    for key in keys.chunks(columns.len()).step_by(stride) {
+                        let cells = columns.iter().zip(key).filter(|(at, _)| used.contains(at));
+                        let values = [self.shape.0]
+                            .into_iter()
+                            .chain(cells.map(|it| *it.1))
+                            .chain([limit]);
+                        rows = rows.max(
+                            select
+                                .query_row(rusqlite::params_from_iter(values), |row| row.get(0))?,
+                        );
+                    }
+                    if rows < limit {
+                        return Ok(by);
+                    }
+                }
+                limit *= 4;
+            }
+            Ok(candidates.first().copied().unwrap_or(0))
+        })
     }
 
     /// Runs a gathering statement once for each list of parameters after the shape.
@@ -62,8 +102,20 @@ impl FactTable for StoredTable {
         &self.format
     }
 
+    /// As it is now, since a prepared goal outlives changes.
     fn size(&self) -> u64 {
-        self.size
+        let now = self
+            .snapshot
+            .with_catalog(|catalog| catalog.size(self.shape));
+        now.unwrap_or(self.size)
+    }
+
+    fn in_dictionary(&self, fork: &Arc<Dictionary>) -> Option<Arc<dyn FactTable>> {
+        let snapshot = self.snapshot.in_dictionary(fork);
+        Some(Arc::new(StoredTable {
+            snapshot,
+            ..self.clone()
+        }))
     }
 
     fn scan(&self, sink: Sink) -> Result<()> {
@@ -71,17 +123,26 @@ impl FactTable for StoredTable {
     }
 
     fn look_up(&self, columns: &[usize], keys: &Rows, sink: Sink) -> Result<()> {
-        let Some(index) = self.index_for(columns) else {
+        if !self.has_index(columns) {
             return self.scan(sink);
-        };
+        }
         // A key with a constant that the file lacks matches nothing.
         let (mut cells, _) = self.snapshot.cells(keys, Absent::Skip)?;
         sort_rows(&mut cells, columns.len());
-        let sql = self.tuples.select(columns, index);
+        let sql = self
+            .tuples
+            .select(columns, self.narrowest(columns, &cells)?);
         self.read(&sql, cells.chunks(columns.len()), sink)
     }
 
     fn has_index(&self, columns: &[usize]) -> bool {
-        self.index_for(columns).is_some()
+        let has = |column| {
+            self.snapshot
+                .link()
+                .run(|connection| self.tuples.has_index(connection, column))
+        };
+        columns
+            .first()
+            .is_some_and(|&column| has(column).unwrap_or(false))
     }
 }

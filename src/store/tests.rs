@@ -81,7 +81,7 @@ impl Scratch {
             text.extend([line, "\n"]);
             Ok(())
         };
-        self.snapshot().dump(&mut emit).unwrap();
+        self.snapshot().dump(None, &mut emit).unwrap();
         text
     }
 }

@@ -49,9 +49,10 @@ impl Tuples {
         self.matching(&Vec::from_iter(0..self.width))
     }
 
-    pub fn create(self, connection: &Connection) -> Outcome<()> {
+    /// Tells whether the table is new.
+    pub fn create(self, connection: &Connection) -> Outcome<bool> {
         if exists(connection, &self.to_string())? {
-            return Ok(());
+            return Ok(false);
         }
         let key = self.key(0..self.width);
         let mut fields = list(
@@ -67,10 +68,7 @@ impl Tuples {
             }
             _ => format!("CREATE TABLE {self} ({fields}, UNIQUE ({key})) STRICT"),
         })?;
-        match self.kind {
-            Kind::Facts => define_facts_view(connection),
-            _ => Ok(()),
-        }
+        Ok(true)
     }
 
     /// The index that leads to a shape's rows by this column.
@@ -126,6 +124,24 @@ impl Tuples {
         format!("SELECT 1 FROM {self} INDEXED BY {index} WHERE {test} AND {gather}")
     }
 
+    /// The columns that the index on `by` searches, if it and so many leading ones are given.
+    pub fn searched(self, by: usize, leading: usize) -> Vec<usize> {
+        let leading = if by == 0 || self.width <= NARROW {
+            leading
+        } else {
+            0
+        };
+        (0..leading).chain((by > 0).then_some(by)).collect()
+    }
+
+    /// A statement that counts the rows with a shape and these columns, up to its last parameter.
+    pub fn count(self, positions: &[usize], by: usize) -> String {
+        let (index, test) = (self.index(by), self.matching(positions));
+        format!(
+            "SELECT count(*) FROM (SELECT 1 FROM {self} INDEXED BY {index} WHERE {test} LIMIT 0 + ?)"
+        )
+    }
+
     /// Gives how many of the rows were new. With no columns, there is taken to be one row.
     pub fn insert(self, connection: &Connection, shape: ShapeId, cells: &[Cell]) -> Outcome<u64> {
         let insert = format!("INSERT OR IGNORE INTO {self} ({})", self.key(0..self.width));
@@ -179,7 +195,7 @@ fn exists(connection: &Connection, name: &str) -> Outcome<bool> {
 }
 
 /// Makes the view `facts` cover every table of facts.
-fn define_facts_view(connection: &Connection) -> Outcome<()> {
+pub(super) fn define_facts_view(connection: &Connection) -> Outcome<()> {
     let sql = "SELECT CAST(substr(name, 7) AS INTEGER) AS width FROM sqlite_schema
                WHERE type = 'table' AND name = 'facts_' || width AND width BETWEEN 0 AND 1000";
     let mut select = connection.prepare(sql)?;

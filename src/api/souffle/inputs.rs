@@ -9,7 +9,7 @@ use ahash::{AHashMap, AHashSet};
 use super::locate;
 use crate::api::{Database, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::term::{Rows, Value};
+use crate::base::term::{Const, Rows, Value};
 use crate::engine::Context;
 use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
 use crate::store::exchange;
@@ -59,6 +59,52 @@ impl Inputs {
             path,
             facts: OnceCell::new(),
         });
+    }
+
+    /// Whether it has a file for a predicate of this name.
+    pub fn has(&self, name: Const) -> bool {
+        self.positions
+            .keys()
+            .any(|predicate| predicate.name == name)
+    }
+
+    /// Takes the files that a stored program's inputs name, from the folders and from among the tables.
+    pub fn follow(
+        &mut self,
+        transfers: Vec<Transfer>,
+        folders: &[PathBuf],
+        mut tables: [&mut Vec<TableFile>; 2],
+    ) {
+        let mut taken = Vec::new();
+        for transfer in transfers {
+            let Some(file) = &transfer.file else { continue };
+            let is_meant = |table: &&TableFile| {
+                table.path.ends_with(file)
+                    && table
+                        .path
+                        .file_stem()
+                        .is_some_and(|stem| *stem == *table.name)
+            };
+            let named = tables[0]
+                .iter()
+                .filter(is_meant)
+                .map(|table| table.path.clone());
+            let found = folders
+                .iter()
+                .map(|folder| locate(folder, file, transfer.medium))
+                .filter(|path| path.is_file());
+            for path in Vec::from_iter(named.chain(found)) {
+                taken.push(path.clone());
+                self.add(
+                    Transfer {
+                        span: None,
+                        ..transfer.clone()
+                    },
+                    path,
+                );
+            }
+        }
+        (tables.iter_mut()).for_each(|tables| tables.retain(|table| !taken.contains(&table.path)));
     }
 
     /// Takes the tables of declared relations that are in Soufflé's format. Those that a person

@@ -4,6 +4,7 @@ mod inputs;
 mod output;
 mod outputs;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -78,6 +79,11 @@ impl Sources {
         self.tables.encoding.or(Some(Encoding::BYTES))
     }
 
+    /// Whether a text may be read in Soufflé's language if Prolog's fails.
+    pub(super) fn may_be_souffle(&self, source: &Arc<Source>) -> bool {
+        self.souffle.dialect.is_none() && souffle::resembles_souffle(source)
+    }
+
     pub(super) fn is_souffle(&self, source: &Source) -> bool {
         let detected = || souffle::is_souffle(source.text());
         self.souffle
@@ -110,6 +116,22 @@ impl Includes for Sources {
 }
 
 impl Reading {
+    /// Those of the database and of all that has been read.
+    pub(super) fn notes(
+        &self,
+        database: &Database,
+        program: &Program,
+    ) -> Result<BTreeMap<String, String>> {
+        let mut layers = database.definitions();
+        layers.0.extend(
+            self.databases
+                .iter()
+                .map(|layer| &**layer as &dyn Definitions),
+        );
+        layers.0.push(program);
+        layers.notes()
+    }
+
     /// Reads the `texts` that are in Soufflé's language as one program. Then has the tables of
     /// declared relations, its own or the database's, read as their types say.
     pub(super) fn add_souffle(
@@ -129,14 +151,7 @@ impl Reading {
         {
             return Ok(());
         }
-        let mut notes = database.definitions().notes()?;
-        let layers = self
-            .databases
-            .iter()
-            .map(|layer| &**layer as &dyn Definitions);
-        for layer in layers.chain([&*program as _]) {
-            notes.append(&mut layer.notes()?);
-        }
+        let notes = self.notes(database, program)?;
         let (given, known) = (sources.souffle.size, Schema::size_in(&notes));
         if let Some(known) = known.filter(|&known| given.is_some_and(|given| given != known)) {
             let error = Diagnostic::new(format!("the database has words of {} bits", known.bits()));
@@ -147,6 +162,7 @@ impl Reading {
         if !texts.is_empty() {
             let flags = Flags {
                 size: given.or(known).unwrap_or_default(),
+                notes,
                 ..sources.souffle.flags.clone()
             };
             let mut translation =
@@ -162,6 +178,22 @@ impl Reading {
                 .partition(|t| t.action == Action::Input);
             inputs.claim(&translation.schema, &mut self.tables);
             inputs.find(read, &self.tables, &sources.folders, facts, warnings);
+            let is_new = |name| {
+                !flags
+                    .notes
+                    .contains_key(&Schema::notes_of(dictionary.text(name))[0])
+            };
+            let has_table = |name| {
+                inputs.has(name)
+                    || self
+                        .tables
+                        .iter()
+                        .any(|table| table.name == dictionary.text(name))
+            };
+            let undefined = translation.undefined.into_iter();
+            let undefined = undefined
+                .filter(|&(name, _)| self.databases.is_empty() && is_new(name) && !has_table(name));
+            warnings.extend(undefined.map(|(_, warning)| warning));
             // Its `.input` lines say which files of a folder are meant.
             self.found.clear();
             self.wanted = Some(Wanted {
@@ -172,6 +204,11 @@ impl Reading {
             });
         } else if let Some(schema) = Schema::from_notes(&notes)? {
             database.link(&schema)?;
+            inputs.follow(
+                schema.inputs_in(&notes)?,
+                &sources.folders,
+                [&mut self.tables, &mut self.found],
+            );
             inputs.claim(&schema, &mut self.tables);
             inputs.claim(&schema, &mut self.found);
         }
@@ -185,9 +222,13 @@ impl Reading {
 impl Database {
     /// What the programs in Soufflé's language declared, if there were any.
     pub(super) fn schema(&self) -> Result<Option<Arc<Schema>>> {
-        let schema = Schema::from_notes(&self.definitions().notes()?)?;
-        schema.iter().try_for_each(|schema| self.link(schema))?;
-        Ok(schema)
+        let (notes, mut known) = (self.definitions().notes()?, self.schema.borrow_mut());
+        if known.0 != notes {
+            let schema = Schema::from_notes(&notes)?;
+            schema.iter().try_for_each(|schema| self.link(schema))?;
+            *known = (notes, schema);
+        }
+        Ok(known.1.clone())
     }
 
     pub(super) fn read_query(&self, source: &Arc<Source>, parameters: &[&str]) -> Result<Query> {

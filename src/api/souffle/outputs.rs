@@ -63,7 +63,7 @@ impl Database {
                 });
             }
             if queries.is_empty() {
-                validate(&self.program, dictionary, warnings)?;
+                validate(&self.program, dictionary, &mut Vec::new())?;
             }
             let rules = lower(&self.definitions(), &queries, dictionary, warnings)?;
             if self.listener.is_some() && !queries.is_empty() {

@@ -60,6 +60,10 @@ impl Link {
         Link { stamp, ..self }
     }
 
+    pub fn has_locks(&self) -> bool {
+        self.stamp.is_none()
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

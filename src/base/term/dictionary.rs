@@ -120,6 +120,22 @@ impl Dictionary {
         }
     }
 
+    /// The number of entries.
+    pub fn len(&self) -> usize {
+        self.entries.count()
+    }
+
+    /// Another dictionary with the same ids so far. What is interned in one is not in the other.
+    pub fn fork(&self) -> Dictionary {
+        let fork = Dictionary {
+            is_narrow: self.is_narrow.clone(),
+            ordinals: self.ordinals.clone(),
+            ..Dictionary::default()
+        };
+        (0..self.len() as u32).for_each(|index| _ = fork.intern(self.value(Const::entry(index))));
+        fork
+    }
+
     pub fn interner(&self) -> Interner<'_> {
         Interner {
             dictionary: self,

@@ -17,7 +17,13 @@ const NONE: u32 = u32::MAX;
 #[derive(Default)]
 pub(super) struct Ordinals(RwLock<Numbering>);
 
-#[derive(Default)]
+impl Clone for Ordinals {
+    fn clone(&self) -> Ordinals {
+        Ordinals(RwLock::new(self.0.read().clone()))
+    }
+}
+
+#[derive(Clone, Default)]
 struct Numbering {
     /// The readings that are still to be numbered, each with its turn.
     waiting: Vec<(usize, Reading)>,

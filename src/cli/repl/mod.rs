@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 use std::path::Path;
 use std::time::Instant;
 
-use earlog::{Database, Extent, Goal, Sources, Transaction};
+use earlog::{Database, Extent, Goal, OpenTransaction, Sources, Transaction};
 
 use crate::args::{OutputArgs, SourceArgs, WorkArgs};
 use crate::explain::{Layout, explain};
@@ -43,10 +43,14 @@ edge(a, b).           Add a fact, a rule or a directive; it may take several lin
 .count GOAL           Show the number of answers
 .retract CLAUSE       Remove a fact or a rule
 .load FILE            Add a source
+.undo                 Take back the last change
+.begin                Start a transaction, which .commit keeps and .rollback takes back
 .predicates           List the predicates; Tab completes their names
 .timer on|off         Say how long each statement takes
 .help                 Show this
 .quit                 Leave, as Ctrl-D does; Ctrl-C stops only the statement";
+
+const MOST_UNDONE: usize = 99;
 
 /// The commands that take a goal or a clause. They may also be statements: `explain p(a).`
 const ON_TERMS: [&str; 3] = ["explain", "count", "retract"];
@@ -58,13 +62,8 @@ impl Repl {
             self.sources.files.remove(0);
         }
         let mut database = self.work.set_up(kept.unwrap_or_else(Database::in_memory))?;
-        database.set_options(
-            database
-                .options()
-                .clone()
-                .deadline(None)
-                .timeout(self.work.timeout),
-        );
+        self.work.limit_each_call(&mut database);
+        database.set_options(database.options().clone().undoable(true));
         self.output.apply(&mut database);
         database.include(&self.sources.sources())?;
         let is_typed = io::stdin().is_terminal();
@@ -75,6 +74,8 @@ impl Repl {
             timer: is_typed,
             unread: String::new(),
             clauses: Vec::new(),
+            batches: Vec::new(),
+            open: None,
             failed: false,
             done: false,
         };
@@ -105,6 +106,10 @@ struct Shell {
     unread: String,
     /// Clauses that wait to be added together, since each transaction waits for the disk.
     clauses: Vec<String>,
+    /// For each change that can be undone, its clauses if it added several statements at once.
+    batches: Vec<Vec<String>>,
+    /// The transaction, and the batches from before it.
+    open: Option<(OpenTransaction, Vec<Vec<String>>)>,
     failed: bool,
     done: bool,
 }
@@ -124,7 +129,14 @@ impl Shell {
             self.take(&(lines + "\n"))?;
             self.add_clauses()?;
         }
+        self.leave();
         Ok(())
+    }
+
+    fn leave(&mut self) {
+        if self.open.take().is_some() {
+            say("note: the open transaction was rolled back");
+        }
     }
 
     fn follow_pipe(mut self) -> Outcome {
@@ -147,6 +159,7 @@ impl Shell {
             self.statement(last.trim())?;
         }
         self.add_clauses()?;
+        self.leave();
         if self.failed {
             Err(Failure::Reported)
         } else {
@@ -198,12 +211,64 @@ impl Shell {
         let add_all =
             |changes: &mut Transaction| clauses.iter().try_for_each(|text| changes.add(text));
         if clauses.len() > 1 && self.database.transaction(add_all).is_ok() {
+            self.note_change(clauses);
             return Ok(());
         }
         clauses.iter().try_for_each(|clause| {
-            let added = self.database.add(clause);
+            let added = self
+                .database
+                .add(clause)
+                .map(|()| self.note_change(Vec::new()));
             self.survive(added.map_err(Failure::from))
         })
+    }
+
+    fn note_change(&mut self, batch: Vec<String>) {
+        self.batches
+            .drain(..self.batches.len().saturating_sub(MOST_UNDONE));
+        self.batches.push(batch);
+        self.tell_effect();
+    }
+
+    fn tell_effect(&self) {
+        if self.is_typed {
+            say(format_args!("% {}", self.database.effect()));
+        }
+    }
+
+    /// Of statements that were added together, all but the last are added again.
+    fn undo(&mut self) -> Outcome {
+        let nothing = || Failure::Other("there is nothing to undo".into());
+        let mut rest = self.batches.last().cloned().ok_or_else(nothing)?;
+        rest.pop();
+        let whole = self
+            .open
+            .is_none()
+            .then(|| self.database.begin())
+            .transpose()?;
+        self.database.undo()?.ok_or_else(nothing)?;
+        self.tell_effect();
+        if !rest.is_empty() {
+            self.database
+                .transaction(|changes| rest.iter().try_for_each(|text| changes.add(text)))?;
+        }
+        whole.map(OpenTransaction::commit).transpose()?;
+        self.batches.pop();
+        self.batches.extend((!rest.is_empty()).then_some(rest));
+        Ok(())
+    }
+
+    fn end_transaction(&mut self, commits: bool) -> Outcome {
+        let (open, before) = self
+            .open
+            .take()
+            .ok_or_else(|| Failure::Other("no transaction is open: `.begin` starts one".into()))?;
+        let since = std::mem::replace(&mut self.batches, before);
+        if commits {
+            open.commit()?;
+            self.batches = since;
+        }
+        Ok(())
     }
 
     fn command(&mut self, name: &str, argument: &str) -> Outcome {
@@ -227,8 +292,16 @@ impl Shell {
             }
             ("explain", _) => explain(database, &goal, Layout::Tree)?,
             ("count", _) => writeln!(stdout(), "{}", database.count(goal)?)?,
-            ("retract", _) => _ = database.retract(argument)?,
-            ("load", file) if !file.is_empty() => database.load(&Sources::new().file(file))?,
+            ("retract", _) => database
+                .retract(argument)
+                .map(|_| self.note_change(Vec::new()))?,
+            ("load", file) if !file.is_empty() => {
+                database.load(&Sources::new().file(file))?;
+                self.note_change(Vec::new());
+            }
+            ("undo", "") => self.undo()?,
+            ("begin", "") => self.open = Some((database.begin()?, self.batches.clone())),
+            ("commit" | "rollback", "") => self.end_transaction(name == "commit")?,
             ("predicates", "") => {
                 for (name, arity) in database.predicates()? {
                     writeln!(stdout(), "{}/{arity}", earlog::Value::Symbol(name))?;

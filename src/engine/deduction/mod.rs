@@ -13,6 +13,7 @@ mod agenda;
 mod caches;
 mod calls;
 mod discover;
+mod history;
 mod joins;
 mod model;
 mod plans;

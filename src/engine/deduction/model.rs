@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::agenda::Agenda;
+use super::history::History;
 use super::state::{Deduction, Life, Run};
 use crate::base::control::Control;
 use crate::base::error::Result;
@@ -12,28 +13,26 @@ use crate::base::settings::Settings;
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Sink};
 use crate::engine::chart::Chart;
-use crate::engine::model::{Model, Watch};
+use crate::engine::model::{Arrivals, Model, Watch};
 use crate::plan::outlook::outlooks;
 use crate::plan::shape::Shape;
 use crate::plan::step::TableId;
 use crate::program::builtin::Builtin;
-use crate::rules::rewrite::rewrite;
 use crate::rules::{Kind, Modes, Notes, PredId, RuleSet};
 
 /// A deduction remembers every table that it has dropped. After this many it makes way for a new one.
 const MOST_TABLES: usize = 1 << 17;
 
 impl Deduction {
-    /// The rules must be such that they [run on steps](crate::plan::eligible::runs_on_steps).
+    /// The rules must [run on steps](crate::plan::eligible::runs_on_steps), and have been rewritten for them.
     pub fn new(
-        rules: &RuleSet,
+        rules: RuleSet,
         chart: Box<dyn Chart>,
         dictionary: &Arc<Dictionary>,
         control: &Arc<Control>,
         notes: &Arc<Notes>,
         settings: &Settings,
     ) -> Deduction {
-        let rules = rewrite(rules, settings);
         let modes = Modes::new(&rules);
         let outlooks = outlooks(&rules, &modes);
         let enough = rules.enough(settings.limit);
@@ -53,6 +52,8 @@ impl Deduction {
             complete: vec![None; rules.preds.len()],
             completed: Vec::new(),
             kept: Default::default(),
+            history: settings.keeps_history.then(|| History::new(&rules)),
+            work_left: settings.most_work.unwrap_or(u64::MAX),
             rules,
             modes,
             outlooks,
@@ -152,6 +153,10 @@ impl Model for Deduction {
 
     fn is_spent(&self) -> bool {
         self.run.is_worn && self.tables.len() > MOST_TABLES
+    }
+
+    fn take_history(&mut self) -> Option<Vec<Arrivals>> {
+        Some(self.history.take()?.finish(|pred| self.is_complete(pred)))
     }
 
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>> {

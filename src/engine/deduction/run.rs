@@ -2,7 +2,7 @@
 
 use super::agenda::{Hold, Job, Work};
 use super::state::{Action, Deduction, Life, Task};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result, Stop};
 use crate::base::settings::Check;
 use crate::base::term::Rows;
 use crate::engine::chart::Limit;
@@ -17,6 +17,12 @@ impl Deduction {
     pub(super) fn drive(&mut self) -> Result<bool> {
         loop {
             self.control.poll()?;
+            if self.work_left == 0 {
+                return Err(Error::Stopped {
+                    reason: Stop::Cancelled,
+                    growth: Vec::new(),
+                });
+            }
             self.take_notice()?;
             if self.has_enough() {
                 return Ok(true);
@@ -101,6 +107,9 @@ impl Deduction {
             self.subsume(id)?;
         }
         let added = self.chart.check(id)?;
+        if self.history.is_some() && added > 0 {
+            self.note_arrivals(id)?;
+        }
         let table = &mut self.tables[id.0];
         table.len += added;
         self.run.derived += added;

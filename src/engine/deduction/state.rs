@@ -8,6 +8,7 @@ use ahash::{AHashMap, AHashSet};
 
 use super::admit::Rivals;
 use super::agenda::{Agenda, Hold, JoinId};
+use super::history::History;
 use super::seek::Sorted;
 use crate::base::control::Control;
 use crate::base::settings::Settings;
@@ -47,6 +48,9 @@ pub(crate) struct Deduction {
     pub(super) completed: Vec<PredId>,
     /// For a reader of units: those of the other predicates, from runs that are gone.
     pub(super) kept: AHashMap<PredId, Vec<(TableId, Format)>>,
+    pub(super) history: Option<History>,
+    /// The probes that all its runs may still make.
+    pub(super) work_left: u64,
     pub(super) tables: Vec<TableState>,
     pub(super) joins: Vec<JoinState>,
     pub(super) instances: Vec<Instance>,
@@ -301,6 +305,7 @@ impl Deduction {
 
     #[inline]
     pub(super) fn charge(&mut self, work: u64, is_demand: bool) {
+        self.work_left = self.work_left.saturating_sub(work);
         self.run.work.spent += work;
         self.run.demand.spent += if is_demand { work } else { 0 };
     }
@@ -311,7 +316,7 @@ impl Deduction {
     pub(super) fn room(&self, is_demand: bool) -> u64 {
         let left = |meter: Meter, counts: bool| if counts { meter.left() } else { u64::MAX };
         let demand = left(self.run.demand, is_demand && !self.run.wanted.is_empty());
-        demand.min(left(
+        demand.min(self.work_left).min(left(
             self.run.work,
             self.run.is_attempt || self.notes.len() > 0,
         ))

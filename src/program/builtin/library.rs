@@ -74,6 +74,14 @@ impl Library {
         entry.map(|entry| entry.2)
     }
 
+    /// The names and arities of those that have [two-way texts](Library::two_way_texts).
+    pub fn making_texts() -> impl Iterator<Item = (&'static str, usize)> {
+        let making = NAMES
+            .iter()
+            .filter(|entry| !entry.2.two_way_texts().is_empty());
+        making.map(|entry| (entry.0, entry.1))
+    }
+
     pub(super) fn name(self) -> &'static str {
         let entry = NAMES.iter().find(|entry| entry.2 == self);
         entry.map_or("spelling", |entry| entry.0)

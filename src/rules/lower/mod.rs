@@ -94,11 +94,18 @@ pub(crate) fn validate(
 
 /// A program's cycles through negations and aggregates, whatever else is wrong with it.
 pub(crate) fn cycles(definitions: &dyn Definitions, dictionary: &Dictionary) -> Vec<Diagnostic> {
+    let rules = outline(definitions, dictionary).unwrap_or_default();
+    strata::cycles(&rules, dictionary)
+        .take(MOST_FAULTS)
+        .collect()
+}
+
+/// All of a program's rules in their strata, whatever is wrong with them. They are not fit to run.
+pub(crate) fn outline(definitions: &dyn Definitions, dictionary: &Dictionary) -> Result<RuleSet> {
     let mut unheard = Vec::new();
     let mut lowering = Lowering::new(definitions, dictionary, &mut unheard);
-    _ = lowering.reach_all().and_then(|()| lowering.lower_pending());
-    let cycles = strata::cycles(&lowering.rules, dictionary);
-    cycles.take(MOST_FAULTS).collect()
+    lowering.reach_all()?;
+    lowering.lower_pending().map(|()| lowering.rules)
 }
 
 struct Lowering<'a> {

@@ -7,7 +7,7 @@ use crate::base::term::Rows;
 use crate::program::{Format, Predicate};
 use crate::store::catalog::Kind;
 use crate::store::constants::Absent;
-use crate::store::tuples::Tuples;
+use crate::store::log::Edit;
 
 impl Transaction {
     /// Puts a predicate on the list of materialized ones or takes it off, and tells whether that
@@ -26,6 +26,8 @@ impl Transaction {
         if changed {
             self.clear_answers(predicate)?;
             self.journal.relist(predicate);
+            self.log.push(|| Edit::Materialized(predicate, listed));
+            self.is_new_edition = true;
         }
         Ok(changed)
     }
@@ -46,16 +48,11 @@ impl Transaction {
     }
 
     pub fn clear_answers(&mut self, predicate: Predicate) -> Result<()> {
-        self.snapshot.with_catalog(|catalog| {
-            for (shape, format, _) in catalog.unit_shapes(predicate, Kind::Answers)? {
-                let (kind, width) = (Kind::Answers, format.width());
-                let tuples = Tuples { kind, width };
-                let sql = format!("DELETE FROM {tuples} WHERE shape = ?");
-                let removed = catalog.connection.execute(&sql, [shape.0])?;
-                catalog.resize(shape, -(removed as i64))?;
-                self.shrunk.insert((tuples, shape));
-            }
-            Ok(())
+        let shapes = self
+            .snapshot
+            .with_catalog(|catalog| catalog.unit_shapes(predicate, Kind::Answers))?;
+        (shapes.iter()).try_for_each(|(shape, format, _)| {
+            self.delete_shape(*shape, Kind::Answers, format).map(drop)
         })
     }
 

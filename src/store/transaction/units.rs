@@ -7,6 +7,7 @@ use crate::base::term::{Dictionary, Rows};
 use crate::program::{Format, Keep, Predicate};
 use crate::store::catalog::{Kind, ShapeId};
 use crate::store::constants::{Absent, Cell, Cells, Translator};
+use crate::store::log::Edit;
 use crate::store::sorter::Sorter;
 use crate::store::tuples::Tuples;
 
@@ -70,6 +71,10 @@ impl Loader<'_> {
         }
         let (tuples, shape) = transaction.table(predicate, kind, &format)?;
         let follow = transaction.follows(predicate, kind, &format, rows);
+        let (lists, mut listed) = (
+            kind == Kind::Facts && transaction.log.lists(rows),
+            Vec::new(),
+        );
         let Transaction {
             snapshot, journal, ..
         } = transaction;
@@ -86,13 +91,16 @@ impl Loader<'_> {
             if follow && new > 0 {
                 journal.fact(predicate, cells, true);
             }
+            if lists && new > 0 {
+                listed.extend_from_slice(cells);
+            }
             added += new;
             link.control().advance(new);
             link.control().poll()
         };
         match tuples.width {
             0 => store(&[])?,
-            width if follow => {
+            width if follow || lists => {
                 sorter.drain(&mut |cells| cells.chunks(width).try_for_each(&mut store))?
             }
             _ => sorter.drain(&mut store)?,
@@ -100,6 +108,9 @@ impl Loader<'_> {
         snapshot.with_catalog(|catalog| catalog.resize(shape, added as i64))?;
         if added > 0 && !follow {
             transaction.lose_track(predicate, kind, &format);
+        }
+        if kind == Kind::Facts {
+            transaction.log_facts(predicate, &format, added, listed, true)?;
         }
         Ok(added)
     }
@@ -156,12 +167,60 @@ impl Transaction {
         let tuples = Tuples { kind, width };
         let first = self.grown.insert(tuples);
         self.snapshot.with_catalog(|catalog| {
-            let shape = catalog.find_or_add_shape(&catalog.unit_shape(predicate, kind, format))?;
-            if first {
-                tuples.create(catalog.connection)?;
-            }
-            Ok((tuples, shape))
+            let shape = catalog.unit_shape(predicate, kind, format);
+            self.is_new_edition |= catalog.find_shape(&shape)?.is_none();
+            self.has_new_tables |=
+                first && tuples.create(catalog.connection)? && kind == Kind::Facts;
+            Ok((tuples, catalog.find_or_add_shape(&shape)?))
         })
+    }
+
+    /// Removes all of a shape's tuples unseen, and tells how many they were.
+    pub(super) fn delete_shape(
+        &mut self,
+        shape: ShapeId,
+        kind: Kind,
+        format: &Format,
+    ) -> Result<u64> {
+        let tuples = Tuples {
+            kind,
+            width: format.width(),
+        };
+        self.shrunk.insert((tuples, shape));
+        self.snapshot.with_catalog(|catalog| {
+            let removed = catalog
+                .connection
+                .execute(&format!("DELETE FROM {tuples} WHERE shape = ?"), [shape.0])?;
+            catalog.resize(shape, -(removed as i64))?;
+            Ok(removed as u64)
+        })
+    }
+
+    /// `cells` are those of the facts, if the log lists them.
+    fn log_facts(
+        &mut self,
+        predicate: Predicate,
+        format: &Format,
+        count: u64,
+        mut cells: Vec<Cell>,
+        came: bool,
+    ) -> Result<()> {
+        let effect = &mut self.log.effect;
+        *(if came {
+            &mut effect.facts_added
+        } else {
+            &mut effect.facts_removed
+        }) += count;
+        if count > 0 && self.log.edits.is_some() {
+            cells.extend(cells.is_empty().then_some(0));
+            let rows = self
+                .snapshot
+                .link()
+                .run(|connection| self.snapshot.rows(connection, format.width(), &cells))?;
+            self.log
+                .push(|| Edit::Facts(predicate, format.clone(), rows, came));
+        }
+        Ok(())
     }
 
     /// Tells how many of the tuples were there.
@@ -177,7 +236,8 @@ impl Transaction {
         let follow = self.follows(predicate, kind, format, rows.len() as u64);
         let (mut cells, count) = self.snapshot.cells(rows, Absent::Skip)?;
         sort_rows(&mut cells, width);
-        let mut removed = 0;
+        let lists = kind == Kind::Facts && self.log.lists(count as u64);
+        let (mut removed, mut listed) = (0, Vec::new());
         self.snapshot.with_catalog(|catalog| {
             let Some(shape) = catalog.find_shape(&catalog.unit_shape(predicate, kind, format))?
             else {
@@ -186,6 +246,7 @@ impl Transaction {
             let rows = (0..count).map(|at| &cells[at * width..][..width]);
             tuples.delete(catalog.connection, shape, rows, |row| {
                 removed += 1;
+                listed.extend(row.iter().filter(|_| lists));
                 if follow {
                     self.journal.fact(predicate, row, false);
                 }
@@ -197,15 +258,24 @@ impl Transaction {
         if removed > 0 && !follow {
             self.lose_track(predicate, kind, format);
         }
+        if kind == Kind::Facts {
+            self.log_facts(predicate, format, removed, listed, false)?;
+        }
         Ok(removed)
     }
 
-    fn follows(&self, predicate: Predicate, kind: Kind, format: &Format, rows: u64) -> bool {
+    pub(super) fn follows(
+        &self,
+        predicate: Predicate,
+        kind: Kind,
+        format: &Format,
+        rows: u64,
+    ) -> bool {
         kind == Kind::Facts && format.is_ground() && self.journal.follows(predicate, rows)
     }
 
     /// Notes a change to tuples that were not followed one by one.
-    fn lose_track(&mut self, predicate: Predicate, kind: Kind, format: &Format) {
+    pub(super) fn lose_track(&mut self, predicate: Predicate, kind: Kind, format: &Format) {
         match kind {
             Kind::Facts if format.is_ground() => self.journal.redefine(predicate),
             Kind::Facts => self.redefine(predicate),

@@ -12,12 +12,15 @@ mod ast;
 mod cell;
 mod component;
 mod derived;
+mod doubts;
 mod json;
 mod parse;
 mod preprocess;
 mod rule;
 mod schema;
+mod show;
 mod signature;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -98,6 +101,19 @@ pub(crate) fn is_souffle(text: &str) -> bool {
         };
     }
     false
+}
+
+/// Whether a text with no declarations has what only Soufflé's language allows: a call of a name with a capital,
+/// a negation by `!`, or a directive.
+pub(crate) fn resembles_souffle(source: &Arc<Source>) -> bool {
+    token::lex(source)
+        .windows(2)
+        .any(|pair| match (pair[0].text, pair[1].text) {
+            _ if pair[1].spaced => false,
+            (name, "(") => name.starts_with(char::is_uppercase),
+            (".", name) => matches!(name, "input" | "output" | "printsize"),
+            (mark, _) => mark == "!" && pair[1].kind == token::Kind::Name,
+        })
 }
 
 fn unsupported(what: &str, place: Place) -> Diagnostic {

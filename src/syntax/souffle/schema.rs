@@ -53,6 +53,8 @@ pub(super) struct Relation {
     pub limit: Option<u64>,
     /// For a `debug_delta`, the position of the relation that it follows.
     pub delta_of: Option<usize>,
+    /// Whether an earlier program declared it, and made the rules that its declaration stands for.
+    pub is_stored: bool,
 }
 
 impl Schema {
@@ -160,6 +162,15 @@ impl Schema {
             .then_some(predicate)
     }
 
+    /// The predicate that takes the facts which are stated of this one.
+    pub fn given(&self, predicate: Predicate, dictionary: &Dictionary) -> Predicate {
+        let relation = self
+            .find(dictionary.text(predicate.name).trim_end_matches('$'))
+            .map(|at| &self.relations[at]);
+        (relation.filter(|it| it.fields.len() == predicate.arity))
+            .map_or(predicate, |it| it.given(dictionary))
+    }
+
     /// Whether a value of one of its relations can look different in an answer: see [`present`](super::present).
     pub fn needs_presenting(&self) -> bool {
         let mut fields = self.relations.iter().flat_map(|relation| &relation.fields);
@@ -245,6 +256,7 @@ impl Relation {
             fields,
             limit: None,
             delta_of: None,
+            is_stored: false,
         })
     }
 

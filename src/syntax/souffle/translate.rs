@@ -9,16 +9,13 @@ use super::derived::{Derivation, Subsumption};
 use super::preprocess::{Texts, join_names, preprocess};
 use super::rule::{Context, Emitter};
 use super::token::{Kind, Token, lex};
-use super::{Checked, Includes, Schema, Transfer, parse};
+use super::{Checked, Includes, Schema, Transfer, doubts, parse, stored};
 use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Term};
 use crate::program::builtin::WordSize;
 use crate::program::{Atom, Clause, Keep, Program, Query};
 use crate::syntax::prolog::Edit;
-
-/// The notes that hold a schema have names that start so.
-const NOTE: &str = "souffle ";
 
 /// What is said of a program from outside it.
 #[derive(Clone, Debug, Default)]
@@ -28,6 +25,8 @@ pub(crate) struct Flags {
     pub macros: Vec<String>,
     /// They overrule the program's own.
     pub pragmas: BTreeMap<String, String>,
+    /// Those of the programs that came before it.
+    pub notes: BTreeMap<String, String>,
 }
 
 /// What a program says beyond its clauses.
@@ -40,6 +39,8 @@ pub(crate) struct Translation {
     pub magic: bool,
     /// Its constants, in the order in which `ord` is to number them.
     pub constants: Vec<Const>,
+    /// The predicates that its rules read and do not define, each with a warning in case nothing else does.
+    pub undefined: Vec<(Const, Diagnostic)>,
 }
 
 /// Adds to `program` the one program that the sources make up.
@@ -54,7 +55,8 @@ pub(crate) fn read_program(
     let texts = Texts::default();
     let tree = parse::program(preprocess(sources, flags, includes, &texts)?)?;
     let items = instantiate(&tree)?;
-    let mut schema = Schema::new(&items, flags.size)?;
+    let stored = stored::declarations(&flags.notes, &texts).unwrap_or_default();
+    let mut schema = Schema::over(&items, &instantiate(&stored)?, flags.size)?;
     let subsumption = Subsumption::survey(&items, &mut schema);
     let schema = Arc::new(schema);
 
@@ -68,6 +70,7 @@ pub(crate) fn read_program(
     }
     pragmas.extend(flags.pragmas.clone());
     let (mut clauses, mut transfers, mut errors) = (Vec::new(), Vec::new(), Vec::new());
+    let is_quiet = pragmas.contains_key("no-warn") || pragmas.contains_key("suppress-warnings");
     for (item, scope) in &items {
         let context = Context {
             schema: &schema,
@@ -77,7 +80,26 @@ pub(crate) fn read_program(
             legacy: pragmas.contains_key("legacy"),
         };
         let outcome = match item {
+            Item::Clause(clause)
+                if let Some(dominant) = &clause.dominant
+                    && let Ok(at) = schema.position(&dominant.name, scope)
+                    && schema.relations[at].is_stored
+                    && !schema.relations[at].pruned =>
+            {
+                let error = clause
+                    .place
+                    .error("a stored relation cannot become subsumptive");
+                Err(error.help(
+                    "add the rule to the program that declares it, and load that with --replace",
+                ))
+            }
             Item::Clause(clause) => {
+                warnings.extend(
+                    (!is_quiet)
+                        .then(|| doubts::singletons(clause))
+                        .into_iter()
+                        .flatten(),
+                );
                 translate(clause, context, dictionary, warnings).map(|translated| {
                     if !subsumption.is_kept_best(clause, &schema, scope) {
                         clauses.extend(translated);
@@ -99,7 +121,13 @@ pub(crate) fn read_program(
     }
 
     let constants = constants(&clauses, dictionary);
-    let keeps = schema.relations.iter().enumerate().map(|(at, relation)| {
+    let own = || {
+        schema
+            .relations
+            .iter()
+            .filter(|relation| !relation.is_stored)
+    };
+    let keeps = own().enumerate().map(|(at, relation)| {
         let keep = match &relation.choice_domains[..] {
             [] => subsumption.keep(at),
             domains => Keep::Choice(domains.to_vec()),
@@ -114,25 +142,27 @@ pub(crate) fn read_program(
     };
     derivation.complete()?;
     let Derivation { clauses, keeps, .. } = derivation;
+    let undefined = doubts::undefined(
+        if is_quiet { &[] } else { &items },
+        &schema,
+        &clauses,
+        dictionary,
+    );
     clauses.into_iter().for_each(|clause| program.add(clause));
-    schema
-        .relations
-        .iter()
-        .for_each(|relation| _ = program.entry(relation.given(dictionary)));
+    own().for_each(|relation| _ = program.entry(relation.given(dictionary)));
     for (predicate, keep) in keeps {
         program.entry(predicate).keep = keep;
     }
-    program.notes.extend(
-        schema
-            .declarations()
-            .map(|(name, text)| (format!("{NOTE}{name}"), text)),
-    );
+    program
+        .notes
+        .extend(schema.notes(&items, &flags.notes, warnings));
     Ok(Translation {
         schema,
         transfers,
         magic: magic || pragmas.contains_key("magic-transform"),
         pragmas,
         constants,
+        undefined,
     })
 }
 
@@ -176,32 +206,6 @@ fn translate(
         }
     }
     Ok(clauses)
-}
-
-impl Schema {
-    /// The schema that a program left in its notes, if it was in Soufflé's language.
-    pub fn from_notes(notes: &BTreeMap<String, String>) -> Result<Option<Arc<Schema>>> {
-        let declarations = notes.iter().filter(|(name, _)| name.starts_with(NOTE));
-        let text: String = declarations.flat_map(|(_, text)| [text, "\n"]).collect();
-        if text.is_empty() {
-            return Ok(None);
-        }
-        let texts = Texts::default();
-        let tree = parse::program(texts.tokens("stored declarations", &text))?;
-        let size = Schema::size_in(notes).unwrap_or_default();
-        Ok(Some(Arc::new(Schema::new(&instantiate(&tree)?, size)?)))
-    }
-
-    /// The word size of that schema.
-    pub fn size_in(notes: &BTreeMap<String, String>) -> Option<WordSize> {
-        match notes.contains_key(&format!("{NOTE}{}", Schema::WIDE)) {
-            true => Some(WordSize::Bits64),
-            false => notes
-                .keys()
-                .any(|name| name.starts_with(NOTE))
-                .then_some(WordSize::Bits32),
-        }
-    }
 }
 
 /// Reads a goal. The variables named in `parameters` get their values when it is run.
@@ -288,8 +292,9 @@ fn clauses(
             let error = clause
                 .place
                 .error("a subsumptive rule cannot be changed by itself");
-            return Err(error.help("edit the program, and load it into a new database"));
+            return Err(error.help("edit the program, and load it with --replace"));
         }
+        warnings.extend(doubts::singletons(&clause));
         clauses.extend(translate(&clause, context, dictionary, warnings)?);
     }
     Ok(clauses)

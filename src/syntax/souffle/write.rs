@@ -150,6 +150,23 @@ impl Schema {
         (row.len() == relation.fields.len()).then(|| text.replace('\n', "\\n") + ").")
     }
 
+    /// A value as a program would state it. With no type, it is taken to be what it looks like.
+    pub(super) fn value_text(
+        &self,
+        id: Const,
+        of: Option<TypeId>,
+        dictionary: &Dictionary,
+    ) -> String {
+        let mut text = String::new();
+        self.finish(
+            vec![Task::Value(id, of)],
+            Style::Quoted,
+            dictionary,
+            &mut text,
+        );
+        text.replace('\n', "\\n")
+    }
+
     fn write(
         &self,
         id: Const,
@@ -202,13 +219,16 @@ impl Schema {
                     out.push_str("null")
                 }
                 (Value::Symbol(text), _) if is_json => out.push_str(&json(text)),
-                (Value::Symbol(text), Some(Sort::Symbol)) if style == Style::Quoted => {
+                (Value::Symbol(text), Some(Sort::Symbol) | None) if style == Style::Quoted => {
                     out.extend(["\"", &text.replace('\\', "\\\\").replace('"', "\\\""), "\""]);
                 }
                 (Value::Symbol(text), _) => out.push_str(text),
                 (Value::Var(_), _) => out.push('_'),
                 (Value::Compound(_, args), Some(Sort::Record(of))) => {
                     open_record(args, self.types.record(of), style, &mut tasks)
+                }
+                (Value::Compound(name, args), None) if dictionary.text(name) == RECORD => {
+                    open_record(args, &[], style, &mut tasks)
                 }
                 (Value::Compound(name, args), _) => {
                     let name = dictionary.text(name);

@@ -39,6 +39,13 @@ pub(super) struct Shortcuts {
 }
 
 impl Column {
+    /// The value of a cell that is a column by itself.
+    pub fn alone(text: &str) -> Value<'_> {
+        Column::Numeric(Mark::Point)
+            .value(text)
+            .unwrap_or(Value::Symbol(text))
+    }
+
     pub(super) fn shortcuts(&self) -> Shortcuts {
         let (naturals, words) = match self {
             Column::Mixed | Column::Numeric(_) | Column::Undecided => (true, true),

@@ -42,10 +42,11 @@ impl Derivation<'_> {
     pub fn complete(&mut self) -> Checked<()> {
         let mut unsettled = AHashMap::new();
         for relation in &self.schema.relations {
-            if relation.equivalence {
+            if relation.equivalence && !relation.is_stored {
                 self.close(relation);
             } else if relation.pruned || relation.has_lattice() {
                 match relation.pruned {
+                    _ if relation.is_stored => {}
                     true => self.prune(relation),
                     false => self.climb(relation),
                 }

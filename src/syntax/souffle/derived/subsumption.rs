@@ -28,7 +28,12 @@ impl Subsumption {
             }
         }
         let mut best = AHashMap::new();
-        for (at, relation) in schema.relations.iter_mut().enumerate() {
+        for (at, relation) in schema
+            .relations
+            .iter_mut()
+            .enumerate()
+            .filter(|it| !it.1.is_stored)
+        {
             let keep = match rules.get(&at).map(Vec::as_slice) {
                 Some([rule]) if relation.choice_domains.is_empty() && relation.limit.is_none() => {
                     extreme(rule)

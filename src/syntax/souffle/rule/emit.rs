@@ -162,15 +162,11 @@ impl<'e> Emitter<'e> {
             }
             return self.answers[written];
         }
-        // Proofs and dumps show the clause in Prolog, where a name like `x` or `?x` is no variable.
-        let mut name = written.replace('?', "");
-        match name
-            .get_mut(..1)
-            .filter(|first| first.starts_with(char::is_alphabetic))
-        {
-            Some(first) if !self.is_goal => first.make_ascii_uppercase(),
-            _ => name.insert_str(0, "_V"),
-        }
+        let mut name = if self.is_goal {
+            format!("_V{}", written.replace('?', ""))
+        } else {
+            prolog_name(written)
+        };
         while !self.taken.insert(name.clone()) {
             name = format!("{name}_{}", self.names.len());
         }
@@ -202,6 +198,19 @@ impl<'e> Emitter<'e> {
     pub(super) fn compound(&self, name: &str, args: Vec<Term>) -> Term {
         Term::compound(self.dictionary, self.dictionary.symbol(name), args)
     }
+}
+
+/// A dump shows the clause in Prolog, where a name like `x` or `?x` is no variable.
+pub(in crate::syntax::souffle) fn prolog_name(written: &str) -> String {
+    let mut name = written.replace('?', "");
+    match name
+        .get_mut(..1)
+        .filter(|first| first.starts_with(char::is_alphabetic))
+    {
+        Some(first) => first.make_ascii_uppercase(),
+        None => name.insert_str(0, "_V"),
+    }
+    name
 }
 
 /// Gives the variable a name of its own if it is `_`.

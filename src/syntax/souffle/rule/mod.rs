@@ -16,7 +16,7 @@ use std::ops::Index;
 
 use petgraph::unionfind::UnionFind;
 
-pub(super) use emit::{Emitter, name_wildcard};
+pub(super) use emit::{Emitter, name_wildcard, prolog_name};
 pub(super) use resolve::Context;
 
 use super::ast::{Aggregator, Constant, Constraint, Counter, Intrinsic};

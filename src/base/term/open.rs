@@ -2,18 +2,18 @@
 
 use smallvec::SmallVec;
 
+use super::{Const, Dictionary, Term, Value};
 use crate::base::stack::deeper;
-use crate::base::term::{Const, Dictionary, Term, Value};
 
 /// A few terms: the arguments of an atom, or the values of a rule's variables.
-pub(super) type Tuple = SmallVec<[Const; 4]>;
+pub(crate) type Tuple = SmallVec<[Const; 4]>;
 
-pub(super) fn variable(dictionary: &Dictionary, number: usize) -> Const {
+pub(crate) fn variable(dictionary: &Dictionary, number: usize) -> Const {
     dictionary.intern(Value::Var(number as u32))
 }
 
 /// The term with a value in place of each of its variables.
-pub(super) fn substitute(
+pub(crate) fn substitute(
     dictionary: &Dictionary,
     id: Const,
     value: &mut impl FnMut(u32) -> Const,
@@ -34,7 +34,7 @@ pub(super) fn substitute(
 /// Numbers the variables in order of first occurrence, so that variants are equal. Returns how many
 /// there are.
 #[inline]
-pub(super) fn normalize(dictionary: &Dictionary, terms: &mut [Const]) -> usize {
+pub(crate) fn normalize(dictionary: &Dictionary, terms: &mut [Const]) -> usize {
     let mut seen = Vec::new();
     for term in terms
         .iter_mut()
@@ -55,7 +55,7 @@ pub(super) fn normalize(dictionary: &Dictionary, terms: &mut [Const]) -> usize {
 }
 
 /// Whether values for the variables of `general` make it `special`. Adds them to `values`.
-pub(super) fn matches(
+pub(crate) fn matches(
     dictionary: &Dictionary,
     general: &[Const],
     special: &[Const],
@@ -81,7 +81,7 @@ pub(super) fn matches(
 
 /// The arguments with `values[n]` in place of variable `n`.
 #[inline]
-pub(super) fn instantiate(dictionary: &Dictionary, args: &[Term], values: &[Const]) -> Tuple {
+pub(crate) fn instantiate(dictionary: &Dictionary, args: &[Term], values: &[Const]) -> Tuple {
     let instance = |arg: &Term| match arg {
         Term::Const(id) => *id,
         Term::Var(var) => values[var.index()],
