@@ -18,6 +18,7 @@ SUITES = [
     "dialects",
     "storage",
     "updates",
+    "workflow",
     "grammars",
 ]
 

@@ -26,6 +26,9 @@ use crate::program::{Clause, FactTable};
 use crate::rules::lower::{assign_strata, find_limits};
 use crate::rules::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
 
+/// Delta rules may make this many probes, and one for each row in their scope. Beyond that, recomputing is cheaper.
+const LEAST_BUDGET: u64 = 1 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum State {
     Old,
@@ -329,6 +332,7 @@ impl<'a> DeltaRules<'a> {
             // A widened call of a predicate's old or new state would read all of it.
             settings.switches.turn_off(Switch::Widen);
             settings.free_calls = false;
+            settings.most_work = Some(LEAST_BUDGET + self.scope.size);
         }
         let mut solver = Solver::new(Arc::new(self.finish()), context, &settings)?;
         solver.run(&[])?;

@@ -169,6 +169,10 @@ impl Maintenance<'_> {
         } else {
             (Method::Rederiving, rederive::revise(self, scope))
         };
+        let attempt = attempt.or_else(|error| match error {
+            Error::Stopped { .. } if self.context.control.poll().is_ok() => Ok(None),
+            error => Err(error),
+        });
         match attempt {
             Ok(Some(revisions)) => Ok((method, revisions)),
             // A delta rule may try values that the program's own order would have kept from a

@@ -29,6 +29,8 @@ pub(super) struct Scope {
     pub tables: AHashMap<PredId, Arc<dyn FactTable>>,
     /// Whether the current predicates call themselves.
     pub is_recursive: bool,
+    /// The rows that recomputing it would read or compare.
+    pub size: u64,
     possible: AHashSet<(PredId, Change)>,
     /// The virtual predicates that may have infinitely many answers unless a call binds them.
     unbounded: AHashSet<PredId>,
@@ -56,6 +58,7 @@ impl Scope {
             current: current.to_vec(),
             tables: AHashMap::new(),
             is_recursive: false,
+            size: 0,
             possible: AHashSet::new(),
             unbounded: AHashSet::new(),
             needs_recomputing: views.is_redefined(current[0]),
@@ -87,12 +90,18 @@ impl Scope {
                 let table = snapshot.answers(views.predicate(pred))?.pop();
                 let table = table.unwrap_or_else(|| resident(&Rows::new(rules[pred].arity)));
                 note(maintenance.settled.get(&pred), std::slice::from_ref(&table));
+                scope.size += table.size();
                 scope.tables.insert(pred, table);
                 if !current.contains(&pred) {
                     continue;
                 }
             }
             note(views.facts_delta(pred), &rules[pred].facts);
+            scope.size += rules[pred]
+                .facts
+                .iter()
+                .map(|table| table.size())
+                .sum::<u64>();
             let mut calls_itself = false;
             for literal in rules[pred].literals() {
                 if let Some(callee) = literal.kind.pred() {
@@ -106,7 +115,10 @@ impl Scope {
             }
             if views.is_stored(pred) {
                 scope.is_recursive |= calls_itself;
-            } else if calls_itself && views.creates_values(pred) {
+            } else if calls_itself
+                && views.creates_values(pred)
+                && !rules[pred].declared.has_records
+            {
                 unbounded.push(pred);
             }
         }

@@ -24,6 +24,7 @@ mod rules;
 mod snapshot;
 mod sorter;
 mod structure;
+mod symbols;
 mod table;
 #[cfg(test)]
 mod tests;

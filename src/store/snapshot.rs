@@ -12,6 +12,7 @@ use super::catalog::{Catalog, Kind};
 use super::constants::{Absent, Cell, Cells, Translator};
 use super::file::{self, Found};
 use super::rules::Rules;
+use super::symbols::Symbols;
 use super::table::StoredTable;
 use super::tuples::Tuples;
 use crate::base::error::Result;
@@ -35,6 +36,7 @@ struct Shared {
     dictionary: Arc<Dictionary>,
     /// Locked only while the link is held.
     cells: Mutex<Cells>,
+    _symbols: Arc<Symbols>,
 }
 
 /// Tells the states of a database apart, as one snapshot sees them.
@@ -83,6 +85,7 @@ impl Snapshot {
 
     fn sharing(identity: Option<u64>, link: Arc<Link>, dictionary: &Arc<Dictionary>) -> Snapshot {
         Snapshot(Arc::new(Shared {
+            _symbols: Symbols::announce(&link, dictionary),
             link,
             identity,
             rollbacks: 0.into(),

@@ -10,3 +10,4 @@ mod plans;
 mod shell;
 mod storage;
 mod texts;
+mod workflow;
