@@ -39,6 +39,7 @@ def main() -> None:
         "--cache", type=absolute, default=Path(tempfile.gettempdir()) / "earlog-bench"
     )
     parser.add_argument("--runs", type=int, default=3, help="of each command; the median counts")
+    parser.add_argument("--updates", type=int, default=50, help="single facts to remove and add")
     parser.add_argument("--seed", type=int, default=1, help="of the generated facts")
     parser.add_argument("--limit", type=int, default=120, help="seconds for one run")
     parser.add_argument("--only", default="", help="workloads whose name has this text")

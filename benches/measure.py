@@ -37,6 +37,7 @@ class Bench:
     executables: Path | None
     cache: Path
     runs: int
+    updates: int
     seed: int
     limit: int
     only: str

@@ -10,7 +10,6 @@ from .measure import Bench, Run, duration, print_header, print_row
 from .workloads import WHOLE, Workload, chosen
 
 LEAVES = 10
-SINGLE_FACTS = 50
 
 
 def rows(table: Path) -> list[list[str]]:
@@ -37,7 +36,7 @@ def single_facts(bench: Bench, facts: Path) -> list[list[str]]:
     every = [
         fact(table.stem, row) for table in sorted(facts.glob("*.facts")) for row in rows(table)
     ]
-    return [[one] for one in random.Random(bench.seed).sample(every, SINGLE_FACTS)]
+    return [[one] for one in random.Random(bench.seed).sample(every, bench.updates)]
 
 
 CASES = {

@@ -11,7 +11,6 @@ from . import real
 from .measure import Bench, Command, Run, duration, print_header, print_row
 
 RELATION = "mainAnalysis.VarPointsTo"
-SINGLE_FACTS = 50
 RULES = 20_000
 
 
@@ -30,7 +29,7 @@ def single_facts(bench: Bench, database: Path) -> list[str]:
     """Some of the facts, each as likely as any other, as Prolog writes them."""
     dump = subprocess.check_output(bench.earlog("dump", database), text=True).splitlines()
     facts = [line for line in dump if line.startswith("'_") and ":-" not in line]
-    return random.Random(bench.seed).sample(facts, SINGLE_FACTS)
+    return random.Random(bench.seed).sample(facts, bench.updates)
 
 
 def doop(bench: Bench, program: real.Program, folder: Path) -> None:

@@ -1,4 +1,4 @@
--- Format version 2 adds one table to those of version 1, and gives more meanings to their rows.
+-- Format version 2 adds two tables to those of version 1, and gives more meanings to their rows.
 --
 -- Stored answers follow one meaning of equality for the texts that built-ins make. The transaction
 -- that runs this script computes again those whose rules use such a built-in, or a functor.
@@ -14,3 +14,10 @@
 -- what it has made of the rules for as long as this stays the same.
 CREATE TABLE IF NOT EXISTS edition (number INTEGER NOT NULL) STRICT;
 INSERT INTO edition SELECT random() WHERE NOT EXISTS (SELECT 1 FROM edition);
+
+-- The files that gave each rule, by their paths from the database's folder. Version 1 noted none.
+CREATE TABLE IF NOT EXISTS givers (
+    rule INTEGER NOT NULL,
+    file TEXT NOT NULL,
+    PRIMARY KEY (rule, file)
+) STRICT, WITHOUT ROWID;

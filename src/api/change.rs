@@ -14,14 +14,16 @@ use crate::store::{Edit, Effect, Snapshot, Transaction};
 /// How many changes can be undone.
 const MOST_REMEMBERED: usize = 100;
 
-/// The edits of each change, the last one last. `None` for one that had too many.
-type Past = VecDeque<Option<Arc<Vec<Edit>>>>;
+/// The edits of each change, in parts, the last one last. `None` for one that had too many.
+type Past = VecDeque<Option<Vec<Arc<Vec<Edit>>>>>;
 
 /// What a database knows of its own changes.
 #[derive(Default)]
 pub(super) struct Changes {
     open: Option<Transaction>,
     past: Past,
+    /// How many of those were made since a transaction was last opened.
+    since: usize,
     effect: Effect,
 }
 
@@ -42,12 +44,20 @@ pub struct OpenTransaction {
 }
 
 impl OpenTransaction {
-    /// Keeps all the changes since it began.
+    /// Keeps all the changes since it began. They are then undone as one.
     pub fn commit(mut self) -> Result<()> {
         let open = self.changes.lock().open.take();
         let open = open.ok_or_else(|| Diagnostic::new("the transaction is no longer open"))?;
         self.handle.watch(&Options::new(), || open.commit())?;
         self.past = None;
+        let mut changes = self.changes.lock();
+        if changes.since > 0 {
+            let first = changes.past.len().checked_sub(changes.since);
+            let parts: Option<Vec<_>> = changes.past.drain(first.unwrap_or(0)..).collect();
+            changes
+                .past
+                .push_back(first.and(parts).map(|parts| parts.concat()));
+        }
         Ok(())
     }
 
@@ -89,7 +99,7 @@ impl Database {
         self.take_in(false)?;
         let open = self.work(|_| self.home.begin(self.options.wait))?;
         let mut changes = self.home.changes.lock();
-        changes.open = Some(open);
+        (changes.open, changes.since) = (Some(open), 0);
         let past = Some(changes.past.clone());
         drop(changes);
         let token = OpenTransaction {
@@ -114,8 +124,16 @@ impl Database {
         };
         let edits =
             edits.ok_or_else(|| Diagnostic::new("the last change was too large to be undone"))?;
-        let ((), outcomes) = self.transact(false, |transaction, _| transaction.undo(&edits))?;
-        self.home.changes.lock().past.pop_back();
+        let ((), outcomes) = self.transact(false, |transaction, _| {
+            edits
+                .iter()
+                .rev()
+                .try_for_each(|part| transaction.undo(part))
+        })?;
+        let mut changes = self.home.changes.lock();
+        changes.past.pop_back();
+        changes.since = changes.since.saturating_sub(1);
+        drop(changes);
         Ok(Some(Update::new(
             self,
             outcomes,
@@ -218,7 +236,10 @@ impl Database {
             let ((result, outcomes, log), mut changes) = (outcome?, self.home.changes.lock());
             changes.effect = log.effect;
             if is_undoable {
-                changes.past.push_back(log.edits.map(Arc::new));
+                changes
+                    .past
+                    .push_back(log.edits.map(|edits| vec![Arc::new(edits)]));
+                changes.since += 1;
                 let surplus = changes.past.len().saturating_sub(MOST_REMEMBERED);
                 changes.past.drain(..surplus);
             }

@@ -1,8 +1,10 @@
 //! Loading sources into a database for good.
 
 use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use ahash::AHashSet;
+use ahash::{AHashMap, AHashSet};
 
 use super::reading::Reading;
 use super::{Database, Notice, Sources};
@@ -10,6 +12,7 @@ use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary};
 use crate::program::{Clause, Definitions, Format, Keep, Predicate, Program};
 use crate::store::Transaction;
+use crate::syntax::souffle::Schema;
 use crate::syntax::tables::{Repeats, TableFile};
 
 impl Database {
@@ -57,8 +60,9 @@ impl Database {
             Ok((program, reading))
         })?;
         let outcome = self.write(|this, transaction, _| {
+            let files = this.givers(sources, &program);
             let bereft = match replaces {
-                true => this.make_way(transaction, sources, &program, &reading)?,
+                true => this.make_way(transaction, &files, &program, &reading)?,
                 false => Vec::new(),
             };
             for snapshot in &reading.stored {
@@ -70,6 +74,11 @@ impl Database {
                 transaction.add_definitions(&**database)?;
             }
             transaction.add_program(&program)?;
+            for rule in program.entries().iter().flat_map(|entry| &entry.rules) {
+                let file = rule.span.as_ref().and_then(|span| files.get(span.file()));
+                file.map(|file| transaction.note_giver(rule, file))
+                    .transpose()?;
+            }
             let mut empty = Vec::new();
             for table in reading.tables.iter().chain(&reading.found) {
                 if !this.load_table(transaction, table)? {
@@ -86,11 +95,46 @@ impl Database {
         outcome.map(drop)
     }
 
+    /// For each name of a file or a text that is read, one that stays the same from any folder. Standard input has none.
+    fn givers(&self, sources: &Sources, program: &Program) -> AHashMap<String, String> {
+        let rules = program.entries().iter().flat_map(|entry| &entry.rules);
+        let names = AHashSet::from_iter(rules.filter_map(|rule| Some(rule.span.as_ref()?.file())));
+        let files = names
+            .into_iter()
+            .map(PathBuf::from)
+            .chain(sources.files().cloned());
+        let files = files
+            .filter_map(|path| Some((path.display().to_string(), self.path_from_home(&path)?)));
+        files
+            .chain(
+                sources
+                    .text_names()
+                    .map(|name| (name.clone(), format!("text {name}"))),
+            )
+            .collect()
+    }
+
+    fn path_from_home(&self, file: &Path) -> Option<String> {
+        let file = fs::canonicalize(file).ok().filter(|file| file.is_file())?;
+        let home = self
+            .home
+            .path
+            .as_ref()
+            .and_then(|path| fs::canonicalize(path).ok());
+        let mut folders = home
+            .iter()
+            .flat_map(|home| home.ancestors().skip(1))
+            .enumerate();
+        let found = folders.find_map(|(up, folder)| Some((up, file.strip_prefix(folder).ok()?)));
+        let (up, rest) = found.unwrap_or((0, &file));
+        Some(format!("./{}{}", "../".repeat(up), rest.display()))
+    }
+
     /// Removes what the sources replace. Gives the predicates that lost rules only because their files are read again.
     fn make_way(
         &self,
         transaction: &mut Transaction,
-        sources: &Sources,
+        files: &AHashMap<String, String>,
         program: &Program,
         reading: &Reading,
     ) -> Result<Vec<Predicate>> {
@@ -98,21 +142,19 @@ impl Database {
             transaction.snapshot().predicates()?,
             &self.context.dictionary,
         );
-        let mut files = AHashSet::from_iter(sources.names());
-        for entry in program
-            .entries()
-            .iter()
-            .filter(|it| !(it.rules.is_empty() && it.facts.is_empty()))
-        {
-            files.extend(
-                entry
-                    .rules
-                    .iter()
-                    .filter_map(|rule| Some(rule.span.as_ref()?.file().to_owned())),
-            );
-            transaction.clear(entry.predicate)?;
-            if !entry.rules.is_empty() || entry.keep != Keep::All {
-                transaction.set_keep(entry.predicate, &Keep::All)?;
+        for entry in program.entries() {
+            let (predicate, has_rules) = (entry.predicate, !entry.rules.is_empty());
+            if has_rules || !entry.facts.is_empty() {
+                transaction.clear(predicate)?;
+            }
+            // In Soufflé's language, what a relation keeps goes with its declaration.
+            let is_relation = program
+                .notes
+                .contains_key(&Schema::notes_of(dictionary.text(predicate.name))[0]);
+            if reading.declared.contains(&predicate)
+                || !is_relation && (has_rules || entry.keep != Keep::All)
+            {
+                transaction.set_keep(predicate, &Keep::All)?;
             }
         }
         for database in &reading.databases {
@@ -130,20 +172,17 @@ impl Database {
                 .filter(is_it)
                 .try_for_each(|&predicate| transaction.clear(predicate))?;
         }
-        let identity = |file: &str| std::fs::canonicalize(file).unwrap_or_else(|_| file.into());
-        let files = AHashSet::from_iter(files.iter().map(|file| identity(file)));
-        let is_theirs = |rule: &Clause| {
+        let givers = AHashSet::from_iter(files.values().map(String::as_str));
+        let seems_theirs = |rule: &Clause| {
             rule.span
                 .as_ref()
-                .is_some_and(|span| files.contains(&identity(span.file())))
+                .is_some_and(|span| files.contains_key(span.file()))
         };
         let mut bereft = Vec::new();
         for predicate in stored {
-            bereft.extend(
-                transaction
-                    .remove_rules(predicate, is_theirs)?
-                    .then_some(predicate),
-            );
+            let has_lost =
+                transaction.withdraw(predicate, |file| givers.contains(file), seems_theirs)?;
+            bereft.extend(has_lost.then_some(predicate));
         }
         Ok(bereft)
     }

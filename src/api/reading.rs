@@ -10,10 +10,10 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
 use crate::base::term::bytes_of;
 use crate::grammar;
-use crate::program::{Definitions, Program};
+use crate::program::{Definitions, Predicate, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
 use crate::syntax::prolog;
-use crate::syntax::souffle::Schema;
+use crate::syntax::souffle::{Schema, read_clauses, resembles_souffle};
 use crate::syntax::tables::{Input, TableFile};
 
 /// Sources whose programs have been read. Tables and databases may be large, so they are only
@@ -31,6 +31,8 @@ pub(super) struct Reading {
     pub foreign: Vec<Foreign>,
     /// The outputs of a program in Soufflé's language.
     pub wanted: Option<Wanted>,
+    /// The predicates of the relations that it declares.
+    pub declared: Vec<Predicate>,
 }
 
 impl Reading {
@@ -138,6 +140,18 @@ impl Reader<'_> {
         self.program(&source)
     }
 
+    /// Whether a text that reads as Prolog has only clauses of declared relations, which are right as such.
+    fn extends_relations(&self, source: &Arc<Source>, as_prolog: &Program) -> Result<bool> {
+        if !self.sources.guesses_dialect() || as_prolog.is_empty() {
+            return Ok(false);
+        }
+        let schema = Schema::from_notes(&self.reading.notes(self.database, self.program)?)?;
+        let dictionary = &self.database.context.dictionary;
+        Ok(schema.is_some_and(|schema| {
+            read_clauses(source, &schema, dictionary, &mut Vec::new()).is_ok()
+        }))
+    }
+
     fn program(&mut self, source: &Arc<Source>) -> Result<()> {
         let dictionary = &self.database.context.dictionary;
         let extension = Path::new(source.name()).extension();
@@ -151,9 +165,12 @@ impl Reader<'_> {
         // Read by itself, a text that proves not to be Prolog leaves nothing behind.
         let (mut own, mut warnings) = (Program::default(), Vec::new());
         match prolog::read_program(source, dictionary, &mut own, &mut warnings) {
-            Err(Error::Invalid(faults)) if self.sources.may_be_souffle(source) => {
+            Err(Error::Invalid(faults))
+                if self.sources.guesses_dialect() && resembles_souffle(source) =>
+            {
                 self.undecided.push((source.clone(), faults))
             }
+            Ok(()) if self.extends_relations(source, &own)? => self.souffle.push(source.clone()),
             outcome => {
                 self.warnings.append(&mut warnings);
                 outcome?;

@@ -1,5 +1,7 @@
 //! Warnings about facts that are stored as they were given, but were probably not meant so.
 
+use ahash::AHashSet;
+
 use super::Database;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::suggest::slips;
@@ -26,7 +28,12 @@ impl Database {
         if self.listener.is_none() || !(1..=MOST_DOUBTED).contains(&new.len()) {
             return Ok(());
         }
-        let (mut older, notes) = (snapshot.predicates()?, snapshot.notes()?);
+        let (mut older, notes) = (snapshot.predicates()?, self.definitions().notes()?);
+        let mut called = AHashSet::new();
+        for rule in self.program.entries().iter().flat_map(|entry| &entry.rules) {
+            rule.body
+                .each_atom(&mut |atom| _ = called.insert(atom.predicate()));
+        }
         older.extend(self.program.predicates()?);
         older.retain(|known| !new.contains(known));
         for &predicate in new {
@@ -34,11 +41,13 @@ impl Database {
                 dictionary.text(predicate.name),
                 snapshot.summary(predicate)?,
             );
-            let is_declared = notes.contains_key(&Schema::notes_of(name)[0])
+            let is_declared = notes
+                .contains_key(&Schema::notes_of(name.split('$').next().unwrap_or(name))[0])
                 && older.iter().all(|it| it.name != predicate.name);
             if summary.facts == 0
                 || summary.rules > 0
                 || is_declared
+                || called.contains(&predicate)
                 || snapshot.may_call(name, predicate.arity)?
             {
                 continue;

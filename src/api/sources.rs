@@ -72,11 +72,16 @@ impl Sources {
         self
     }
 
-    /// What messages call the files and texts. Standard input is no one file.
-    pub(super) fn names(&self) -> impl Iterator<Item = String> {
+    pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.items.iter().filter_map(|item| match item {
-            Item::File(path) if path != "-" => Some(path.display().to_string()),
-            Item::Text { name, .. } => Some(name.clone()),
+            Item::File(path) => Some(path),
+            _ => None,
+        })
+    }
+
+    pub(super) fn text_names(&self) -> impl Iterator<Item = &String> {
+        self.items.iter().filter_map(|item| match item {
+            Item::Text { name, .. } => Some(name),
             _ => None,
         })
     }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Connection, OptionalExtension, Row, params};
 
-use super::catalog::{Catalog, Kind, Shape};
+use super::catalog::{Catalog, Kind, Shape, ShapeId};
 use super::codec;
 use super::constants::{Absent, Cell};
 use super::origin::{Origin, Place};
@@ -123,16 +123,61 @@ impl<'a> Rules<'a> {
 
     /// Tells whether the rule was there, with any names for its variables.
     pub fn delete(self, clause: &Clause) -> Outcome<bool> {
-        let pieces = Pieces::of(clause, self.snapshot.dictionary());
-        let Some(shape) = self.catalog().find_shape(&shape(clause, &pieces)?)? else {
+        let Some((id, shape)) = self.find(clause)? else {
             return Ok(false);
         };
-        let sql = "DELETE FROM rules WHERE shape = ? AND tuple = ?";
-        let values = (shape.0, self.tuple(&pieces, Absent::Skip)?);
-        let removed = self.connection.prepare_cached(sql)?.execute(values)?;
-        self.catalog().resize(shape, -(removed as i64))?;
+        for sql in [
+            "DELETE FROM rules WHERE id = ?",
+            "DELETE FROM givers WHERE rule = ?",
+        ] {
+            self.connection.prepare_cached(sql)?.execute([id])?;
+        }
+        self.catalog().resize(shape, -1)?;
         self.catalog().prune(shape, "rules")?;
-        Ok(removed > 0)
+        Ok(true)
+    }
+
+    /// Notes that a file has given a stored rule.
+    pub fn note_giver(self, clause: &Clause, file: &str) -> Outcome<()> {
+        let mut insert = self
+            .connection
+            .prepare_cached("INSERT OR IGNORE INTO givers VALUES (?, ?)")?;
+        self.find(clause)?
+            .map(|(id, _)| insert.execute((id, file)))
+            .transpose()?;
+        Ok(())
+    }
+
+    /// Forgets that some files gave a rule, and tells whether that leaves it none. `None` if it had none.
+    pub fn withdraw(self, clause: &Clause, files: impl Fn(&str) -> bool) -> Outcome<Option<bool>> {
+        let id = self.find(clause)?.map(|found| found.0);
+        let mut select = self
+            .connection
+            .prepare_cached("SELECT file FROM givers WHERE rule = ?")?;
+        let givers: Vec<String> = select
+            .query_map([id], |row| row.get(0))?
+            .collect::<Result<_, _>>()?;
+        for file in givers.iter().filter(|file| files(file)) {
+            self.connection
+                .prepare_cached("DELETE FROM givers WHERE rule = ? AND file = ?")?
+                .execute((id, file))?;
+        }
+        Ok((!givers.is_empty()).then(|| givers.iter().all(|file| files(file))))
+    }
+
+    /// The rule's row and its shape.
+    fn find(self, clause: &Clause) -> Outcome<Option<(i64, ShapeId)>> {
+        let pieces = Pieces::of(clause, self.snapshot.dictionary());
+        let Some(shape) = self.catalog().find_shape(&shape(clause, &pieces)?)? else {
+            return Ok(None);
+        };
+        let mut select = self
+            .connection
+            .prepare_cached("SELECT id FROM rules WHERE shape = ? AND tuple = ?")?;
+        let values = (shape.0, self.tuple(&pieces, Absent::Skip)?);
+        Ok(select
+            .query_row(values, |row| Ok((row.get(0)?, shape)))
+            .optional()?)
     }
 
     /// The rule's cells as JSON, unless one is absent.

@@ -79,9 +79,8 @@ impl Sources {
         self.tables.encoding.or(Some(Encoding::BYTES))
     }
 
-    /// Whether a text may be read in Soufflé's language if Prolog's fails.
-    pub(super) fn may_be_souffle(&self, source: &Arc<Source>) -> bool {
-        self.souffle.dialect.is_none() && souffle::resembles_souffle(source)
+    pub(super) fn guesses_dialect(&self) -> bool {
+        self.souffle.dialect.is_none()
     }
 
     pub(super) fn is_souffle(&self, source: &Source) -> bool {
@@ -159,10 +158,11 @@ impl Reading {
                 .help("leave out --word-size, or load everything into a new database")
                 .into());
         }
+        let mut is_whole = false;
         if !texts.is_empty() {
             let flags = Flags {
                 size: given.or(known).unwrap_or_default(),
-                notes,
+                notes: notes.clone(),
                 ..sources.souffle.flags.clone()
             };
             let mut translation =
@@ -172,6 +172,9 @@ impl Reading {
             dictionary.note_reading(0, Arc::downgrade(&constants) as _);
             let mut folder = |pragma| translation.pragmas.remove(pragma).map(PathBuf::from);
             let (facts, output) = (folder("fact-dir").unwrap_or_default(), folder("output-dir"));
+            self.declared = translation.declared;
+            is_whole =
+                !(self.declared.is_empty() && translation.transfers.is_empty()) || known.is_none();
             let (read, written) = translation
                 .transfers
                 .into_iter()
@@ -195,14 +198,15 @@ impl Reading {
                 .filter(|&(name, _)| self.databases.is_empty() && is_new(name) && !has_table(name));
             warnings.extend(undefined.map(|(_, warning)| warning));
             // Its `.input` lines say which files of a folder are meant.
-            self.found.clear();
-            self.wanted = Some(Wanted {
+            self.found.retain(|_| !is_whole);
+            self.wanted = is_whole.then_some(Wanted {
                 transfers: written,
                 folder: output,
                 goal_directed: translation.magic,
                 _constants: constants,
             });
-        } else if let Some(schema) = Schema::from_notes(&notes)? {
+        }
+        if !is_whole && let Some(schema) = Schema::from_notes(&notes)? {
             database.link(&schema)?;
             inputs.follow(
                 schema.inputs_in(&notes)?,

@@ -24,7 +24,7 @@ use row::{Row, Trial};
 /// than --timeout, 10 seconds unless given, is given up. No output file is written.
 #[derive(clap::Args)]
 #[command(arg_required_else_help = true, after_help = EXAMPLES)]
-#[command(mut_arg("engine", only_if_given), mut_arg("check", only_if_given))]
+#[command(mut_args(only_if_given))]
 #[command(mut_arg("timeout", |arg| arg.default_value("10").help("Give up on a row after this long")))]
 pub struct Bench {
     #[command(flatten)]
@@ -67,7 +67,10 @@ const ORDER: [Engine; 5] = [
 
 /// `--engine` and `--check` each name one more row, which their defaults must not.
 fn only_if_given(arg: Arg) -> Arg {
-    arg.hide(true).env(None).default_value(None)
+    match arg.get_id().as_str() {
+        "engine" | "check" => arg.hide(true).env(None).default_value(None),
+        _ => arg,
+    }
 }
 
 impl Bench {

@@ -76,6 +76,7 @@ impl Repl {
             clauses: Vec::new(),
             batches: Vec::new(),
             open: None,
+            since: 0,
             failed: false,
             done: false,
         };
@@ -110,6 +111,8 @@ struct Shell {
     batches: Vec<Vec<String>>,
     /// The transaction, and the batches from before it.
     open: Option<(OpenTransaction, Vec<Vec<String>>)>,
+    /// How many batches have come since it began.
+    since: usize,
     failed: bool,
     done: bool,
 }
@@ -227,6 +230,7 @@ impl Shell {
         self.batches
             .drain(..self.batches.len().saturating_sub(MOST_UNDONE));
         self.batches.push(batch);
+        self.since += 1;
         self.tell_effect();
     }
 
@@ -254,6 +258,7 @@ impl Shell {
         }
         whole.map(OpenTransaction::commit).transpose()?;
         self.batches.pop();
+        self.since = self.since.saturating_sub(1) + usize::from(!rest.is_empty());
         self.batches.extend((!rest.is_empty()).then_some(rest));
         Ok(())
     }
@@ -263,10 +268,14 @@ impl Shell {
             .open
             .take()
             .ok_or_else(|| Failure::Other("no transaction is open: `.begin` starts one".into()))?;
-        let since = std::mem::replace(&mut self.batches, before);
+        let mut after = std::mem::replace(&mut self.batches, before);
         if commits {
             open.commit()?;
-            self.batches = since;
+            if self.since > 0 {
+                after.truncate(after.len().saturating_sub(self.since));
+                after.push(Vec::new());
+            }
+            self.batches = after;
         }
         Ok(())
     }
@@ -300,7 +309,9 @@ impl Shell {
                 self.note_change(Vec::new());
             }
             ("undo", "") => self.undo()?,
-            ("begin", "") => self.open = Some((database.begin()?, self.batches.clone())),
+            ("begin", "") => {
+                (self.open, self.since) = (Some((database.begin()?, self.batches.clone())), 0)
+            }
             ("commit" | "rollback", "") => self.end_transaction(name == "commit")?,
             ("predicates", "") => {
                 for (name, arity) in database.predicates()? {

@@ -4,6 +4,7 @@ use super::Transaction;
 use crate::base::error::Result;
 use crate::base::term::{Const, Rows, Term, instantiate, matches, variable};
 use crate::program::{Atom, Clause, Definitions, Keep, Predicate, Slot};
+use crate::store::Snapshot;
 use crate::store::catalog::{Catalog, Kind};
 use crate::store::log::Edit;
 
@@ -51,7 +52,7 @@ impl Transaction {
 
     /// Removes all of a predicate's clauses. It stays known.
     pub fn clear(&mut self, predicate: Predicate) -> Result<()> {
-        self.remove_rules(predicate, |_| true)?;
+        self.remove_rules(predicate, |_, _| Ok(true))?;
         let shapes = self
             .snapshot
             .with_catalog(|catalog| catalog.unit_shapes(predicate, Kind::Facts))?;
@@ -72,11 +73,32 @@ impl Transaction {
         Ok(())
     }
 
-    /// Tells whether any went.
-    pub fn remove_rules(
+    pub fn note_giver(&mut self, rule: &Clause, file: &str) -> Result<()> {
+        self.snapshot
+            .link()
+            .run(|connection| self.snapshot.rules(connection).note_giver(rule, file))
+    }
+
+    /// Removes a predicate's rules that only some `files` gave, and tells whether any went. A rule whose files were
+    /// not noted goes if it `seems` to be theirs.
+    pub fn withdraw(
         &mut self,
         predicate: Predicate,
-        goes: impl Fn(&Clause) -> bool,
+        files: impl Fn(&str) -> bool,
+        seems: impl Fn(&Clause) -> bool,
+    ) -> Result<bool> {
+        self.remove_rules(predicate, |snapshot, rule| {
+            let is_theirs = snapshot
+                .link()
+                .run(|connection| snapshot.rules(connection).withdraw(rule, &files))?;
+            Ok(is_theirs.unwrap_or_else(|| seems(rule)))
+        })
+    }
+
+    fn remove_rules(
+        &mut self,
+        predicate: Predicate,
+        goes: impl Fn(&Snapshot, &Clause) -> Result<bool>,
     ) -> Result<bool> {
         let rules = self
             .snapshot
@@ -84,8 +106,9 @@ impl Transaction {
             .unwrap_or_default()
             .rules;
         // From the last, so that undoing this gives them back in their order.
-        let mut going = rules.iter().rev().filter(|rule| goes(rule));
-        going.try_fold(false, |any, rule| Ok(self.retract(rule)? || any))
+        (rules.iter().rev()).try_fold(false, |any, rule| {
+            Ok(goes(&self.snapshot, rule)? && self.retract(rule)? || any)
+        })
     }
 
     /// Removes a predicate, with its clauses and its stored answers.

@@ -14,7 +14,7 @@ use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Term};
 use crate::program::builtin::WordSize;
-use crate::program::{Atom, Clause, Keep, Program, Query};
+use crate::program::{Atom, Clause, Keep, Predicate, Program, Query};
 use crate::syntax::prolog::Edit;
 
 /// What is said of a program from outside it.
@@ -39,6 +39,8 @@ pub(crate) struct Translation {
     pub magic: bool,
     /// Its constants, in the order in which `ord` is to number them.
     pub constants: Vec<Const>,
+    /// The predicates that take the facts and rules of the relations which it declares.
+    pub declared: Vec<Predicate>,
     /// The predicates that its rules read and do not define, each with a warning in case nothing else does.
     pub undefined: Vec<(Const, Diagnostic)>,
 }
@@ -149,7 +151,10 @@ pub(crate) fn read_program(
         dictionary,
     );
     clauses.into_iter().for_each(|clause| program.add(clause));
-    own().for_each(|relation| _ = program.entry(relation.given(dictionary)));
+    let declared = Vec::from_iter(own().map(|relation| relation.given(dictionary)));
+    declared
+        .iter()
+        .for_each(|&predicate| _ = program.entry(predicate));
     for (predicate, keep) in keeps {
         program.entry(predicate).keep = keep;
     }
@@ -162,6 +167,7 @@ pub(crate) fn read_program(
         magic: magic || pragmas.contains_key("magic-transform"),
         pragmas,
         constants,
+        declared,
         undefined,
     })
 }
