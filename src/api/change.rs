@@ -141,14 +141,16 @@ impl Database {
         )))
     }
 
+    pub(super) fn is_in_transaction(&self) -> bool {
+        self.home.changes.lock().open.is_some()
+    }
+
     pub(super) fn refuse_if_open(&self, what: &str) -> Result<()> {
-        match self.home.changes.lock().open {
-            Some(_) => Err(Diagnostic::new(format!(
-                "{what} must wait until the open transaction has ended"
-            ))
-            .into()),
-            None => Ok(()),
+        if self.is_in_transaction() {
+            let message = format!("{what} must wait until the open transaction has ended");
+            return Err(Diagnostic::new(message).into());
         }
+        Ok(())
     }
 
     /// Makes a change of the user's, and tells what became of the stored answers.
@@ -167,7 +169,7 @@ impl Database {
     /// can be changed. Tables stay where they are, until stored answers depend on them or `all` is asked for.
     pub(super) fn take_in(&mut self, all: bool) -> Result<()> {
         let has_nothing = self.program.is_empty() && self.included.is_empty();
-        if has_nothing || self.home.path.is_some() || self.home.changes.lock().open.is_some() {
+        if has_nothing || self.home.path.is_some() || self.is_in_transaction() {
             return Ok(());
         }
         let stored = self.work(|_| {

@@ -159,7 +159,7 @@ impl Database {
     /// Reads the database's own clauses, if it has any. In memory, those are all that it has.
     fn with_own(&self, read: impl FnOnce(&Snapshot) -> Result<()>) -> Result<()> {
         self.work(|_| {
-            if self.home.path.is_some() || self.refuse_if_open("").is_err() {
+            if self.home.path.is_some() || self.is_in_transaction() {
                 return self.home.snapshot()?.as_ref().map_or(Ok(()), read);
             }
             let mut trial = self.home.begin(None)?;

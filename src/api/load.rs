@@ -21,10 +21,7 @@ impl Database {
     ///
     /// For a database in memory, this is [`Database::include`], unless it may have to be taken back.
     pub fn load(&mut self, sources: &Sources) -> Result<()> {
-        match self.home.path.is_none()
-            && !self.options.is_undoable
-            && self.refuse_if_open("").is_ok()
-        {
+        match self.home.path.is_none() && !self.options.is_undoable && !self.is_in_transaction() {
             true => self.include(sources),
             false => self.store(sources, false),
         }
@@ -148,9 +145,8 @@ impl Database {
                 transaction.clear(predicate)?;
             }
             // In Soufflé's language, what a relation keeps goes with its declaration.
-            let is_relation = program
-                .notes
-                .contains_key(&Schema::notes_of(dictionary.text(predicate.name))[0]);
+            let is_relation =
+                Schema::is_declared_in(&program.notes, dictionary.text(predicate.name));
             if reading.declared.contains(&predicate)
                 || !is_relation && (has_rules || entry.keep != Keep::All)
             {

@@ -41,9 +41,9 @@ impl Database {
                 dictionary.text(predicate.name),
                 snapshot.summary(predicate)?,
             );
-            let is_declared = notes
-                .contains_key(&Schema::notes_of(name.split('$').next().unwrap_or(name))[0])
-                && older.iter().all(|it| it.name != predicate.name);
+            let is_declared =
+                Schema::is_declared_in(&notes, name.split('$').next().unwrap_or(name))
+                    && older.iter().all(|it| it.name != predicate.name);
             if summary.facts == 0
                 || summary.rules > 0
                 || is_declared

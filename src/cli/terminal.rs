@@ -40,7 +40,7 @@ pub fn follow(work: Handle) {
     START.call_once(|| {
         // Without the handler, Ctrl-C still ends the process, and no transaction is half done.
         _ = ctrlc::set_handler(interrupt);
-        if io::stderr().is_terminal() {
+        if is_watched() {
             _ = thread::Builder::new().spawn(show_progress);
         }
     });
@@ -110,9 +110,14 @@ pub fn say(line: impl std::fmt::Display) {
     _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
-/// Prints a line that is only for a person at a terminal.
+/// Whether a person at a terminal sees standard error.
+pub fn is_watched() -> bool {
+    io::stderr().is_terminal()
+}
+
+/// Prints a line that is only for such a person.
 pub fn remark(line: impl std::fmt::Display) {
-    if io::stderr().is_terminal() {
+    if is_watched() {
         say(line);
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::report::Outcome;
 use crate::store::WriteArgs;
-use crate::terminal::{grouped, remark, say, stdout};
+use crate::terminal::{grouped, is_watched, remark, say, stdout};
 
 /// Store predicates' answers, and keep them current under every later change
 #[derive(clap::Args)]
@@ -34,15 +34,11 @@ impl Materialize {
             true => database.dematerialize(&self.predicates)?,
             false => database.materialize(&self.predicates)?,
         }
-        let stored = database
-            .info()?
-            .predicates
-            .into_iter()
-            .filter_map(|it| it.answers);
-        remark(format_args!(
-            "{} answers are now stored",
-            grouped(stored.sum())
-        ));
+        if is_watched() {
+            let predicates = database.info()?.predicates;
+            let stored = predicates.iter().filter_map(|it| it.answers).sum();
+            say(format_args!("{} answers are now stored", grouped(stored)));
+        }
         Ok(())
     }
 }

@@ -208,6 +208,16 @@ impl Solver {
         outcome.map_err(|error| error.with_growth(growth))
     }
 
+    /// The same, all at once.
+    pub fn all_units(&mut self, pred: PredId) -> Result<Rows> {
+        let mut rows = Rows::new(self.rules[pred].arity);
+        self.units(pred, &mut |units| {
+            rows.append(units);
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
     pub fn stats(&self) -> Stats {
         let mut stats = self.model.stats();
         if stats.engine != self.settings.engine {

@@ -83,12 +83,7 @@ impl Derivations {
         }
         let mut instances = Vec::new();
         for inference in &inferences {
-            let mut rows = Rows::new(inference.variables.len());
-            solver.units(inference.record, &mut |units| {
-                rows.append(units);
-                Ok(())
-            })?;
-            instances.push(rows);
+            instances.push(solver.all_units(inference.record)?);
         }
         let stats = solver.stats();
         drop(solver);

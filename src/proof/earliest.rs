@@ -105,12 +105,7 @@ impl Model {
             let units = ResidentFacts::ground(units);
             let mut lasting = Arc::clone(&units);
             if selects(&source[id]) || is_complete && has_copies {
-                let mut rows = Rows::new(source[id].arity);
-                solver.units(id, &mut |more| {
-                    rows.append(more);
-                    Ok(())
-                })?;
-                lasting = ResidentFacts::ground(rows);
+                lasting = ResidentFacts::ground(solver.all_units(id)?);
             }
             model
                 .complete

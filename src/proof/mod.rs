@@ -41,7 +41,7 @@ use wording::Wording;
 const PATIENCE: u64 = 1 << 20;
 /// The probes that recording may take, for a proof of least height.
 const MOST_WORK: u64 = 1 << 21;
-/// How many times the wanted answers are derived, to see whether their counts still grow.
+/// A search that does not end goes on to this many times the wanted answers, to find their later proofs.
 const MARGIN: u64 = 16;
 /// The patience where terms hold variables, and each clause may cost more than the last: so many, and
 /// [`EFFORT`] times what the answers took.

@@ -38,9 +38,8 @@ impl StoredTable {
         let (first, others) = ((leading > 0).then_some(0), &columns[leading..]);
         self.snapshot.link().run(|connection| {
             let mut candidates = Vec::from_iter(first);
-            if self
-                .tuples
-                .has_index(connection, others.last().copied().unwrap_or(0))?
+            if let Some(&last) = others.last()
+                && self.tuples.has_index(connection, last)?
             {
                 candidates.splice(..0, others.iter().rev().copied());
             }

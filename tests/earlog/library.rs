@@ -1,11 +1,12 @@
 //! The public API, as a program would use it.
 
-use std::process::Command;
 use std::sync::mpsc;
+use std::thread;
 use std::time::Duration;
-use std::{env, thread};
 
 use earlog::{Compound, Database, Engine, Error, Goal, Notice, Options, Sources, Stop, Value};
+
+use crate::shell::has_passed_alone;
 
 const ENGINES: [Engine; 5] = [
     Engine::Auto,
@@ -256,20 +257,10 @@ fn the_sql_engine_runs_again_after_a_write_was_interrupted() {
     }
 }
 
-/// Memory is measured for the whole process, so the test runs itself again, alone.
 #[test]
 fn queries_leak_nothing() {
-    if env::var_os("ALONE").is_none() {
-        let mut alone = Command::new(env::current_exe().unwrap());
-        alone
-            .args(["--exact", "library::queries_leak_nothing"])
-            .env("ALONE", "1");
-        let ran = alone.output().unwrap();
-        return assert!(
-            ran.status.success(),
-            "{}",
-            String::from_utf8_lossy(&ran.stdout)
-        );
+    if has_passed_alone("library::queries_leak_nothing") {
+        return;
     }
     let mut database = database(PATHS);
     database

@@ -66,6 +66,22 @@ impl Shell {
     }
 }
 
+/// Memory is measured for the whole process. So unless this is that run, it runs the test of this name
+/// again, alone, and requires it to pass.
+pub fn has_passed_alone(test: &str) -> bool {
+    if env::var_os("ALONE").is_some() {
+        return false;
+    }
+    let mut alone = Command::new(env::current_exe().unwrap());
+    let ran = alone.args(["--exact", test]).env("ALONE", "1").output();
+    let ran = ran.unwrap();
+    let report = String::from_utf8_lossy(&ran.stdout);
+    assert!(ran.status.success(), "{report}");
+    // A name that no test has would pass too.
+    assert!(report.contains(" 1 passed"), "{report}");
+    true
+}
+
 /// The files with this extension in a folder of the checkout. If the variable `ONLY` is set, just
 /// those whose names contain it.
 pub fn files(folder: &str, extension: &str) -> Vec<PathBuf> {

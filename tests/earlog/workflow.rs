@@ -1,11 +1,10 @@
 //! A database that lives long: the goals that it keeps, open transactions, and undoing.
 
-use std::process::Command;
-use std::{env, fs};
+use std::fs;
 
 use earlog::{Database, Goal, Options, Sources};
 
-use crate::shell::{Shell, check_all};
+use crate::shell::{Shell, check_all, has_passed_alone};
 
 const RULES: &str = ":- dynamic e/2, off/1.
     p(X, Y) :- e(X, Y), \\+ off(Y).
@@ -133,23 +132,10 @@ fn a_database_in_memory_materializes_over_all_that_it_includes() {
     );
 }
 
-/// Memory is measured for the whole process, so the test runs itself again, alone.
 #[test]
 fn distinct_parameters_leave_nothing_behind() {
-    if env::var_os("ALONE").is_none() {
-        let mut alone = Command::new(env::current_exe().unwrap());
-        alone
-            .args([
-                "--exact",
-                "workflow::distinct_parameters_leave_nothing_behind",
-            ])
-            .env("ALONE", "1");
-        let ran = alone.output().unwrap();
-        return assert!(
-            ran.status.success(),
-            "{}",
-            String::from_utf8_lossy(&ran.stdout)
-        );
+    if has_passed_alone("workflow::distinct_parameters_leave_nothing_behind") {
+        return;
     }
     let mut database = Database::in_memory();
     database

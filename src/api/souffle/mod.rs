@@ -181,11 +181,7 @@ impl Reading {
                 .partition(|t| t.action == Action::Input);
             inputs.claim(&translation.schema, &mut self.tables);
             inputs.find(read, &self.tables, &sources.folders, facts, warnings);
-            let is_new = |name| {
-                !flags
-                    .notes
-                    .contains_key(&Schema::notes_of(dictionary.text(name))[0])
-            };
+            let is_new = |name| !Schema::is_declared_in(&flags.notes, dictionary.text(name));
             let has_table = |name| {
                 inputs.has(name)
                     || self

@@ -57,6 +57,12 @@ struct StepState {
     former: Option<Box<(Kernel, bool)>>,
 }
 
+impl StepState {
+    fn is_native(&self) -> bool {
+        self.tier.as_deref().and_then(Tier::native).is_some()
+    }
+}
+
 impl MemoryChart {
     pub fn new(
         dictionary: &Arc<Dictionary>,
@@ -127,11 +133,8 @@ impl MemoryChart {
             }
             self.lapsed.extend(is_kept.then_some((table, index)));
         }
-        let is_native = state
-            .tier
-            .take()
-            .is_some_and(|tier| tier.native().is_some());
-        state.former = Some(Box::new((arranged.kernel, is_native)));
+        state.former = Some(Box::new((arranged.kernel, state.is_native())));
+        state.tier = None;
     }
 
     /// The table, with no step arranged for it, so that its layout can change.
@@ -331,13 +334,7 @@ impl Chart for MemoryChart {
     fn describe(&self, step: StepId, native: bool) -> Vec<String> {
         let state = &self.steps[step.0];
         let (kernel, is_native) = match (&state.arranged, state.former.as_deref()) {
-            (Some(arranged), _) => (
-                &arranged.kernel,
-                state
-                    .tier
-                    .as_ref()
-                    .is_some_and(|tier| tier.native().is_some()),
-            ),
+            (Some(arranged), _) => (&arranged.kernel, state.is_native()),
             (None, Some((kernel, is_native))) => (kernel, *is_native),
             (None, None) => return Vec::new(),
         };

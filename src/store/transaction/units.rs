@@ -168,10 +168,14 @@ impl Transaction {
         let first = self.grown.insert(tuples);
         self.snapshot.with_catalog(|catalog| {
             let shape = catalog.unit_shape(predicate, kind, format);
-            self.is_new_edition |= catalog.find_shape(&shape)?.is_none();
+            let known = catalog.find_shape(&shape)?;
+            self.is_new_edition |= known.is_none();
             self.has_new_tables |=
                 first && tuples.create(catalog.connection)? && kind == Kind::Facts;
-            Ok((tuples, catalog.find_or_add_shape(&shape)?))
+            Ok((
+                tuples,
+                known.map_or_else(|| catalog.find_or_add_shape(&shape), Ok)?,
+            ))
         })
     }
 

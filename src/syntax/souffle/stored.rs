@@ -78,6 +78,12 @@ impl Schema {
         ["relation", "limit", "input"].map(|kind| format!("{NOTE}{kind} {relation}"))
     }
 
+    /// Whether the notes declare a relation of this name.
+    pub fn is_declared_in(notes: &Notes, relation: &str) -> bool {
+        let [declaration, ..] = Schema::notes_of(relation);
+        notes.contains_key(&declaration)
+    }
+
     /// That of a program which may use what was `stored`. Its own declarations win, and its relations come first.
     pub(super) fn over<'p, 'a>(
         own: &[Scoped<'p, 'a>],
