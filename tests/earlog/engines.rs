@@ -39,6 +39,19 @@ fn the_jit_runs_all_three_kinds_of_step_natively() {
 }
 
 #[test]
+fn one_long_batch_on_all_threads_is_compiled_while_it_runs() {
+    let mut database = Database::in_memory();
+    database.insert("n", (0..200).map(|n| [n])).unwrap();
+    for _ in 0..4 {
+        let goal = "n(A), n(_B), n(_C), (A * _B + _C) mod 100003 =:= 100002";
+        let mut goal = database.prepare(goal).unwrap();
+        assert_eq!(goal.count(()).unwrap(), 0);
+        let stats = goal.stats();
+        assert!(stats.instantiations.native + stats.reductions.native > 0);
+    }
+}
+
+#[test]
 fn native_arithmetic_agrees_with_the_built_ins() {
     // Around zero, and on both sides of each end of the integers that need no dictionary.
     let edges = [0, 1, 7, 1 << 22, (1 << 25) - (1 << 22), 1 << 31];

@@ -93,6 +93,11 @@ impl Crew {
         self.call();
     }
 
+    /// For work that all threads share: no helper is then free to do what was left.
+    pub fn do_chores(&self) {
+        self.board.do_chores();
+    }
+
     fn call(&self) {
         self.board.calls.fetch_add(1, SeqCst);
         for _ in self.board.awake.load(SeqCst) + 1..self.threads() {
@@ -126,6 +131,12 @@ impl Drop for Closing<'_> {
 }
 
 impl Board {
+    fn do_chores(&self) {
+        while let Some(chore) = { self.chores.lock().pop() } {
+            chore();
+        }
+    }
+
     fn serve(&self) {
         let (mut seen, mut since, mut rounds) = (0, Instant::now(), 0);
         while since.elapsed() < VIGIL {
@@ -134,9 +145,7 @@ impl Board {
                 pause(&mut rounds);
                 continue;
             }
-            while let Some(chore) = { self.chores.lock().pop() } {
-                chore();
-            }
+            self.do_chores();
             self.inside.fetch_add(1, SeqCst);
             // SAFETY: whoever stored the address clears it and then waits until nobody is inside. This thread
             // was inside before it read the address.

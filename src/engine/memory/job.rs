@@ -194,6 +194,10 @@ impl<'a> Job<'a> {
                 self.compile(tier);
                 start = None;
             }
+            if !is_native && self.tier.is_some() && *left == Duration::MAX {
+                self.around.crew.do_chores();
+                start = None;
+            }
         }
         let mut report = self.report.lock();
         let len = report.counts.len().max(worker.counts.len());
