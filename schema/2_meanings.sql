@@ -1,4 +1,4 @@
--- Format version 2 adds two tables to those of version 1, and gives more meanings to their rows.
+-- Format version 2 adds tables to those of version 1, and gives more meanings to their rows.
 --
 -- Stored answers follow one meaning of equality for the texts that built-ins make. The transaction
 -- that runs this script computes again those whose rules use such a built-in, or a functor.
@@ -14,6 +14,13 @@
 -- what it has made of the rules for as long as this stays the same.
 CREATE TABLE IF NOT EXISTS edition (number INTEGER NOT NULL) STRICT;
 INSERT INTO edition SELECT random() WHERE NOT EXISTS (SELECT 1 FROM edition);
+
+-- The predicates whose answers are stored only to keep the materialized ones current. Their counters mean nothing.
+CREATE TABLE IF NOT EXISTS supports (
+    name  TEXT NOT NULL,
+    arity INTEGER NOT NULL,
+    PRIMARY KEY (name, arity)
+) STRICT, WITHOUT ROWID;
 
 -- The files that gave each rule, by their paths from the database's folder. Version 1 noted none.
 CREATE TABLE IF NOT EXISTS givers (

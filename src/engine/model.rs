@@ -37,6 +37,11 @@ pub(crate) trait Model: Send {
         None
     }
 
+    /// The predicates that it derived whole, each with the number of tuples that hold its units.
+    fn completed(&self) -> Vec<(PredId, u64)> {
+        Vec::new()
+    }
+
     /// The number of the predicate's units, if all are ground and so none subsumes another.
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>>;
 

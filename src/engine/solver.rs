@@ -105,6 +105,11 @@ impl Solver {
         self.model.take_history()
     }
 
+    /// See [`Model::completed`].
+    pub fn completed(&self) -> Vec<(PredId, u64)> {
+        self.model.completed()
+    }
+
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
         if self.is_spent {

@@ -18,7 +18,7 @@ use crate::store::Transaction;
 /// they change. Instances with variables in them could not be counted.
 pub(super) fn applies(maintenance: &Maintenance, scope: &Scope) -> bool {
     let pred = scope.current[0];
-    if scope.is_recursive || maintenance.views.rules[pred].keep != Keep::All {
+    if scope.is_recursive || scope.is_optional || maintenance.views.rules[pred].keep != Keep::All {
         return false;
     }
     let (rules, instances) = new_instances(maintenance, scope);

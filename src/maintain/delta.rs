@@ -28,6 +28,8 @@ use crate::rules::{Answer, Kind, Literal, Pred, PredId, Rule, RuleSet};
 
 /// Delta rules may make this many probes, and one for each row in their scope. Beyond that, recomputing is cheaper.
 const LEAST_BUDGET: u64 = 1 << 20;
+/// A support may take so many clauses for each row in its scope, and so many probes for each of those.
+const SUPPORT_BUDGET: u64 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum State {
@@ -263,13 +265,17 @@ impl<'a> DeltaRules<'a> {
     }
 
     /// The rule set, with every version defined.
-    pub fn finish(mut self) -> RuleSet {
+    pub fn finish(self) -> RuleSet {
+        self.finish_with_versions().0
+    }
+
+    fn finish_with_versions(mut self) -> (RuleSet, AHashMap<(PredId, Version), PredId>) {
         while let Some((pred, version)) = self.undefined.pop() {
             self.define(pred, version);
         }
         assign_strata(&mut self.rules);
         find_limits(&mut self.rules);
-        self.rules
+        (self.rules, self.versions)
     }
 
     /// All the facts of each of these predicates.
@@ -321,21 +327,30 @@ impl<'a> DeltaRules<'a> {
     }
 
     fn run(self, limit: Option<u64>) -> Result<Solver> {
-        let Maintenance {
-            context, settings, ..
-        } = *self.maintenance;
+        let (maintenance, phase) = (self.maintenance, self.phase);
+        let mut context = maintenance.context.clone();
         let mut settings = Settings {
             limit,
-            ..settings.clone()
+            ..maintenance.settings.clone()
         };
-        if self.phase == Phase::Revise {
+        if self.scope.is_optional {
+            let most = LEAST_BUDGET + SUPPORT_BUDGET * self.scope.size;
+            context.control = Arc::new(context.control.allow(most));
+            settings.most_work = Some(SUPPORT_BUDGET * most);
+        }
+        if phase == Phase::Revise {
             // A widened call of a predicate's old or new state would read all of it.
             settings.switches.turn_off(Switch::Widen);
             settings.free_calls = false;
             settings.most_work = Some(LEAST_BUDGET + self.scope.size);
         }
-        let mut solver = Solver::new(Arc::new(self.finish()), context, &settings)?;
+        let (rules, versions) = self.finish_with_versions();
+        let mut solver = Solver::new(Arc::new(rules), &context, &settings)?;
         solver.run(&[])?;
+        if phase == Phase::Recompute {
+            let sources = versions.into_iter().map(|((pred, _), id)| (id, pred));
+            (maintenance.derived.borrow_mut()).note(&solver, &sources.collect());
+        }
         Ok(solver)
     }
 }

@@ -7,6 +7,8 @@
 //! - by deleting and rederiving (`rederive`), in a recursion or for a best value;
 //! - by recomputing, where a rule changed, or where that is cheaper.
 //!
+//! What a recomputation had to derive whole is stored as well (`supports`), so that the next change need not.
+//!
 //! Nothing here evaluates a rule. Each method states its question as `delta` rules and gives those
 //! to a solver, which reads only the stored rows that its calls ask for.
 
@@ -16,9 +18,12 @@ mod rederive;
 mod rows;
 mod scope;
 mod shortcut;
+mod supports;
 #[cfg(test)]
 mod tests;
 mod views;
+
+use std::cell::RefCell;
 
 use ahash::AHashMap;
 
@@ -34,6 +39,7 @@ use crate::store::{Changes, Delta, Transaction};
 use counting::Tally;
 use delta::{DeltaRules, Phase, State};
 use scope::Scope;
+use supports::Derived;
 use views::Views;
 
 /// How a predicate's answers were brought up to date.
@@ -75,7 +81,11 @@ pub(crate) fn maintain(
 ) -> Result<Vec<Outcome>> {
     let materialized = transaction.snapshot().materialized()?;
     let is_idle = changes.facts.is_empty() && changes.redefined.is_empty();
-    if materialized.is_empty() || is_idle && !transaction.is_migration {
+    if is_idle && !transaction.is_migration {
+        return Ok(Vec::new());
+    } else if materialized.is_empty() {
+        let mut supports = transaction.supports()?.into_iter();
+        supports.try_for_each(|predicate| transaction.set_support(predicate, false))?;
         return Ok(Vec::new());
     }
     let mut maintenance = Maintenance {
@@ -89,22 +99,24 @@ pub(crate) fn maintain(
         context,
         settings,
         settled: AHashMap::new(),
+        derived: RefCell::default(),
     };
+    maintenance.adopt_supports(transaction)?;
     let mut methods = Vec::new();
     for stratum in maintenance.views.strata() {
-        let scope = Scope::new(&maintenance, transaction.snapshot(), &stratum)?;
-        if !scope.is_affected() {
+        let Some((scope, method, revisions)) = maintenance.revise_stratum(transaction, stratum)?
+        else {
             continue;
-        }
-        let (method, revisions) = maintenance.revise(&scope)?;
-        for (&pred, revision) in stratum.iter().zip(revisions) {
+        };
+        for (&pred, revision) in scope.current.iter().zip(revisions) {
             let delta = revision.write(transaction, maintenance.views.predicate(pred))?;
             maintenance.settled.insert(pred, delta);
-            methods.push((pred, method));
+            methods.extend((!maintenance.views.is_support(pred)).then_some((pred, method)));
         }
         // The next stratum needs the new answers indexed.
         transaction.settle(&mut Vec::new())?;
     }
+    maintenance.review_supports(transaction)?;
     let outcome = |(pred, method)| {
         Some(Outcome {
             predicate: maintenance.views.predicate(pred),
@@ -121,6 +133,7 @@ struct Maintenance<'a> {
     settings: &'a Settings,
     /// The changes to the stored predicates of lower strata, which are written already.
     settled: AHashMap<PredId, Delta>,
+    derived: RefCell<Derived>,
 }
 
 /// What is to be done to one predicate's stored answers.
@@ -159,6 +172,31 @@ impl Revision {
 }
 
 impl Maintenance<'_> {
+    /// `None` if the changes cannot reach it. Nobody asked for a support, so one that fails is given up.
+    fn revise_stratum(
+        &mut self,
+        transaction: &mut Transaction,
+        mut stratum: Vec<PredId>,
+    ) -> Result<Option<(Scope, Method, Vec<Revision>)>> {
+        while !stratum.is_empty() {
+            let scope = Scope::new(self, transaction.snapshot(), &stratum)?;
+            if !scope.is_affected() {
+                break;
+            }
+            match self.revise(&scope) {
+                Ok((method, revisions)) => return Ok(Some((scope, method, revisions))),
+                Err(_) if scope.is_optional && self.context.control.poll().is_ok() => {}
+                Err(error) => return Err(error),
+            }
+            let supports = stratum.extract_if(.., |pred| self.views.is_support(*pred));
+            for pred in Vec::from_iter(supports) {
+                transaction.set_support(self.views.predicate(pred), false)?;
+                self.views.give_up(pred);
+            }
+        }
+        Ok(None)
+    }
+
     /// Works out the revision of each stored predicate of a stratum.
     fn revise(&self, scope: &Scope) -> Result<(Method, Vec<Revision>)> {
         let counted = counting::applies(self, scope);
@@ -194,16 +232,18 @@ impl Maintenance<'_> {
             let delta = delta(scope.current[0], tally.facts().clone())?;
             return Ok(vec![Revision::Recount(tally, delta)]);
         }
-        let mut rules = DeltaRules::new(self, scope, Phase::Recompute);
-        let goals: Vec<_> = scope
-            .current
-            .iter()
-            .map(|&pred| rules.state(pred, State::New))
-            .collect();
-        let answers = scope.current.iter().zip(rules.solve(&goals)?);
+        let answers = scope.current.iter().zip(self.derive(scope)?);
         answers
             .map(|(&pred, answers)| delta(pred, answers).map(Revision::Facts))
             .collect()
+    }
+
+    /// All the answers of the current predicates.
+    fn derive(&self, scope: &Scope) -> Result<Vec<Rows>> {
+        let mut rules = DeltaRules::new(self, scope, Phase::Recompute);
+        let current = scope.current.iter();
+        let goals = Vec::from_iter(current.map(|&pred| rules.state(pred, State::New)));
+        rules.solve(&goals)
     }
 
     fn is_ground(&self, rows: &Rows) -> bool {

@@ -29,6 +29,8 @@ pub(super) struct Scope {
     pub tables: AHashMap<PredId, Arc<dyn FactTable>>,
     /// Whether the current predicates call themselves.
     pub is_recursive: bool,
+    /// Whether any of them is a support, or is to be one.
+    pub is_optional: bool,
     /// The rows that recomputing it would read or compare.
     pub size: u64,
     possible: AHashSet<(PredId, Change)>,
@@ -58,6 +60,7 @@ impl Scope {
             current: current.to_vec(),
             tables: AHashMap::new(),
             is_recursive: false,
+            is_optional: !current.iter().all(|&pred| views.is_materialized(pred)),
             size: 0,
             possible: AHashSet::new(),
             unbounded: AHashSet::new(),

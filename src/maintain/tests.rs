@@ -23,6 +23,8 @@ struct Bench {
     clauses: BTreeSet<String>,
     /// What the outcomes so far add up to.
     reported: AHashMap<Predicate, Set>,
+    /// Those that the last change left.
+    supports: Vec<String>,
 }
 
 impl Bench {
@@ -32,6 +34,7 @@ impl Bench {
             context: Context::default(),
             clauses: BTreeSet::new(),
             reported: AHashMap::new(),
+            supports: Vec::new(),
         }
     }
 
@@ -123,6 +126,16 @@ impl Bench {
                 "{name} in {story}"
             );
         }
+        self.supports.clear();
+        for predicate in transaction.supports().unwrap() {
+            let mut stored = Set::new();
+            for table in snapshot.answers(predicate).unwrap() {
+                let mut read = |rows: &Rows| Ok(stored.extend(self.set(rows)));
+                table.scan(&mut read).unwrap();
+            }
+            assert_eq!(stored, self.answers(snapshot, predicate), "{story}");
+            self.supports.push(dictionary.text(predicate.name).into());
+        }
         transaction.commit().unwrap();
         outcomes.iter().map(|outcome| outcome.method).collect()
     }
@@ -170,6 +183,7 @@ fn random_fact(rng: &mut Rng) -> String {
 #[test]
 fn stored_answers_follow_random_changes() {
     let mut used = AHashMap::<Method, usize>::new();
+    let mut supported = 0;
     for seed in 0..36 {
         let (mut rng, mut bench) = (Rng::with_seed(seed), Bench::new());
         let fixed = [
@@ -197,11 +211,12 @@ fn stored_answers_follow_random_changes() {
                 .toggle(&changes, &names)
                 .into_iter()
                 .for_each(|method| *used.entry(method).or_default() += 1);
+            supported += bench.supports.len();
         }
     }
     assert!(
-        used.len() == 3 && used.values().all(|&times| times > 50),
-        "{used:?}"
+        used.len() == 3 && used.values().all(|&times| times > 50) && supported > 50,
+        "{used:?} {supported}"
     );
 }
 

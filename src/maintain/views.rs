@@ -26,6 +26,7 @@ pub(super) struct Views<'a> {
 
 struct Stored {
     predicate: Predicate,
+    is_support: bool,
     /// For each rule, a virtual predicate that holds its instances: the head, then the other
     /// variables.
     instances: Vec<PredId>,
@@ -60,6 +61,7 @@ impl<'a> Views<'a> {
                     pred,
                     Stored {
                         predicate,
+                        is_support: false,
                         instances: instances.collect(),
                     },
                 );
@@ -96,13 +98,46 @@ impl<'a> Views<'a> {
         self.stored.contains_key(&pred)
     }
 
+    pub fn is_support(&self, pred: PredId) -> bool {
+        self.stored.get(&pred).is_some_and(|it| it.is_support)
+    }
+
+    pub fn is_materialized(&self, pred: PredId) -> bool {
+        self.stored.get(&pred).is_some_and(|it| !it.is_support)
+    }
+
+    /// Has these predicates of the program, which have rules, be stored as supports.
+    pub fn adopt(&mut self, supports: &[(PredId, Predicate)]) {
+        for &(pred, predicate) in supports {
+            if !self.rules[pred].facts.is_empty() {
+                let origin = Arc::clone(&self.rules[pred].rules[0].origin);
+                separate_facts(&mut self.rules, pred, origin);
+                self.creates_values.push(false);
+                self.redefined.push(false);
+            }
+            let stored = Stored {
+                predicate,
+                is_support: true,
+                instances: Vec::new(),
+            };
+            self.stored.insert(pred, stored);
+        }
+        assign_strata(&mut self.rules);
+    }
+
+    /// Makes a support virtual. What calls it is then recomputed, since its changes are not known.
+    pub fn give_up(&mut self, pred: PredId) {
+        self.stored.remove(&pred);
+        self.redefined = (self.rules).reaching(|it| it == pred || self.redefined[it.index()]);
+    }
+
     /// The program's name for a stored predicate.
     pub fn predicate(&self, pred: PredId) -> Predicate {
         self.stored[&pred].predicate
     }
 
     pub fn instances(&self, pred: PredId) -> &[PredId] {
-        &self.stored[&pred].instances
+        self.stored.get(&pred).map_or(&[], |it| &it.instances)
     }
 
     /// How the predicate's own facts changed.

@@ -159,6 +159,14 @@ impl Model for Deduction {
         Some(self.history.take()?.finish(|pred| self.is_complete(pred)))
     }
 
+    fn completed(&self) -> Vec<(PredId, u64)> {
+        let sizes = self.rules.ids().filter_map(|pred| {
+            let tables = self.complete[pred.index()].as_ref()?.iter();
+            Some((pred, tables.map(|table| self.tables[table.0].len).sum()))
+        });
+        sizes.collect()
+    }
+
     fn count_ground(&mut self, pred: PredId) -> Result<Option<u64>> {
         self.count_ground_units(self.alias(pred))
     }

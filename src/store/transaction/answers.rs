@@ -17,19 +17,36 @@ impl Transaction {
             true => "INSERT OR IGNORE INTO materialized VALUES (?, ?)",
             false => "DELETE FROM materialized WHERE name = ? AND arity = ?",
         };
-        let changed = (self.snapshot).with_catalog(|catalog| {
-            Ok(catalog
-                .connection
-                .execute(sql, catalog.identity(predicate))?
-                > 0)
-        })?;
+        let changed = self.list(sql, predicate)?;
         if changed {
-            self.clear_answers(predicate)?;
+            self.set_support(predicate, false)?;
             self.journal.relist(predicate);
             self.log.push(|| Edit::Materialized(predicate, listed));
             self.is_new_edition = true;
         }
         Ok(changed)
+    }
+
+    /// The predicates whose answers are stored only for the sake of materialized ones.
+    pub fn supports(&self) -> Result<Vec<Predicate>> {
+        (self.snapshot).with_catalog(|catalog| catalog.predicates("SELECT * FROM supports"))
+    }
+
+    /// Puts a predicate on that list or takes it off. Either leaves it with no answers.
+    pub fn set_support(&mut self, predicate: Predicate, listed: bool) -> Result<()> {
+        let sql = match listed {
+            true => "INSERT OR IGNORE INTO supports VALUES (?, ?)",
+            false => "DELETE FROM supports WHERE name = ? AND arity = ?",
+        };
+        self.list(sql, predicate)?;
+        self.clear_answers(predicate)
+    }
+
+    fn list(&mut self, sql: &str, predicate: Predicate) -> Result<bool> {
+        (self.snapshot).with_catalog(|catalog| {
+            let identity = catalog.identity(predicate);
+            Ok(catalog.connection.execute(sql, identity)? > 0)
+        })
     }
 
     /// Begins to add answers of one format. Each new one has one derivation.
