@@ -120,7 +120,9 @@ impl Database {
                 {
                     let value = match given {
                         Given::Term(text) => {
-                            prolog::read_constant(&Source::new("value", text), dictionary)?
+                            let value =
+                                prolog::read_constant(&Source::new("value", text), dictionary)?;
+                            Attribute::fit(self.attribute(var, &query)?.as_ref(), value, dictionary)
                         }
                         Given::Cell(text) => self.read_cell(text, var, &query)?,
                     };
@@ -137,23 +139,40 @@ impl Database {
         }
     }
 
-    fn read_cell(&self, text: &str, var: Var, query: &Query) -> Result<Const> {
-        let (dictionary, schema, mut typed) = (&self.context.dictionary, self.schema()?, None);
+    /// The first declared one where a variable stands.
+    pub(super) fn attribute(&self, var: Var, query: &Query) -> Result<Option<Attribute>> {
+        let (dictionary, schema, mut found) = (&self.context.dictionary, self.schema()?, None);
         query.goal.each_atom(&mut |atom| {
-            let transfer = schema
-                .as_ref()
-                .and_then(|schema| Transfer::input(schema, dictionary.text(atom.name)));
-            let transfer = transfer.filter(|transfer| transfer.columns.len() == atom.args.len());
-            typed = typed
-                .take()
-                .or(transfer.zip(atom.args.iter().position(|arg| arg.as_var() == Some(var))));
+            let relation = (schema.as_ref())
+                .and_then(|schema| Transfer::of(schema, atom.predicate(), dictionary));
+            let at = atom.args.iter().position(|arg| arg.as_var() == Some(var));
+            found = found.take().or(relation.zip(at));
         });
-        let Some((transfer, at)) = typed else {
+        Ok(found.map(|(relation, at)| Attribute { relation, at }))
+    }
+
+    fn read_cell(&self, text: &str, var: Var, query: &Query) -> Result<Const> {
+        let dictionary = &self.context.dictionary;
+        let Some(Attribute { relation, at }) = self.attribute(var, query)? else {
             return Ok(dictionary.intern(Column::alone(text)));
         };
         let name = &query.variables[var.index()];
-        Ok(transfer
+        Ok(relation
             .read_cell(at, text, dictionary)
             .map_err(|why| Diagnostic::new(format!("the value of `{name}`: {why}")))?)
+    }
+}
+
+/// A column of a relation in Soufflé's language.
+pub(super) struct Attribute {
+    relation: Transfer,
+    at: usize,
+}
+
+impl Attribute {
+    /// A parameter as a value of the attribute's type. One that is none stays as it is, and matches nothing.
+    pub fn fit(attribute: Option<&Attribute>, value: Const, dictionary: &Dictionary) -> Const {
+        let fitted = attribute.and_then(|it| it.relation.accept(it.at, value, dictionary).ok());
+        fitted.unwrap_or(value)
     }
 }

@@ -1,6 +1,7 @@
 //! Asking: once, or many times with parameters.
 
 use super::cache::{Found, Loan, Ready, generalize};
+use super::goal::Attribute;
 use super::home::View;
 use super::{Answers, Database, Goal, Notice, Row, Value};
 use crate::base::error::{Diagnostic, Result};
@@ -64,8 +65,13 @@ impl Database {
                 }
             };
             warnings.extend_from_slice(&ready.warnings);
+            let attributes = query
+                .parameters
+                .iter()
+                .map(|&var| self.attribute(var, &query));
             Ok(Prepared {
                 database: self,
+                attributes: attributes.collect::<Result<_>>()?,
                 ready,
                 constants,
                 doubted: self.listener.as_ref().map(|_| query),
@@ -111,6 +117,8 @@ impl Database {
 pub struct Prepared<'a> {
     database: &'a Database,
     ready: Loan,
+    /// Where each parameter stands, if that has a declared type.
+    attributes: Vec<Option<Attribute>>,
     /// Those of the goal that have become further parameters.
     constants: Vec<Const>,
     /// The goal, while a run with no answers is still to be looked into.
@@ -192,7 +200,10 @@ impl Prepared<'_> {
             .map(|&id| Value::of(&context.dictionary, id));
         let intern = |value: Value| value.intern(self.ready.dictionary());
         let given = parameters.values().map(intern).chain(constants.map(intern));
-        let given = given.collect::<Result<smallvec::SmallVec<[_; 4]>>>()?;
+        let mut given = given.collect::<Result<smallvec::SmallVec<[_; 4]>>>()?;
+        for (value, attribute) in given.iter_mut().zip(&self.attributes) {
+            *value = Attribute::fit(attribute.as_ref(), *value, self.ready.dictionary());
+        }
         match [self.ready.solver.rules().goals[0].parameters, given.len()]
             .map(|all| all - self.constants.len())
         {

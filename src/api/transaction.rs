@@ -11,7 +11,7 @@ use crate::maintain::Outcome;
 use crate::program::{Atom, Clause, Format, Goal, Keep, MAX_ARITY, Predicate, Program};
 use crate::store;
 use crate::syntax::prolog::{self, Edit, Extent};
-use crate::syntax::souffle::{self, Schema};
+use crate::syntax::souffle::{self, Schema, Transfer};
 
 /// The rows that are held in memory at once on their way into a file.
 const BATCH: usize = 1 << 16;
@@ -155,7 +155,8 @@ impl Transaction<'_> {
         })
     }
 
-    /// Adds a fact of the predicate `name` for each row. All must have the same length.
+    /// Adds a fact of the predicate `name` for each row. All must have the same length. Those of a relation in
+    /// Soufflé's language are taken by its declared types, so a list is a record.
     pub fn insert(&mut self, name: &str, rows: impl IntoIterator<Item = impl Row>) -> Result<()> {
         let (mut rows, dictionary) = (
             rows.into_iter().peekable(),
@@ -164,12 +165,18 @@ impl Transaction<'_> {
         let Some(arity) = rows.peek().map(|row| row.values().count()) else {
             return Ok(());
         };
-        let predicate = self.given(Predicate::new(dictionary.symbol(name), arity));
+        let predicate = Predicate::new(dictionary.symbol(name), arity);
+        let (relation, predicate) = (self.relation(predicate), self.given(predicate));
         self.attempt(|this| {
             let mut loader = this.store.load_facts(predicate, &Format::ground(arity))?;
             while rows.peek().is_some() {
                 let dictionary = Dictionary::default();
-                let batch = intern(rows.by_ref().take(BATCH), arity, &dictionary)?;
+                let batch = intern(
+                    rows.by_ref().take(BATCH),
+                    arity,
+                    relation.as_ref(),
+                    &dictionary,
+                )?;
                 loader.push_from(&dictionary, &batch)?;
             }
             loader.finish().map(drop)
@@ -189,14 +196,14 @@ impl Transaction<'_> {
         let Some(arity) = rows.peek().map(|row| row.values().count()) else {
             return Ok(0);
         };
-        let (predicate, format) = (
-            self.given(Predicate::new(dictionary.symbol(name), arity)),
-            Format::ground(arity),
-        );
+        let predicate = Predicate::new(dictionary.symbol(name), arity);
+        let (relation, predicate) = (self.relation(predicate), self.given(predicate));
         self.attempt(|this| {
-            let rows = intern(rows, arity, dictionary)?;
+            let rows = intern(rows, arity, relation.as_ref(), dictionary)?;
             this.flush()?;
-            Ok(this.store.remove_facts(predicate, &format, &rows)? as usize)
+            Ok(this
+                .store
+                .remove_facts(predicate, &Format::ground(arity), &rows)? as usize)
         })
     }
 
@@ -227,6 +234,14 @@ impl Transaction<'_> {
     fn given(&self, predicate: Predicate) -> Predicate {
         let dictionary = &self.database.context.dictionary;
         (self.schema.as_ref()).map_or(predicate, |schema| schema.given(predicate, dictionary))
+    }
+
+    fn relation(&self, predicate: Predicate) -> Option<Transfer> {
+        Transfer::of(
+            self.schema.as_ref()?,
+            predicate,
+            &self.database.context.dictionary,
+        )
     }
 
     /// A change that fails may be half made, so nothing may follow it, even if the caller goes on.
@@ -309,6 +324,7 @@ fn with_full_stop(text: &str) -> String {
 fn intern(
     rows: impl Iterator<Item = impl Row>,
     arity: usize,
+    relation: Option<&Transfer>,
     dictionary: &Dictionary,
 ) -> Result<Rows> {
     if arity > MAX_ARITY {
@@ -325,6 +341,13 @@ fn intern(
                 tuple.len()
             );
             return Err(Diagnostic::new(message).into());
+        }
+        if let Some(relation) = relation {
+            for ((at, value), name) in tuple.iter_mut().enumerate().zip(relation.attributes()) {
+                let fault =
+                    |why| Diagnostic::new(format!("`{name}` of `{}`: {why}", relation.name()));
+                *value = relation.accept(at, *value, dictionary).map_err(fault)?;
+            }
         }
         interned.push(tuple.drain(..));
     }

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use earlog::{Answers, Constant, Database, Format, Goal, Notice, Prepared, ToValue, Value};
 use parking_lot::Mutex;
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
 use serde_json::{Map, Value as Json, json};
 
 use crate::report::{Failure, Outcome};
@@ -49,8 +51,8 @@ impl Serve {
         let mut input = BufReader::with_capacity(1 << 16, io::stdin());
         let mut last: Last = None;
         while let Some(line) = next_line(&mut input)? {
-            let request = line.and_then(|line| parse(&line));
-            let id = request.as_ref().ok().and_then(|it| it.get("id")).cloned();
+            let mut id = None;
+            let request = line.and_then(|line| parse(&line, &mut id));
             let reply = match request.and_then(checked) {
                 Ok(request) if request.contains_key("query") => {
                     query(&database, &request, &mut last)
@@ -76,7 +78,7 @@ impl Serve {
             last.take_if(|_| !input.buffer().contains(&b'\n'));
             let line = format!(
                 "{{\"id\":{},{reply}{}}}\n",
-                json!(id),
+                id.as_deref().unwrap_or("null"),
                 warnings.unwrap_or_default()
             );
             stdout().write_all(line.as_bytes())?;
@@ -112,9 +114,55 @@ fn refuse<T>(why: impl Into<String>) -> Outcome<T> {
     Err(Failure::Other(why.into()))
 }
 
-fn parse(line: &[u8]) -> Outcome<Request> {
-    serde_json::from_slice(line)
-        .or_else(|error| refuse(format!("a request is a JSON object: {error}")))
+/// Notes the request's `id` as it was written, since a number may have more digits than a float.
+fn parse(line: &[u8], id: &mut Option<String>) -> Outcome<Request> {
+    let malformed = |error| Failure::Other(format!("a request is a JSON object: {error}"));
+    let Members(fields) = serde_json::from_slice(line).map_err(malformed)?;
+    let written = fields.iter().find(|field| field.0 == "id");
+    *id = written.map(|field| field.1.get().replace('\r', " "));
+    let mut request = Request::new();
+    for (name, value) in distinct(fields)? {
+        if value.get().starts_with('{') && name != "id" {
+            let Members(members) = serde_json::from_str(value.get()).map_err(malformed)?;
+            distinct(members)?;
+        }
+        if name != "id" {
+            request.insert(name, serde_json::from_str(value.get()).map_err(malformed)?);
+        }
+    }
+    Ok(request)
+}
+
+/// Those of an object as they were written, with any repeats.
+struct Members<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'a> Deserialize<'a> for Members<'a> {
+    fn deserialize<D: Deserializer<'a>>(json: D) -> Result<Self, D::Error> {
+        json.deserialize_map(Members(Vec::new()))
+    }
+}
+
+impl<'a> Visitor<'a> for Members<'a> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}
+
+fn distinct<T>(mut members: Vec<(String, T)>) -> Outcome<Vec<(String, T)>> {
+    members.sort_by(|a, b| a.0.cmp(&b.0));
+    match members.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        Some(pair) => refuse(format!("`{}` is given twice", pair[0].0)),
+        None => Ok(members),
+    }
 }
 
 fn checked(request: Request) -> Outcome<Request> {

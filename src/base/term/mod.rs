@@ -7,6 +7,7 @@ mod bytes;
 mod constant;
 mod dictionary;
 mod inline;
+mod list;
 mod open;
 mod order;
 mod ordinals;

@@ -2,7 +2,6 @@
 
 use num_bigint::{BigInt, Sign};
 
-use super::library::list;
 use super::{Cause, Fault, Number};
 use crate::base::term::{Const, Dictionary};
 use crate::program::Fold;
@@ -57,7 +56,7 @@ impl Accumulator {
             (Fold::Bag, _) => {
                 let mut bag = self.bag.clone();
                 bag.sort_unstable_by(|&a, &b| dictionary.compare(a, b));
-                return Ok(Some(list(dictionary, bag.into_iter())));
+                return Ok(Some(dictionary.list(bag)));
             }
             (Fold::WordSum, None) => Number::Int(self.whole as i64),
             (_, Some(floats)) => Number::Float(floats.plus(self.whole, self.fold == Fold::Sum)?),

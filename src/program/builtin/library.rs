@@ -149,7 +149,7 @@ impl Library {
             Plus => plus(call),
             Length => {
                 let whole = call.input(0)?;
-                let items = items(dictionary, whole);
+                let items = dictionary.items(whole);
                 let items = items.ok_or_else(|| call.wrong("length", "a list", whole))?;
                 call.one([whole, dictionary.int(items.len() as i64)])
             }
@@ -165,7 +165,7 @@ fn count(ground: &[bool]) -> usize {
 impl Type {
     fn holds(self, dictionary: &Dictionary, id: Const) -> bool {
         match (self, dictionary.value(id)) {
-            (Type::List, _) => items(dictionary, id).is_some(),
+            (Type::List, _) => dictionary.items(id).is_some(),
             (Type::Atom, Value::Symbol(_)) => id != Const::NIL,
             (Type::Integer | Type::Number, Value::Int(_))
             | (Type::Float | Type::Number, Value::Float(_))
@@ -176,25 +176,9 @@ impl Type {
     }
 }
 
-/// The items of a proper list.
-pub(super) fn items(dictionary: &Dictionary, mut list: Const) -> Option<Vec<Const>> {
-    let mut items = Vec::new();
-    while let Value::Compound(Const::CONS, &[item, rest]) = dictionary.value(list) {
-        items.push(item);
-        list = rest;
-    }
-    (list == Const::NIL).then_some(items)
-}
-
-pub(super) fn list(dictionary: &Dictionary, items: impl Iterator<Item = Const>) -> Const {
-    let items: Vec<_> = items.collect();
-    let cell = |rest, item| dictionary.compound(Const::CONS, &[item, rest]);
-    items.into_iter().rfold(Const::NIL, cell)
-}
-
 fn member(mut call: Solutions) -> Resume {
     let whole = call.input(1)?;
-    let mut items = items(call.dictionary, whole).unwrap_or_default();
+    let mut items = call.dictionary.items(whole).unwrap_or_default();
     if let Some(item) = call.args[0] {
         return call.test(items.contains(&item));
     }

@@ -4,7 +4,6 @@
 
 use std::borrow::Cow;
 
-use super::library::{items, list};
 use super::{Fault, Library, Number, Resume, Solutions};
 use crate::base::term::{Const, Dictionary, Value};
 
@@ -169,11 +168,11 @@ pub(super) fn characters(relation: Library, mut call: Solutions) -> Resume {
     };
     if call.args[0].is_some() {
         return map(relation, call, |text| {
-            list(dictionary, text.chars().map(item))
+            dictionary.list(text.chars().map(item))
         });
     }
     let whole = call.input(1)?;
-    let text: Option<String> = items(dictionary, whole).and_then(|items| {
+    let text: Option<String> = dictionary.items(whole).and_then(|items| {
         let each = items
             .iter()
             .map(|&id| character(dictionary, id).filter(|&c| item(c) == id));
@@ -218,9 +217,11 @@ pub(super) fn join(mut call: Solutions) -> Resume {
         }
         let whole = call.text(NAME, call.input(last)?)?;
         let parts = whole.split(&*separator).map(|part| dictionary.symbol(part));
-        return call.first(list(dictionary, parts));
+        return call.first(dictionary.list(parts));
     };
-    let items = items(dictionary, parts).ok_or_else(|| call.wrong(NAME, "a list", parts))?;
+    let items = dictionary
+        .items(parts)
+        .ok_or_else(|| call.wrong(NAME, "a list", parts))?;
     let texts: Result<Vec<_>, _> = items.iter().map(|&id| call.text(NAME, id)).collect();
     let whole = dictionary.symbol(&texts?.join(&*separator));
     let inputs = call.args[..last].iter().flatten().copied();

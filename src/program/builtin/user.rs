@@ -7,7 +7,6 @@ use std::sync::Arc;
 use cranelift_codegen::ir::{AbiParam, types};
 use smallvec::SmallVec;
 
-use super::library::items;
 use super::{Cause, Fault, Resume, Solutions, WordType};
 use crate::base::term::{Const, Dictionary};
 
@@ -80,7 +79,7 @@ impl UserFunction {
     pub fn folding(&self) -> UserFunction {
         let step = self.clone();
         let fold = move |dictionary: &Dictionary, args: &[Const]| {
-            let mut items = items(dictionary, args[1]).unwrap_or_default().into_iter();
+            let mut items = dictionary.items(args[1]).unwrap_or_default().into_iter();
             items.try_fold(Some(args[0]), |total, item| {
                 total.map_or(Ok(None), |total| step.call(dictionary, &[total, item]))
             })

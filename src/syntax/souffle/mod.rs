@@ -6,8 +6,9 @@
 //! and `translate` adds the rules that `eqrel`, subsumption, lattices and counters stand for (`derived`).
 //!
 //! Nothing here opens a file. What `.input` and `.output` ask for is handed to the caller as
-//! [`Transfer`]s, which know how a row is read (`cell`, `json`) and written (`write`).
+//! [`Transfer`]s, which know how a row is read (`cell`, `json`, `accept`) and written (`write`).
 
+mod accept;
 mod ast;
 mod cell;
 mod component;

@@ -50,6 +50,16 @@ impl Transfer {
         Some(Transfer::plain(schema, schema.find(name)?, Action::Input))
     }
 
+    /// The same for the relation that a predicate is.
+    pub fn of(
+        schema: &Arc<Schema>,
+        predicate: Predicate,
+        dictionary: &Dictionary,
+    ) -> Option<Transfer> {
+        Transfer::input(schema, dictionary.text(predicate.name))
+            .filter(|transfer| transfer.columns.len() == predicate.arity)
+    }
+
     fn plain(schema: &Arc<Schema>, relation: usize, action: Action) -> Transfer {
         let Relation { name, fields, .. } = &schema.relations[relation];
         Transfer {

@@ -310,9 +310,7 @@ pub(crate) fn present(cells: &mut [Const], size: WordSize, dictionary: &Dictiona
                     }
                     let parts = args.iter().map(|part| shown[part]);
                     match name == record {
-                        true => parts.rfold(Const::NIL, |rest, part| {
-                            dictionary.compound(Const::CONS, &[part, rest])
-                        }),
+                        true => dictionary.list(parts),
                         false => dictionary.compound(name, &parts.collect::<Vec<_>>()),
                     }
                 }

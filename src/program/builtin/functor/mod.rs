@@ -13,7 +13,6 @@ use ahash::AHashMap;
 
 pub(crate) use pattern::{BadPattern, check_pattern};
 
-use super::library::items;
 use super::{Cause, Comparison, Fault, Number, Operator, Resume, Solutions, WordType};
 use crate::base::term::{Value, bytes_of, text_of_bytes};
 
@@ -146,7 +145,11 @@ impl Functor {
             Value::Symbol(text) => Ok(bytes_of(text)),
             _ => Err(wrong("a symbol", at)),
         };
-        let list = || items(dictionary, input(0)?).ok_or_else(|| wrong("a list", 0));
+        let list = || {
+            dictionary
+                .items(input(0)?)
+                .ok_or_else(|| wrong("a list", 0))
+        };
         let number = |word: Number| word.intern(dictionary);
         let symbol = |bytes: &[u8]| dictionary.symbol(&text_of_bytes(bytes));
         let result = match self {

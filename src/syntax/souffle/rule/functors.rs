@@ -5,7 +5,7 @@
 
 use super::emit::Emission;
 use super::{Form, Node, NodeId};
-use crate::base::term::{Const, Term};
+use crate::base::term::Term;
 use crate::program::builtin::{
     Domain, Function, Functor, Operator, USER_PREFIX, WordSize, WordType,
 };
@@ -158,8 +158,8 @@ impl Emission<'_, '_> {
             return any;
         };
         let dictionary = self.emitter.dictionary;
-        let cons = |rest, name| dictionary.compound(Const::CONS, &[dictionary.symbol(name), rest]);
-        args.insert(0, Term::Const(names.into_iter().rfold(Const::NIL, cons)));
+        let names = names.into_iter().map(|name| dictionary.symbol(name));
+        args.insert(0, Term::Const(dictionary.list(names)));
         listed
     }
 
