@@ -6,7 +6,7 @@
 -- A constant whose value is the INTEGER 0 is the float that is not a number and has a minus sign.
 -- The compound term '$unsigned'(N) is the unsigned integer N + 2^64.
 -- A predicate's keep may be 'numbered': its last argument counts its facts.
--- Rules may have the aggregates 'bag' and 'word_sum', functors on words of 64 bits, and calls of a
+-- Rules may have if-then-else, the aggregates 'bag', 'set', 'avg' and 'word_sum', functors on words of 64 bits, and calls of a
 -- user's functors, whose names start with '$@'. Notes may declare those, a word size, lattices,
 -- size limits and inputs. Constants that nothing uses may be deleted.
 

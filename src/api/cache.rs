@@ -251,10 +251,11 @@ pub(super) fn generalize(query: &Query, dictionary: &Dictionary) -> (Query, Vec<
         }
     }
     let shape = format!(
-        "{} {:?} {:?}",
+        "{} {:?} {:?} {:?}",
         query_text(dictionary, &general),
         general.variables,
-        general.parameters
+        general.parameters,
+        general.order
     );
     (general, constants, shape)
 }

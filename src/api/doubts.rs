@@ -39,7 +39,7 @@ impl Database {
         let literals = rules.preds.iter().flat_map(|pred| pred.literals());
         let folded = literals.filter_map(|literal| match &literal.kind {
             Kind::Fold {
-                fold: Fold::Count | Fold::Sum | Fold::Bag,
+                fold: Fold::Count | Fold::Sum | Fold::Avg | Fold::Bag,
                 over,
                 ..
             } => Some(over.pred),

@@ -19,6 +19,7 @@ pub struct Goal {
     text: String,
     parameters: Vec<String>,
     values: Vec<(String, Given)>,
+    order: Option<String>,
     /// A source's own query, which knows its place there. Its constants are this dictionary's.
     read: Option<(Weak<Dictionary>, Query)>,
 }
@@ -37,6 +38,7 @@ impl Goal {
             text: text.into(),
             parameters: Vec::new(),
             values: Vec::new(),
+            order: None,
             read: None,
         }
     }
@@ -60,6 +62,15 @@ impl Goal {
     /// where the variable stands. It is never read as code.
     pub fn with_cell(self, variable: impl Into<String>, text: impl Into<String>) -> Goal {
         self.giving(variable.into(), Given::Cell(text.into()))
+    }
+
+    /// Sorts the answers by some of their variables, as in `N desc, P`. A [limit](super::Options::limit) then keeps the
+    /// first of that order.
+    pub fn order_by(self, keys: impl Into<String>) -> Goal {
+        Goal {
+            order: Some(keys.into()),
+            ..self
+        }
     }
 
     fn giving(mut self, variable: String, value: Given) -> Goal {
@@ -100,7 +111,33 @@ impl Database {
     }
 
     pub(super) fn read_goal(&self, goal: impl Into<Goal>) -> Result<Query> {
-        let (goal, dictionary) = (goal.into(), &self.context.dictionary);
+        let mut goal = goal.into();
+        let (order, mut query) = (goal.order.take(), self.read_unordered(goal)?);
+        for key in order.iter().flat_map(|keys| keys.split(',')) {
+            let (name, descending) = match key.split_whitespace().collect::<Vec<_>>()[..] {
+                [name] | [name, "asc" | "ASC"] => (name, false),
+                [name, "desc" | "DESC"] => (name, true),
+                _ => (key.trim(), false),
+            };
+            let variables = query.answer_variables();
+            let Some(&var) = variables
+                .iter()
+                .find(|var| query.variables[var.index()] == name)
+            else {
+                let fault =
+                    Diagnostic::new(format!("the answers have no variable `{name}` to sort by"));
+                return Err(fault
+                    .at(query.span)
+                    .help("write the order as in `N desc, P`")
+                    .into());
+            };
+            query.order.push((var, descending));
+        }
+        Ok(query)
+    }
+
+    fn read_unordered(&self, goal: Goal) -> Result<Query> {
+        let dictionary = &self.context.dictionary;
         match goal.read {
             Some((owner, query)) if owner.as_ptr() == Arc::as_ptr(dictionary) => Ok(query),
             _ => {

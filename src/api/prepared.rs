@@ -138,9 +138,14 @@ impl Prepared<'_> {
             if let Some(size) = self.ready.presented {
                 present(rows.cells_mut(), size, &context.dictionary);
             }
+            let is_ordered = !self.ready.solver.rules().goals[0]
+                .selection
+                .order
+                .is_empty();
+            let unsorted = is_ordered.then(|| database.options.clone().sorted(false));
             Ok(Answers::new(
                 context,
-                &database.options,
+                unsorted.as_ref().unwrap_or(&database.options),
                 self.ready.columns.clone(),
                 rows,
             ))

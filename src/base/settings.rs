@@ -46,6 +46,10 @@ pub(crate) struct Settings {
     pub keeps_history: bool,
     /// Have steps stop, as if cancelled, after this many probes.
     pub most_work: Option<u64>,
+    /// Have the general engine select literals as Prolog would, but for built-ins that must wait.
+    pub keeps_order: bool,
+    /// Call the watcher now and then, even if there are no faults.
+    pub is_watched: bool,
     /// Time every step, for a plan or a profile.
     pub profile: bool,
     /// Fill in [`Phases`](super::stats::Phases).

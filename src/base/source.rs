@@ -70,7 +70,7 @@ pub struct Span {
 }
 
 impl Span {
-    pub(crate) fn source(&self) -> &Source {
+    pub(crate) fn source(&self) -> &Arc<Source> {
         &self.source
     }
 

@@ -124,10 +124,14 @@ pub struct ParameterArgs {
     /// Give a variable of the goal a value, which is read as a table's cell is and never as code
     #[arg(long, value_name = "NAME=VALUE", value_parser = named_value)]
     param: Vec<(String, String)>,
+    /// Sort the answers by these variables, as in 'N desc, P'. With --limit, keep the first of that order
+    #[arg(long, value_name = "KEYS")]
+    order_by: Option<String>,
 }
 
 impl ParameterArgs {
     pub fn apply(&self, goal: Goal) -> Goal {
+        let goal = self.order_by.iter().fold(goal, Goal::order_by);
         self.param
             .iter()
             .fold(goal, |goal, (name, text)| goal.with_cell(name, text))

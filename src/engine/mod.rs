@@ -7,6 +7,7 @@ mod memory;
 mod model;
 #[cfg(test)]
 pub(crate) mod properties;
+mod rival;
 mod solver;
 mod sql;
 

@@ -11,6 +11,7 @@ use super::general::{General, most_general};
 use super::memory::MemoryChart;
 use super::memory::kernel::Kernels;
 use super::model::{Arrivals, Model};
+use super::rival::{Rival, is_undecided, needs_watching};
 use super::sql::SqlChart;
 use crate::base::control::Control;
 use crate::base::error::{Error, Result};
@@ -63,6 +64,12 @@ impl Solver {
             Arc::default(),
         );
         let on_steps = settings.engine != Engine::General && runs_on_steps(&rules, settings);
+        let is_watched = needs_watching(&rules, settings);
+        let settings = &Settings {
+            is_watched,
+            keeps_order: is_watched && !on_steps && is_undecided(&rules),
+            ..settings.clone()
+        };
         Ok(Solver {
             model: engine(&rules, on_steps, context, &notes, settings)?,
             on_steps,
@@ -116,14 +123,26 @@ impl Solver {
             self.forget()?;
         }
         let outcome = self.run_and_blame(parameters);
-        self.is_spent = outcome.is_err() || self.notes.len() > 0 || self.model.is_spent();
+        self.is_spent |= outcome.is_err() || self.notes.len() > 0 || self.model.is_spent();
         if self.settings.profile {
             self.context.profile.lock().absorb(self.model.profile());
         }
         outcome
     }
 
-    fn run_and_blame(&mut self, parameters: &[Const]) -> Result<()> {
+    fn inquiry<'a>(&'a self, parameters: &'a [Const]) -> Inquiry<'a> {
+        Inquiry {
+            rules: &self.rules,
+            on_steps: self.on_steps,
+            context: &self.context,
+            notes: &self.notes,
+            settings: &self.settings,
+            parameters,
+        }
+    }
+
+    /// Runs the engine, or its rival if that ends first. The rival then serves every later run.
+    fn deduce(&mut self, parameters: &[Const]) -> Result<()> {
         let inquiry = Inquiry {
             rules: &self.rules,
             on_steps: self.on_steps,
@@ -134,14 +153,35 @@ impl Solver {
         };
         let (control, mut next) = (&self.context.control, FIRST_INQUIRY);
         let progress = || control.progress() + self.notes.len();
-        self.model.run(parameters, &mut || match progress() {
+        let mut rival = Rival::new(&self.rules, &self.context, &self.settings, parameters);
+        let mut is_blamed = false;
+        let outcome = self.model.run(parameters, &mut || match progress() {
+            _ if rival.wins() => Err(Error::Invalid(Vec::new())),
             so_far if so_far >= next && self.notes.len() > 0 => {
                 let outcome = inquiry.blame(false, Some(so_far / PATIENCE));
-                next = PATIENCE * progress();
+                (next, is_blamed) = (PATIENCE * progress(), outcome.is_err());
                 outcome
             }
             _ => Ok(()),
-        })?;
+        });
+        if matches!(outcome, Err(Error::Evaluation(_))) && !is_blamed {
+            rival.take_over();
+            control.poll()?;
+        }
+        let Some((model, notes)) = rival.won else {
+            return outcome;
+        };
+        (self.model, self.notes, self.on_steps) = (Box::new(model), notes, false);
+        (
+            self.settings.keeps_order,
+            self.settings.is_watched,
+            self.is_spent,
+        ) = (!self.settings.keeps_order, false, true);
+        Ok(())
+    }
+
+    fn run_and_blame(&mut self, parameters: &[Const]) -> Result<()> {
+        self.deduce(parameters)?;
         if self.notes.len() == 0 {
             return Ok(());
         }
@@ -154,24 +194,31 @@ impl Solver {
             })?;
             has_enough = units >= wanted;
         }
-        inquiry.blame(
-            has_enough,
-            has_enough.then(|| PATIENCE * progress().max(FIRST_INQUIRY)),
-        )
+        let progress = self.context.control.progress() + self.notes.len();
+        let allowance = has_enough.then(|| PATIENCE * progress.max(FIRST_INQUIRY));
+        self.inquiry(parameters).blame(has_enough, allowance)
     }
 
     /// The number of a goal's answers.
     pub fn count(&mut self, goal: usize) -> Result<u64> {
         match self.model.count_ground(self.rules.goals[goal].pred)? {
-            Some(count) => Ok(count.min(self.settings.limit.unwrap_or(u64::MAX))),
+            Some(count) => Ok(count.min(
+                self.rules.goals[goal]
+                    .most(self.settings.limit)
+                    .unwrap_or(u64::MAX),
+            )),
             None => Ok(self.answers(goal)?.len() as u64),
         }
     }
 
-    /// A goal's answers: distinct, most general, within the limit, and in no particular order.
+    /// A goal's answers: distinct, most general, within the limit, and in its order if it has one.
     pub fn answers(&mut self, goal: usize) -> Result<Rows> {
         let (rules, is_ground) = (Arc::clone(&self.rules), self.is_ground(goal)?);
         let goal = &rules.goals[goal];
+        let (dictionary, order) = (Arc::clone(&self.context.dictionary), &goal.selection.order);
+        let most = goal
+            .most(self.settings.limit)
+            .map_or(usize::MAX, |most| most as usize);
         let mut answers = Rows::new(goal.variables.len());
         self.units(goal.pred, &mut |units| {
             match goal.parameters {
@@ -180,16 +227,18 @@ impl Solver {
                     .iter()
                     .for_each(|unit| answers.push(unit[n..].iter().copied())),
             }
+            if is_ground && !order.is_empty() && answers.len() / 4 > most {
+                answers = answers.first(most, order, &dictionary);
+            }
             Ok(())
         })?;
         if !is_ground {
-            answers = most_general(answers, &self.context.dictionary);
+            answers = most_general(answers, &dictionary);
         }
-        answers.truncate(
-            self.settings
-                .limit
-                .map_or(usize::MAX, |limit| limit as usize),
-        );
+        if !order.is_empty() || goal.selection.limit.is_some() {
+            answers = answers.first(most, order, &dictionary);
+        }
+        answers.truncate(most);
         Ok(answers)
     }
 
@@ -261,6 +310,7 @@ impl Inquiry<'_> {
         let settings = Settings {
             limit: Some(1),
             free_calls: false,
+            is_watched: false,
             keeps_units: false,
             profile: false,
             ..self.settings.clone()

@@ -204,6 +204,7 @@ impl<'a> Translation<'a> {
                 goals.push(Goal::Or(members.iter().map(branch).collect()));
                 to
             }
+            Phrase::If(parts) => self.read(&Phrase::choice(parts), from, goals),
             Phrase::Not(phrase) => {
                 goals.push(self.negation(phrase, from.clone()));
                 from

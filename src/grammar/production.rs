@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use super::rulebook::{Start, each_leaf, indicator};
-use super::terms::{Bindings, Numbering, each_goal_term, each_phrase_term, each_phrase_var};
+use super::terms::{Bindings, Numbering, each_phrase_term, each_phrase_var};
 use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{Goal, GrammarRule, Phrase, Predicate};
@@ -182,7 +182,7 @@ impl Element {
         match self {
             Element::Word(word) => visit(word),
             Element::Call(_, args) => args.iter_mut().for_each(visit),
-            Element::Goal(goal) => each_goal_term(goal, visit),
+            Element::Goal(goal) => goal.each_term(visit),
             Element::Not(phrase) => each_phrase_term(phrase, visit),
         }
     }
@@ -280,7 +280,7 @@ impl Flattener<'_> {
                     self.sequence(member, uses, rule, body);
                 }
             }
-            Phrase::Choice(_) => {
+            Phrase::Choice(_) | Phrase::If(_) => {
                 let mut inside = Vec::new();
                 each_phrase_var(phrase, &mut |var| inside.push(var));
                 inside.sort_unstable();
@@ -288,7 +288,12 @@ impl Flattener<'_> {
                 let shared = occurrences.filter(|same| same.len() < uses[same[0].index()]);
                 let args: Vec<_> = shared.map(|same| Term::Var(same[0])).collect();
                 let choice = self.auxiliary(rule.head.name, args.len());
-                self.alternatives(choice, &args, phrase, rule);
+                match phrase {
+                    Phrase::If(parts) => {
+                        self.alternatives(choice, &args, &Phrase::choice(parts), rule)
+                    }
+                    _ => self.alternatives(choice, &args, phrase, rule),
+                }
                 body.push(Element::Call(choice, args));
             }
         }

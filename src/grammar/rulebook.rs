@@ -226,6 +226,7 @@ pub(super) fn each_leaf<'a>(phrase: &'a Phrase, visit: &mut impl FnMut(&'a Phras
         Phrase::Sequence(members) | Phrase::Choice(members) => {
             members.iter().for_each(|member| each_leaf(member, visit));
         }
+        Phrase::If(parts) => parts.iter().for_each(|part| each_leaf(part, visit)),
         Phrase::Not(phrase) => each_leaf(phrase, visit),
         leaf => visit(leaf),
     }

@@ -4,7 +4,7 @@ use ahash::AHashMap;
 
 use crate::base::error::{Diagnostic, Result};
 use crate::base::term::{Const, Dictionary, Term, Value, Var};
-use crate::program::{Atom, Goal, MAX_NESTING, Phrase};
+use crate::program::{Atom, MAX_NESTING, Phrase};
 
 /// Terms whose variables are numbered from 0 in the order of first occurrence, so that two lists
 /// which differ only in their variables' names are equal.
@@ -165,26 +165,6 @@ impl Numbering {
     }
 }
 
-/// Visits the terms of a goal, to change them.
-pub(super) fn each_goal_term(goal: &mut Goal, visit: &mut impl FnMut(&mut Term)) {
-    match goal {
-        Goal::Atom(atom) => atom.args.iter_mut().for_each(visit),
-        Goal::And(goals) | Goal::Or(goals) => {
-            goals.iter_mut().for_each(|g| each_goal_term(g, visit))
-        }
-        Goal::Not(goal) => each_goal_term(goal, visit),
-        Goal::Aggregate {
-            value,
-            goal,
-            result,
-            ..
-        } => {
-            value.iter_mut().chain([result]).for_each(&mut *visit);
-            each_goal_term(goal, visit);
-        }
-    }
-}
-
 /// Visits the terms of a phrase, to change them.
 pub(super) fn each_phrase_term(phrase: &mut Phrase, visit: &mut impl FnMut(&mut Term)) {
     match phrase {
@@ -195,7 +175,8 @@ pub(super) fn each_phrase_term(phrase: &mut Phrase, visit: &mut impl FnMut(&mut 
             members.iter_mut().for_each(|m| each_phrase_term(m, visit));
         }
         Phrase::Not(phrase) => each_phrase_term(phrase, visit),
-        Phrase::Goal(goal) => each_goal_term(goal, visit),
+        Phrase::Goal(goal) => goal.each_term(visit),
+        Phrase::If(parts) => parts.iter_mut().for_each(|it| each_phrase_term(it, visit)),
     }
 }
 

@@ -319,11 +319,8 @@ impl<'a> DeltaRules<'a> {
             rules,
             ..Pred::new("ans".into(), arity, None)
         });
-        self.rules.goals.push(Answer {
-            pred,
-            parameters: 0,
-            variables: (0..arity as u32).map(variable_name).collect(),
-        });
+        let variables = (0..arity as u32).map(variable_name).collect();
+        self.rules.goals.push(Answer::all(pred, variables));
     }
 
     fn run(self, limit: Option<u64>) -> Result<Solver> {

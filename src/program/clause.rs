@@ -65,6 +65,19 @@ pub(crate) enum Goal {
         result: Term,
         span: Option<Span>,
     },
+    /// `( condition -> then ; otherwise )`.
+    If(Box<[Goal; 3]>),
+    /// Only lowering makes these.
+    Expanded(Box<Expanded>),
+}
+
+/// A goal that has goals as its arguments, with what it means in simpler ones.
+#[derive(Clone, Debug)]
+pub(crate) struct Expanded {
+    pub written: Goal,
+    pub meaning: Goal,
+    /// If it sums up its goal as an aggregate does: what it binds. Its other variables are its own.
+    pub results: Option<Vec<Term>>,
 }
 
 impl Goal {
@@ -75,13 +88,16 @@ impl Goal {
 
     /// Visits each atom, also those under a negation or an aggregate.
     pub fn each_atom(&self, visit: &mut impl FnMut(&Atom)) {
-        match self {
-            Goal::Atom(atom) => visit(atom),
-            Goal::And(goals) | Goal::Or(goals) => {
-                goals.iter().for_each(|goal| goal.each_atom(visit))
+        for part in self.parts() {
+            if let Goal::Atom(atom) = part {
+                visit(atom);
             }
-            Goal::Not(goal) | Goal::Aggregate { goal, .. } => goal.each_atom(visit),
         }
+    }
+
+    /// Visits each occurrence of a variable outside all negations and aggregated goals.
+    pub fn each_outer_var(&self, visit: &mut impl FnMut(Var)) {
+        self.visit_vars(false, visit);
     }
 
     /// The variables that occur outside all negations and aggregated goals, ascending.
@@ -113,36 +129,53 @@ impl Goal {
                 }
                 result.each_var(visit);
             }
+            Goal::If(goals) => goals.iter().for_each(|goal| goal.visit_vars(nested, visit)),
+            Goal::Expanded(goal) => match goal.results.as_ref().filter(|_| !nested) {
+                Some(results) => results.iter().for_each(|term| term.each_var(visit)),
+                None => goal.meaning.visit_vars(nested, visit),
+            },
         }
     }
 
     /// The goal with a term in place of each variable.
     pub fn substitute(&self, value: &mut impl FnMut(Var) -> Term) -> Goal {
+        let mut goal = self.clone();
+        goal.each_term(&mut |term| *term = term.substitute(value));
+        goal
+    }
+
+    /// Visits the terms, to change them.
+    pub fn each_term(&mut self, visit: &mut impl FnMut(&mut Term)) {
         deeper(|| match self {
-            Goal::Atom(atom) => Goal::Atom(Atom {
-                name: atom.name,
-                args: atom.args.iter().map(|arg| arg.substitute(value)).collect(),
-                span: atom.span.clone(),
-            }),
-            Goal::And(goals) => {
-                Goal::And(goals.iter().map(|goal| goal.substitute(value)).collect())
+            Goal::Atom(atom) => atom.args.iter_mut().for_each(visit),
+            Goal::And(goals) | Goal::Or(goals) => {
+                goals.iter_mut().for_each(|it| it.each_term(visit))
             }
-            Goal::Or(goals) => Goal::Or(goals.iter().map(|goal| goal.substitute(value)).collect()),
-            Goal::Not(goal) => Goal::Not(goal.substitute(value).into()),
+            Goal::If(goals) => goals.iter_mut().for_each(|it| it.each_term(visit)),
+            Goal::Not(goal) => goal.each_term(visit),
             Goal::Aggregate {
-                fold,
-                value: folded,
+                value,
                 goal,
                 result,
-                span,
-            } => Goal::Aggregate {
-                fold: *fold,
-                value: folded.as_ref().map(|folded| folded.substitute(value)),
-                goal: goal.substitute(value).into(),
-                result: result.substitute(value),
-                span: span.clone(),
-            },
-        })
+                ..
+            } => {
+                value.iter_mut().chain([result]).for_each(&mut *visit);
+                goal.each_term(visit);
+            }
+            Goal::Expanded(goal) => {
+                goal.results.iter_mut().flatten().for_each(&mut *visit);
+                goal.written.each_term(visit);
+                goal.meaning.each_term(visit);
+            }
+        });
+    }
+
+    /// As its author wrote it.
+    pub fn written(&self) -> &Goal {
+        match self {
+            Goal::Expanded(goal) => &goal.written,
+            goal => goal,
+        }
     }
 
     /// The goal and all the goals inside it, each before its own parts, from left to right.
@@ -154,6 +187,8 @@ impl Goal {
                 Goal::Atom(_) => {}
                 Goal::And(goals) | Goal::Or(goals) => rest.extend(goals.iter().rev()),
                 Goal::Not(goal) | Goal::Aggregate { goal, .. } => rest.push(goal),
+                Goal::If(goals) => rest.extend(goals.iter().rev()),
+                Goal::Expanded(goal) => rest.push(&goal.meaning),
             }
             Some(goal)
         })
@@ -165,6 +200,8 @@ impl Goal {
             Goal::Atom(Atom { span, .. }) | Goal::Aggregate { span, .. } => span.clone(),
             Goal::And(goals) | Goal::Or(goals) => goals.iter().find_map(Goal::span),
             Goal::Not(goal) => goal.span(),
+            Goal::If(goals) => goals.iter().find_map(Goal::span),
+            Goal::Expanded(goal) => goal.written.span(),
         }
     }
 }
@@ -180,21 +217,63 @@ pub(crate) enum Fold {
     Bag,
     /// A sum that never overflows: of integers its low 64 bits, signed, and of floats what IEEE 754 gives.
     WordSum,
+    /// The mean, as a float.
+    Avg,
+    /// The distinct values as a sorted list.
+    Set,
+    /// The value that is so many from the least or the greatest, or the last if there are fewer.
+    Nth {
+        n: u32,
+        descending: bool,
+    },
+    /// Values are terms `row(N, Key..., Item)`. Gives the items of the first `N` as a list. Each bit says whether
+    /// a key is descending.
+    First {
+        descending: u32,
+    },
 }
 
 impl Fold {
-    pub const ALL: [Fold; 6] = [
+    /// Those that a program can name.
+    pub const ALL: [Fold; 8] = [
         Fold::Count,
         Fold::Sum,
         Fold::Min,
         Fold::Max,
         Fold::Bag,
         Fold::WordSum,
+        Fold::Avg,
+        Fold::Set,
     ];
+
+    pub fn named(name: &str, arity: usize) -> Option<Fold> {
+        let is_meant =
+            |fold: &Fold| fold.name() == name && arity == usize::from(*fold != Fold::Count);
+        Fold::ALL.into_iter().find(is_meant)
+    }
 
     /// As programs spell it, and as a database stores it.
     pub fn name(self) -> &'static str {
-        ["count", "sum", "min", "max", "bag", "word_sum"][self as usize]
+        match self {
+            Fold::Count => "count",
+            Fold::Sum => "sum",
+            Fold::Min => "min",
+            Fold::Max => "max",
+            Fold::Bag => "bag",
+            Fold::WordSum => "word_sum",
+            Fold::Avg => "avg",
+            Fold::Set => "set",
+            Fold::Nth { .. } => "nth",
+            Fold::First { .. } => "first",
+        }
+    }
+
+    /// Whether its value is a term as it stands, and not an expression.
+    pub fn takes_terms(self) -> bool {
+        matches!(
+            self,
+            Fold::Bag | Fold::Set | Fold::Nth { .. } | Fold::First { .. }
+        )
     }
 }
 
@@ -243,7 +322,7 @@ impl Clause {
     }
 
     pub fn is_fact(&self) -> bool {
-        matches!(&self.body, Goal::And(goals) if goals.is_empty())
+        matches!(self.body.written(), Goal::And(goals) if goals.is_empty())
     }
 }
 
@@ -255,6 +334,8 @@ pub(crate) struct Query {
     pub variables: Vec<String>,
     /// Variables that get a constant each time the query is run. They are no part of an answer.
     pub parameters: Vec<Var>,
+    /// The variables by which its answers are sorted, each with whether it is descending.
+    pub order: Vec<(Var, bool)>,
     pub span: Option<Span>,
 }
 
@@ -266,6 +347,7 @@ impl Query {
             goal: Goal::Atom(atom),
             variables,
             parameters: Vec::new(),
+            order: Vec::new(),
         }
     }
 

@@ -29,4 +29,19 @@ pub(crate) enum Phrase {
     Not(Box<Phrase>),
     /// `{ goal }`.
     Goal(Goal),
+    /// `( condition -> then ; otherwise )`.
+    If(Box<[Phrase; 3]>),
+}
+
+impl Phrase {
+    /// The choice that an if-then-else stands for.
+    pub fn choice([condition, then, otherwise]: &[Phrase; 3]) -> Phrase {
+        Phrase::Choice(vec![
+            Phrase::Sequence(vec![condition.clone(), then.clone()]),
+            Phrase::Sequence(vec![
+                Phrase::Not(condition.clone().into()),
+                otherwise.clone(),
+            ]),
+        ])
+    }
 }

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-pub(crate) use clause::{Atom, Clause, Fold, Goal, Predicate, Query, UNLESS};
+pub(crate) use clause::{Atom, Clause, Expanded, Fold, Goal, Predicate, Query, UNLESS};
 pub(crate) use definition::{Declared, Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
 pub(crate) use functions::Functions;

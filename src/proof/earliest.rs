@@ -242,9 +242,8 @@ fn ask_by_number(
         ..Pred::new("ans".into(), width + 1, None)
     });
     extract.rules.goals.push(Answer {
-        pred,
         parameters: width,
-        variables: vec![String::new()],
+        ..Answer::all(pred, vec![String::new()])
     });
     width
 }

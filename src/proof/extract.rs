@@ -62,11 +62,7 @@ impl<'a> Extract<'a> {
     /// Adds a goal whose answers are the units of a predicate.
     pub fn ask(&mut self, pred: PredId) {
         let variables = vec![String::new(); self.rules[pred].arity];
-        self.rules.goals.push(Answer {
-            pred,
-            parameters: 0,
-            variables,
-        });
+        self.rules.goals.push(Answer::all(pred, variables));
     }
 
     /// Keeps the first goal from stopping at its first proof, as it would if it stood alone.

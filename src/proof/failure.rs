@@ -152,7 +152,7 @@ impl<'a> Inquiry<'a> {
     /// A step for each rule that could have given the atom.
     fn attempts(&mut self, pred: PredId, atom: &[Const], depth: u32) -> Result<Vec<usize>> {
         let (pred, mut steps) = (&self.source[pred], Vec::new());
-        for rule in pred.rules.iter().filter(|_| !pred.folds()) {
+        for rule in pred.rules.iter().filter(|_| !pred.sums_up()) {
             let Some(premises) = self.attempt(rule, Some(atom), depth)? else {
                 continue;
             };

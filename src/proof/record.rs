@@ -31,7 +31,7 @@ pub(super) struct Inference {
 /// Whether the atoms of a predicate need proofs. Ground facts and aggregates just hold, once.
 pub(super) fn has_proofs(pred: &Pred) -> bool {
     let is_table = pred.rules.is_empty() && pred.facts.iter().all(|f| f.format().is_ground());
-    !is_table && !pred.folds()
+    !is_table && !pred.sums_up()
 }
 
 /// Whether the predicate drops some of what its rules derive.

@@ -154,7 +154,7 @@ impl Tree<'_> {
                 }
                 Kind::Unless(_) => continue,
                 _ if literal.is_spelling() => continue,
-                Kind::Call(callee) if !source[callee].folds() => Reason::Fact,
+                Kind::Call(callee) if !source[callee].sums_up() => Reason::Fact,
                 Kind::Call(_) | Kind::Fold { .. } => Reason::Aggregate,
                 Kind::Not(_) => Reason::Negation,
                 Kind::Builtin(_) => Reason::Test,

@@ -60,6 +60,15 @@ pub(crate) struct Answer {
     pub pred: PredId,
     pub parameters: usize,
     pub variables: Vec<String>,
+    pub selection: Selection,
+}
+
+/// Which of a goal's answers are wanted, and in what order.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Selection {
+    /// Positions among the variables, each with whether it is descending. Ties go by the standard order.
+    pub order: Vec<(usize, bool)>,
+    pub limit: Option<u64>,
 }
 
 #[derive(Clone)]
@@ -71,6 +80,8 @@ pub(crate) struct Pred {
     pub owner: Option<Predicate>,
     /// Whether lowering made it up.
     pub auxiliary: bool,
+    /// Whether it was made for a goal that sums up another, such as `setof`. A proof stops at it.
+    pub is_summary: bool,
     pub rules: Vec<Rule>,
     pub facts: Vec<Arc<dyn FactTable>>,
     pub keep: Keep,
@@ -164,6 +175,21 @@ pub(crate) struct Lookup {
 }
 
 impl Answer {
+    /// All the answers of a goal that has no parameters.
+    pub fn all(pred: PredId, variables: Vec<String>) -> Answer {
+        Answer {
+            pred,
+            parameters: 0,
+            variables,
+            selection: Selection::default(),
+        }
+    }
+
+    /// The most answers that are wanted, given a run's own limit.
+    pub fn most(&self, limit: Option<u64>) -> Option<u64> {
+        self.selection.limit.into_iter().chain(limit).min()
+    }
+
     /// The call that starts a run.
     pub fn pattern(&self) -> Vec<bool> {
         let arity = self.parameters + self.variables.len();
@@ -197,6 +223,10 @@ impl Pred {
         first.is_some_and(|first| matches!(first.kind, Kind::Fold { .. }))
     }
 
+    pub fn sums_up(&self) -> bool {
+        self.is_summary || self.folds()
+    }
+
     /// The predicate that it merely repeats, as `ans(X, Y) :- path(X, Y)` does.
     pub fn repeats(&self) -> Option<PredId> {
         let [rule] = &self.rules[..] else { return None };
@@ -219,6 +249,7 @@ impl Pred {
             arity,
             owner,
             auxiliary: false,
+            is_summary: false,
             rules: Vec::new(),
             facts: Vec::new(),
             keep: Keep::All,
@@ -343,7 +374,10 @@ impl Kind {
     pub fn can_raise(&self) -> bool {
         match self {
             Kind::Builtin(builtin) => builtin.can_raise(),
-            Kind::Fold { fold, .. } => matches!(fold, Fold::Sum | Fold::WordSum),
+            Kind::Fold { fold, .. } => matches!(
+                fold,
+                Fold::Sum | Fold::WordSum | Fold::Avg | Fold::First { .. }
+            ),
             _ => false,
         }
     }
@@ -427,7 +461,7 @@ impl RuleSet {
     pub fn enough(&self, limit: Option<u64>) -> Option<(PredId, u64)> {
         match &self.goals[..] {
             [goal] if goal.variables.is_empty() => Some((goal.pred, 1)),
-            [goal] => limit.map(|limit| (goal.pred, limit)),
+            [goal] if goal.selection.order.is_empty() => Some((goal.pred, goal.most(limit)?)),
             _ => None,
         }
     }

@@ -163,6 +163,15 @@ impl Snapshot {
         })
     }
 
+    /// Likewise, whether any may have a name anywhere, as in a goal that is a term.
+    fn may_mention(&self, name: &str) -> Result<bool> {
+        self.link().run(|connection| {
+            let sql = "SELECT 1 FROM constants WHERE value = ?1
+                       UNION ALL SELECT 1 FROM shapes WHERE kind = 'rules' AND instr(structure, CAST(?1 AS BLOB))";
+            Ok(connection.prepare_cached(sql)?.exists([name])?)
+        })
+    }
+
     /// The version of the file's format.
     pub fn version(&self) -> Result<usize> {
         Ok(self.link().run(file::version)?.unwrap_or(0))
@@ -322,9 +331,7 @@ impl Definitions for Snapshot {
     }
 
     fn may_make_texts(&self) -> Result<bool> {
-        Library::making_texts().try_fold(false, |found, (name, arity)| {
-            Ok(found || self.may_call(name, arity)?)
-        })
+        Library::making_texts().try_fold(false, |found, name| Ok(found || self.may_mention(name)?))
     }
 
     fn is_of_version_1(&self) -> Result<bool> {

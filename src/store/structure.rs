@@ -27,6 +27,8 @@ const AND: u8 = b',';
 const OR: u8 = b';';
 /// The negation of one goal.
 const NOT: u8 = b'!';
+/// An if-then-else of three goals.
+const IF: u8 = b'?';
 /// The aggregate with this name, of this many values, a goal and a result.
 const AGGREGATE: u8 = b'a';
 
@@ -133,6 +135,11 @@ impl Cutter<'_> {
                     self.node(tag, members, "");
                 }
             }
+            Goal::If(goals) => {
+                goals.iter().for_each(|goal| self.goal(goal));
+                self.node(IF, 3, "");
+            }
+            Goal::Expanded(goal) => self.goal(&goal.written),
             Goal::Not(goal) => {
                 self.goal(goal);
                 self.node(NOT, 1, "");
@@ -221,6 +228,7 @@ pub(super) fn assemble(
             AND => Goal::And(goals.take(count, depth)?),
             OR => Goal::Or(goals.take(count, depth)?),
             NOT => Goal::Not(Box::new(goals.pop(depth)?)),
+            IF => Goal::If(goals.take(3, depth)?.try_into().ok()?),
             AGGREGATE => {
                 let fold = Fold::ALL.into_iter().find(|fold| fold.name() == name)?;
                 Goal::Aggregate {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Const, Dictionary, Value, bytes_of};
+use super::{Const, Dictionary, Rows, Value, bytes_of};
 
 type Comparable<'a> = (Const, Option<&'a str>);
 
@@ -59,6 +59,26 @@ impl Dictionary {
             };
         }
         Ordering::Equal
+    }
+}
+
+impl Rows {
+    /// The first so many, sorted by some columns, each perhaps descending, and then in the standard order.
+    pub fn first(&self, most: usize, order: &[(usize, bool)], dictionary: &Dictionary) -> Rows {
+        let compare =
+            |a: &&[Const], b: &&[Const]| match order.iter().find(|key| a[key.0] != b[key.0]) {
+                Some(&(at, true)) => dictionary.compare(b[at], a[at]),
+                Some(&(at, false)) => dictionary.compare(a[at], b[at]),
+                None => dictionary.compare_rows(a, b),
+            };
+        let (mut rows, mut first) = (Vec::from_iter(self.iter()), Rows::new(self.width()));
+        if most < rows.len() {
+            rows.select_nth_unstable_by(most, compare);
+            rows.truncate(most);
+        }
+        rows.sort_unstable_by(compare);
+        rows.iter().for_each(|row| first.push(row.iter().copied()));
+        first
     }
 }
 

@@ -318,7 +318,7 @@ impl Deduction {
         let demand = left(self.run.demand, is_demand && !self.run.wanted.is_empty());
         demand.min(self.work_left).min(left(
             self.run.work,
-            self.run.is_attempt || self.notes.len() > 0,
+            self.run.is_attempt || self.settings.is_watched || self.notes.len() > 0,
         ))
     }
 }

@@ -55,7 +55,7 @@ impl Deduction {
                 self.run.demand.until = first.max(2 * self.run.demand.spent);
             }
             if self.run.work.left() == 0 {
-                if self.suspects()? {
+                if self.suspects()? || self.settings.is_watched {
                     watch()?;
                 }
                 self.run.work.until = 2 * self.run.work.spent;

@@ -59,6 +59,7 @@ pub(super) struct Chart {
     pub journal: Option<Vec<(ClauseId, Reason)>>,
     /// For a profile: the time spent on the clauses of each form, and the units that they gave.
     pub costs: Option<AHashMap<FormId, (Duration, u64)>>,
+    pub keeps_order: bool,
     known: AHashMap<KeyId, Known>,
     check: Check,
 }
@@ -85,6 +86,7 @@ impl Chart {
             tables: rules.ids().map(|_| Table::default()).collect(),
             journal: None,
             costs: settings.profile.then(AHashMap::new),
+            keeps_order: settings.keeps_order,
             known: AHashMap::new(),
             check: settings.check,
         }

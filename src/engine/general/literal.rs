@@ -12,20 +12,24 @@ use crate::program::builtin::{Accumulator, Builtin, Fault};
 use crate::program::{Fold, Keep};
 use crate::rules::{Kind, Literal, Lookup, PredId, faults};
 
-/// The number of a variable that a call adds to a literal: one that the clause does not use.
-fn unused_variable(deduction: &Deduction, literal: &[Cell]) -> u32 {
-    let used = literal
-        .iter()
-        .flat_map(|cell| cell.variables(deduction.dictionary));
-    used.max().map_or(0, |last| last + 1)
-}
-
 impl<'a> Deduction<'a> {
+    /// The first number that no variable of these terms has.
+    pub(super) fn unused_variable(&self, cells: &[Cell]) -> u32 {
+        let used = cells
+            .iter()
+            .flat_map(|cell| cell.variables(self.dictionary));
+        used.max().map_or(0, |last| last + 1)
+    }
+
     /// Takes a clause with a body off the agenda.
     pub(super) fn select(&mut self, task: Task) -> Result<()> {
         let id = task.clause;
         let Clause { form, cells, .. } = &self.chart.clauses[id];
-        let Some(selected) = self.forms.select(self.rules, self.dictionary, *form, cells) else {
+        let selected = match self.chart.keeps_order {
+            true => self.leftmost(id),
+            false => self.forms.select(self.rules, self.dictionary, *form, cells),
+        };
+        let Some(selected) = selected else {
             return Err(self.unbound(id));
         };
         self.chart.clauses[id].selected = selected as u32;
@@ -107,7 +111,7 @@ impl<'a> Deduction<'a> {
             Keep::Choice(_) | Keep::Numbered => (0..args.len() as u32).map(Cell::Var).collect(),
             Keep::Best { column, .. } => {
                 let mut call = args.to_vec();
-                call[column] = Cell::Var(unused_variable(self, args));
+                call[column] = Cell::Var(self.unused_variable(args));
                 call.into()
             }
         }
@@ -192,11 +196,14 @@ impl<'a> Deduction<'a> {
         if *builtin == Builtin::Unify {
             return self.conclude(task.clause, &args[..1], &args[1..]);
         }
-        let inputs: Vec<_> = args.iter().map(|cell| cell.ground()).collect();
+        let inputs = self.inputs(task.clause, builtin, args);
         let mut solutions = Vec::new();
         let more = builtin.solve(self.dictionary, &inputs, task.cursor, &mut solutions);
         let more = more.or_else(|fault| self.failed(task.clause, args, fault))?;
-        let solutions: Vec<_> = solutions.into_iter().map(Cell::Ground).collect();
+        let solutions: Vec<_> = solutions
+            .into_iter()
+            .map(|id| Cell::of(self.dictionary, id))
+            .collect();
         for solution in solutions.chunks(args.len().max(1)) {
             self.conclude(task.clause, args, solution)?;
         }

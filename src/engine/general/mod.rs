@@ -22,6 +22,7 @@ mod tests;
 mod trace;
 mod tree;
 mod unify;
+mod written;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

@@ -147,9 +147,9 @@ impl<'a> Naive<'a> {
                     match fold {
                         Fold::Count => Some(values.len() as i64),
                         Fold::Sum | Fold::WordSum => Some(values.sum()),
-                        Fold::Bag => unreachable!("a case has only integers"),
                         Fold::Min => values.min(),
                         Fold::Max => values.max(),
+                        _ => unreachable!("a case has only integers"),
                     },
                 )
             }

@@ -1,9 +1,11 @@
 //! Aggregates, whose results do not depend on the order in which values arrive.
 
+use std::cmp::Ordering;
+
 use num_bigint::{BigInt, Sign};
 
 use super::{Cause, Fault, Number};
-use crate::base::term::{Const, Dictionary};
+use crate::base::term::{Const, Dictionary, Value};
 use crate::program::Fold;
 
 /// The fold of the values of one group so far.
@@ -15,6 +17,8 @@ pub(crate) struct Accumulator {
     floats: Option<Box<ExactSum>>,
     extreme: Option<Const>,
     bag: Vec<Const>,
+    /// The number of values that an average is of, or the most that are wanted in order.
+    number: usize,
 }
 
 impl Accumulator {
@@ -25,6 +29,7 @@ impl Accumulator {
             floats: None,
             extreme: None,
             bag: Vec::new(),
+            number: 0,
         }
     }
 
@@ -33,11 +38,15 @@ impl Accumulator {
     pub fn add(&mut self, dictionary: &Dictionary, value: Const) -> Result<(), Fault> {
         match self.fold {
             Fold::Count => self.whole += 1,
-            Fold::Sum | Fold::WordSum => match Number::of(dictionary, value)? {
-                Number::Float(x) => self.floats.get_or_insert_with(ExactSum::zero).add(x),
-                integer => self.whole += integer.whole(),
-            },
-            Fold::Bag => self.bag.push(value),
+            Fold::Sum | Fold::WordSum | Fold::Avg => {
+                self.number += 1;
+                match Number::of(dictionary, value)? {
+                    Number::Float(x) => self.floats.get_or_insert_with(ExactSum::zero).add(x),
+                    integer => self.whole += integer.whole(),
+                }
+            }
+            Fold::Bag | Fold::Set => self.bag.push(value),
+            Fold::Nth { .. } | Fold::First { .. } => self.offer(dictionary, value)?,
             Fold::Min | Fold::Max => {
                 let beats =
                     |best| dictionary.compare(value, best).is_lt() == (self.fold == Fold::Min);
@@ -49,14 +58,67 @@ impl Accumulator {
         Ok(())
     }
 
-    /// The result, or `None` for the least or greatest of nothing.
+    /// Keeps a value if it may be among the first. `extreme` is then the last of those so far.
+    #[inline]
+    fn offer(&mut self, dictionary: &Dictionary, value: Const) -> Result<(), Fault> {
+        let fold = self.fold;
+        if self
+            .extreme
+            .is_some_and(|last| order(fold, dictionary, value, last).is_ge())
+        {
+            return Ok(());
+        } else if self.bag.is_empty() {
+            self.number = match (fold, row(dictionary, value)) {
+                (Fold::Nth { n, .. }, _) => n as usize,
+                (_, &[most, ..]) => match dictionary.value(most) {
+                    Value::Int(n) => n.try_into().unwrap_or(0),
+                    Value::Symbol("inf" | "infinite") => usize::MAX,
+                    _ => {
+                        return Err(Fault::on(
+                            Cause::Expected("an integer"),
+                            dictionary,
+                            most,
+                            "limit",
+                        ));
+                    }
+                },
+                _ => 0,
+            };
+        }
+        self.bag.push(value);
+        if self.bag.len() / 2 > self.number.max(16) {
+            let in_order = |&a: &Const, &b: &Const| order(fold, dictionary, a, b);
+            self.extreme = Some(*self.bag.select_nth_unstable_by(self.number, in_order).1);
+            self.bag.truncate(self.number + 1);
+        }
+        Ok(())
+    }
+
+    /// The result, or `None` if it is one of the values, or their mean, and there are none.
     pub fn finish(&self, dictionary: &Dictionary) -> Result<Option<Const>, Fault> {
+        let sorted = || {
+            let mut bag = self.bag.clone();
+            bag.sort_unstable_by(|&a, &b| order(self.fold, dictionary, a, b));
+            bag
+        };
         let total = match (self.fold, &self.floats) {
             (Fold::Min | Fold::Max, _) => return Ok(self.extreme),
-            (Fold::Bag, _) => {
-                let mut bag = self.bag.clone();
-                bag.sort_unstable_by(|&a, &b| dictionary.compare(a, b));
-                return Ok(Some(dictionary.list(bag)));
+            (Fold::Bag, _) => return Ok(Some(dictionary.list(sorted()))),
+            (Fold::Set, _) => {
+                let mut set = sorted();
+                set.dedup();
+                return Ok(Some(dictionary.list(set)));
+            }
+            (Fold::Nth { .. }, _) => return Ok(sorted().into_iter().take(self.number).next_back()),
+            (Fold::First { .. }, _) => {
+                let first = sorted().into_iter().take(self.number);
+                let items = first.filter_map(|it| row(dictionary, it).last().copied());
+                return Ok(Some(dictionary.list(items)));
+            }
+            (Fold::Avg, _) if self.number == 0 => return Ok(None),
+            (Fold::Avg, None) => Number::Float(self.whole as f64 / self.number as f64),
+            (Fold::Avg, Some(floats)) => {
+                Number::Float(floats.plus(self.whole, true)? / self.number as f64)
             }
             (Fold::WordSum, None) => Number::Int(self.whole as i64),
             (_, Some(floats)) => Number::Float(floats.plus(self.whole, self.fold == Fold::Sum)?),
@@ -65,6 +127,33 @@ impl Accumulator {
             })?),
         };
         Ok(Some(total.intern(dictionary)))
+    }
+}
+
+fn row(dictionary: &Dictionary, value: Const) -> &[Const] {
+    match dictionary.value(value) {
+        Value::Compound(_, cells) => cells,
+        _ => &[],
+    }
+}
+
+/// The order in which a fold takes its values.
+#[inline]
+fn order(fold: Fold, dictionary: &Dictionary, a: Const, b: Const) -> Ordering {
+    let (a, b, is_descending) = match fold {
+        Fold::Nth { descending, .. } => (a, b, descending),
+        Fold::First { descending } => {
+            let pairs = row(dictionary, a).iter().zip(row(dictionary, b));
+            match (0..).zip(pairs.skip(1)).find(|(_, (a, b))| a != b) {
+                Some((key, (&a, &b))) => (a, b, descending.unbounded_shr(key) & 1 == 1),
+                None => return Ordering::Equal,
+            }
+        }
+        _ => (a, b, false),
+    };
+    match is_descending {
+        true => dictionary.compare(b, a),
+        false => dictionary.compare(a, b),
     }
 }
 

@@ -1,6 +1,6 @@
 //! The named relations of Prolog's library: their names and modes, and those not on texts.
 
-use super::{Function, Number, Resume, Solutions, text};
+use super::{Function, Number, Resume, Solutions, regular, terms, text};
 use crate::base::term::{Const, Dictionary, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +31,17 @@ pub(crate) enum Library {
     Plus,
     Length,
     Member,
+    /// `=..`.
+    Univ,
+    Functor,
+    Arg,
+    /// `sort/4`.
+    Sort,
+    CharType,
+    Split,
+    Matches,
+    Captures,
+    Replace,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -63,7 +74,10 @@ const NAMES: &[(&str, usize, Library)] = &[
     ("atom_string", 2, Text),
     ("atomic_list_concat", 2, Join), ("atomic_list_concat", 3, JoinWith),
     ("succ", 2, Succ), ("plus", 3, Plus), ("length", 2, Length),
-    ("member", 2, Member),
+    ("member", 2, Member), ("sort", 4, Sort),
+    ("=..", 2, Univ), ("functor", 3, Functor), ("arg", 3, Arg),
+    ("char_type", 2, CharType), ("split_string", 4, Split),
+    ("re_match", 2, Matches), ("re_match", 3, Matches), ("re_matchsub", 4, Captures), ("re_replace", 4, Replace),
 ];
 
 impl Library {
@@ -74,15 +88,15 @@ impl Library {
         entry.map(|entry| entry.2)
     }
 
-    /// The names and arities of those that have [two-way texts](Library::two_way_texts).
-    pub fn making_texts() -> impl Iterator<Item = (&'static str, usize)> {
+    /// The names of those that have [two-way texts](Library::two_way_texts).
+    pub fn making_texts() -> impl Iterator<Item = &'static str> {
         let making = NAMES
             .iter()
             .filter(|entry| !entry.2.two_way_texts().is_empty());
-        making.map(|entry| (entry.0, entry.1))
+        making.map(|entry| entry.0)
     }
 
-    pub(super) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         let entry = NAMES.iter().find(|entry| entry.2 == self);
         entry.map_or("spelling", |entry| entry.0)
     }
@@ -95,7 +109,22 @@ impl Library {
             Concat => ground[2] || ground[0] && ground[1],
             JoinWith => ground[1] && (ground[0] || ground[2]),
             Plus => count(ground) >= 2,
-            Member => ground[1],
+            Member | Arg => ground[1],
+            Univ => ground[0] || ground[1],
+            Functor | CharType => ground[0],
+            Sort | Split | Replace => count(&ground[..3]) == 3,
+            Matches => !ground.contains(&false),
+            Captures => ground[0] && ground[1] && ground[3],
+        }
+    }
+
+    /// The arguments whose outer structure is enough for it to run, whatever variables they hold.
+    pub fn inspects(self) -> &'static [usize] {
+        match self {
+            Type(_) | Length | Functor => &[0],
+            Member | Arg => &[1],
+            Univ => &[0, 1],
+            _ => &[],
         }
     }
 
@@ -103,7 +132,8 @@ impl Library {
         match self {
             Concat => count(ground) >= 2,
             SubText => count(&[ground[1], ground[2] || ground[4], ground[3]]) >= 2,
-            Member => ground[0],
+            Member | Arg => ground[0],
+            CharType => ground[1],
             Spelling { keeps_value, .. } => ground[0] && (ground[1] || !keeps_value),
             _ => true,
         }
@@ -125,7 +155,10 @@ impl Library {
     }
 
     pub(super) fn can_raise(self) -> bool {
-        !matches!(self, Type(_) | Member | Spelling { .. })
+        !matches!(
+            self,
+            Type(_) | Member | Functor | Arg | CharType | Spelling { .. }
+        )
     }
 
     pub(super) fn solve(self, mut call: Solutions) -> Resume {
@@ -153,7 +186,16 @@ impl Library {
                 let items = items.ok_or_else(|| call.wrong("length", "a list", whole))?;
                 call.one([whole, dictionary.int(items.len() as i64)])
             }
-            Member => member(call),
+            Member => terms::member(call),
+            Univ => terms::univ(call),
+            Functor => terms::functor(call),
+            Arg => terms::arg(call),
+            Sort => terms::sort(call),
+            CharType => text::char_type(call),
+            Split => text::split(call),
+            Matches => regular::matches(call),
+            Captures => regular::captures(call),
+            Replace => regular::replace(call),
         }
     }
 }
@@ -174,18 +216,6 @@ impl Type {
             _ => false,
         }
     }
-}
-
-fn member(mut call: Solutions) -> Resume {
-    let whole = call.input(1)?;
-    let mut items = call.dictionary.items(whole).unwrap_or_default();
-    if let Some(item) = call.args[0] {
-        return call.test(items.contains(&item));
-    }
-    items.sort_unstable();
-    items.dedup();
-    let rows = (0..).zip(items).map(|(at, item)| (at, [item, whole]));
-    call.each(rows.skip(call.from as usize))
 }
 
 /// On the natural numbers only.

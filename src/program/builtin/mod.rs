@@ -11,7 +11,9 @@ mod function;
 mod functor;
 mod library;
 mod number;
+mod regular;
 mod solutions;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -227,3 +227,75 @@ pub(super) fn join(mut call: Solutions) -> Resume {
     let inputs = call.args[..last].iter().flatten().copied();
     call.one(inputs.chain([whole]))
 }
+
+/// `char_type(Char, Type)`. A character in a type is a code if the given one is.
+pub(super) fn char_type(mut call: Solutions) -> Resume {
+    let (dictionary, given) = (call.dictionary, call.input(0)?);
+    let Some(c) = character(dictionary, given) else {
+        return Ok(None);
+    };
+    let like = |other: Option<char>| match (other.unwrap_or(c), dictionary.integer(given)) {
+        (other, Some(_)) => dictionary.int(u32::from(other).into()),
+        (other, None) => dictionary.symbol(other.encode_utf8(&mut [0; 4])),
+    };
+    let (lower, upper) = (like(c.to_lowercase().next()), like(c.to_uppercase().next()));
+    let weight = |radix| {
+        c.to_digit(radix)
+            .map(|weight| dictionary.int(weight.into()))
+    };
+    let is_graphic = !c.is_whitespace() && !c.is_control();
+    let plain = [
+        ("alpha", c.is_alphanumeric() || c == '_'),
+        ("alnum", c.is_alphanumeric()),
+        ("csym", c.is_alphanumeric() || c == '_'),
+        ("csymf", c.is_alphabetic() || c == '_'),
+        ("digit", c.is_ascii_digit()),
+        ("space", c.is_whitespace()),
+        ("white", c == ' ' || c == '\t'),
+        ("upper", c.is_uppercase()),
+        ("lower", c.is_lowercase()),
+        ("punct", is_graphic && !c.is_alphanumeric()),
+        ("graph", is_graphic),
+        ("cntrl", c.is_control()),
+        ("ascii", c.is_ascii()),
+        ("newline", c == '\n'),
+        ("end_of_line", c == '\n' || c == '\r'),
+    ];
+    let with_value = [
+        ("digit", weight(10)),
+        ("xdigit", weight(16)),
+        ("upper", c.is_uppercase().then_some(lower)),
+        ("lower", c.is_lowercase().then_some(upper)),
+        ("to_lower", Some(lower)),
+        ("to_upper", Some(upper)),
+    ];
+    let plain = plain
+        .into_iter()
+        .filter(|it| it.1)
+        .map(|it| dictionary.symbol(it.0));
+    let term = |(name, value): (_, Option<_>)| {
+        Some(dictionary.compound(dictionary.symbol(name), &[value?]))
+    };
+    let types = plain.chain(with_value.into_iter().filter_map(term));
+    call.each(types.map(|kind| (0, [given, kind])))
+}
+
+/// `split_string(Text, Separators, Padding, Parts)`.
+pub(super) fn split(mut call: Solutions) -> Resume {
+    let (dictionary, inputs) = (
+        call.dictionary,
+        [call.input(0)?, call.input(1)?, call.input(2)?],
+    );
+    let [text, separators, padding] = inputs.map(|id| call.text("split_string", id));
+    let (text, separators, padding) = (text?, separators?, padding?);
+    let pads = |c| padding.contains(c);
+    let (mut rest, mut parts) = (Some(text.trim_matches(pads)), Vec::new());
+    while let Some(text) = rest {
+        let cut = text
+            .trim_start_matches(pads)
+            .split_once(|c| separators.contains(c));
+        parts.push(dictionary.symbol(cut.map_or(text, |cut| cut.0).trim_matches(pads)));
+        rest = cut.map(|cut| cut.1);
+    }
+    call.one(inputs.into_iter().chain([dictionary.list(parts)]))
+}

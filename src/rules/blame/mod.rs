@@ -166,9 +166,11 @@ impl Inquiry<'_> {
             any.rules.push(rule);
         }
         self.blame.rules.goals = vec![Answer {
-            pred: self.blame.rules.push(any),
             parameters,
-            variables: vec!["Site".into(), "Fault".into()],
+            ..Answer::all(
+                self.blame.rules.push(any),
+                vec!["Site".into(), "Fault".into()],
+            )
         }];
         Some(())
     }

@@ -12,7 +12,7 @@ use crate::base::source::Span;
 use crate::base::stack::deeper;
 use crate::base::term::{Term, Var};
 use crate::program::builtin::Builtin;
-use crate::program::{Atom, Clause, Goal};
+use crate::program::{Atom, Clause, Expanded, Goal};
 use crate::rules::{Kind, Literal, Lookup, PredId, Rule};
 
 /// A goal in disjunctive normal form.
@@ -72,11 +72,29 @@ impl<'a, 'b> Body<'a, 'b> {
                 result,
                 span,
             } => self.aggregate(*fold, value.as_ref(), goal, result, span),
+            Goal::Expanded(expanded) => self.expanded(goal, expanded),
+            Goal::If(_) => unreachable!("a clause is expanded before it is lowered"),
         })?;
-        if !matches!(goal, Goal::And(_) | Goal::Or(_)) {
-            alternatives[0][0].part = Some(part);
+        if let [literals] = &mut alternatives[..]
+            && let [literal] = &mut literals[..]
+            && !matches!(goal, Goal::And(_) | Goal::Or(_))
+        {
+            literal.part = Some(part);
         }
         Ok(alternatives)
+    }
+
+    /// A summary is one literal, so that its own variables stay its own.
+    fn expanded(&mut self, goal: &Goal, expanded: &Expanded) -> Result<Alternatives> {
+        if expanded.results.is_none() || matches!(expanded.meaning, Goal::Aggregate { .. }) {
+            return self.goal(&expanded.meaning);
+        }
+        let (args, counted) = (terms(&self.shared(goal)), std::mem::take(&mut self.counted));
+        let alternatives = self.goal(&expanded.meaning)?;
+        self.counted = counted;
+        let pred = self.auxiliary("of", &args, alternatives);
+        self.lowering.rules.preds[pred.index()].is_summary = true;
+        Ok(single(Kind::Call(pred), args, goal.span()))
     }
 
     /// Under an aggregate, each branch marks as absent the variables that only the others have, so
@@ -167,6 +185,7 @@ impl<'a, 'b> Body<'a, 'b> {
                 )]]);
             }
             Callee::Compare(comparison) => return Ok(vec![vec![self.compare(comparison, atom)]]),
+            Callee::Expanded => unreachable!("a name resolves only to what is evaluated"),
             Callee::Unless => {
                 let goal = atom.args[0].functor(dictionary).map(|(name, args)| {
                     let span = atom.span.clone();
@@ -187,8 +206,9 @@ impl<'a, 'b> Body<'a, 'b> {
         self.negation(&goal, kind)
     }
 
+    /// A negation or an aggregate binds none of its goal's variables, so another may use their names.
     fn count_uses(&mut self, goal: &Goal, change: i32) {
-        goal.each_var(&mut |var| self.count_use(var, change));
+        goal.each_outer_var(&mut |var| self.count_use(var, change));
     }
 
     pub fn count_use(&mut self, var: Var, change: i32) {

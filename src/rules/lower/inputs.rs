@@ -5,7 +5,7 @@
 
 use crate::base::error::Diagnostic;
 use crate::base::term::Term;
-use crate::program::builtin::Builtin;
+use crate::program::builtin::{Builtin, Library};
 use crate::rules::{Kind, Literal, Rule, RuleSet, faults};
 
 /// An error for each rule that can never run. A call can bind the first `given` arguments.
@@ -90,6 +90,17 @@ fn can_run(rules: &RuleSet, literal: &Literal, bound: &[bool]) -> bool {
         Kind::Call(_) => true,
         // Two terms that both hold variables can still bind each other's.
         Kind::Builtin(Builtin::Unify) if args.iter().any(Term::is_compound) => true,
+        // These can make a term of variables, or look into one.
+        Kind::Builtin(Builtin::Library(Library::Length | Library::Functor))
+            if args[1..].iter().all(is_ground) =>
+        {
+            true
+        }
+        Kind::Builtin(Builtin::Library(relation))
+            if relation.inspects().iter().any(|&at| args[at].is_compound()) =>
+        {
+            true
+        }
         Kind::Builtin(builtin) => builtin.can_run(&args.iter().map(is_ground).collect::<Vec<_>>()),
         Kind::Not(_) | Kind::Unless(_) | Kind::Fold { .. } => {
             literal.inputs().iter().all(is_ground)

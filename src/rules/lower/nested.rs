@@ -62,7 +62,7 @@ impl Body<'_, '_> {
             _ => {
                 let column = self.fresh();
                 let literal = match value {
-                    _ if fold == Fold::Bag
+                    _ if fold.takes_terms()
                         || value.as_var().is_some_and(|var| group.contains(&var)) =>
                     {
                         Literal::new(

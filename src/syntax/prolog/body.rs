@@ -4,11 +4,33 @@ use super::Read;
 use super::dcg::{Translation, translate_grammar_rule};
 use super::operator::{is_comparison, standard_spelling};
 use super::tree::{Subtree, Tree, terms};
+use crate::base::error::Diagnostic;
+use crate::base::source::{Source, Span};
 use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Term};
 use crate::program::{
     Atom, Clause, Fold, Goal, GrammarRule, MAX_ARITY, MAX_LITERALS, MAX_NESTING, Phrase, Query,
 };
+
+pub(crate) const AGGREGATES: &str = "use `count`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `set(E)` or `bag(E)`";
+
+/// The goal that a term spells, with all its parts at one place. It may add to the variables.
+pub(crate) fn read_term_as_goal(
+    term: &Term,
+    span: Option<Span>,
+    variables: &mut Vec<String>,
+    dictionary: &Dictionary,
+) -> Result<Goal, Diagnostic> {
+    let span = span.unwrap_or_else(|| Source::new("goal", "").span(0..0));
+    let tree = Tree::of_term(term, &span, dictionary).map_err(|fault| *fault)?;
+    let mut reading = Reading {
+        variables: std::mem::take(variables),
+        ..Reading::of(&tree)
+    };
+    let goal = reading.goal(tree.root());
+    *variables = reading.variables;
+    goal.map_err(|fault| *fault)
+}
 
 /// The reading of one statement.
 pub(super) struct Reading<'a> {
@@ -34,6 +56,7 @@ impl<'a> Reading<'a> {
             goal: self.goal(tree)?,
             variables: self.variables,
             parameters: Vec::new(),
+            order: Vec::new(),
             span: Some(tree.span()),
         })
     }
@@ -69,7 +92,7 @@ impl<'a> Reading<'a> {
         let Some(name) = tree.name() else {
             return Err(tree.fault(
                 format!("expected a predicate, found `{}`", tree.span().text()),
-                "a predicate's name starts with a small letter; no variable can stand for a goal",
+                "a predicate's name starts with a small letter",
             ));
         };
         let (_, args) = tree.parts();
@@ -91,9 +114,14 @@ impl<'a> Reading<'a> {
             ("true", []) => Goal::And(Vec::new()),
             ("fail" | "false", []) => Goal::Or(Vec::new()),
             (",", [_, _]) => Goal::And(self.each(tree.operands(","), Self::goal)?),
-            (";", [_, _]) => Goal::Or(self.each(tree.operands(";"), Self::goal)?),
+            (";" | "->" | "*->", [_, _]) => self.choice(tree, Self::goal, Goal::Or, Goal::If)?,
             ("\\+" | "not", &[goal]) => Goal::Not(self.nested(goal, Self::goal)?.into()),
             ("aggregate_all", &[fold, goal, result]) => self.aggregate(tree, fold, goal, result)?,
+            ("phrase", [body, _] | [body, _, _]) if body.is_variable() => {
+                Goal::Atom(self.atom(tree, 0)?)
+            }
+            (":", &[_, goal]) if args[0].name().is_some() => self.nested(goal, Self::goal)?,
+            _ if tree.is_variable() => Goal::Atom(self.call(tree)?),
             ("phrase", &[body, list]) => self.phrase_call(body, list, Term::Const(Const::NIL))?,
             ("phrase", &[body, list, rest]) => self.phrase_call(body, list, rest.term()?)?,
             _ => {
@@ -107,6 +135,45 @@ impl<'a> Reading<'a> {
         })
     }
 
+    /// `call(G)` for a variable.
+    fn call(&mut self, tree: Subtree) -> Read<Atom> {
+        self.count_literal(tree)?;
+        Ok(Atom {
+            name: self.dictionary.symbol("call"),
+            args: vec![tree.term()?],
+            span: Some(tree.span()),
+        })
+    }
+
+    /// A disjunction, in which a branch with a condition has all later ones as its alternative.
+    fn choice<T>(
+        &mut self,
+        tree: Subtree,
+        read: fn(&mut Self, Subtree) -> Read<T>,
+        any: fn(Vec<T>) -> T,
+        guarded: fn(Box<[T; 3]>) -> T,
+    ) -> Read<T> {
+        let (mut branches, mut pending) = (Vec::new(), vec![tree]);
+        while let Some(next) = pending.pop() {
+            let (first, rest) = match next.parts() {
+                (";", args) if args.len() == 2 => (args[0], Some(args[1])),
+                _ => (next, None),
+            };
+            match (first.parts(), rest) {
+                (("->" | "*->", args), _) if args.len() == 2 => {
+                    let (condition, then) =
+                        (self.nested(args[0], read)?, self.nested(args[1], read)?);
+                    let otherwise =
+                        rest.map_or(Ok(any(Vec::new())), |rest| self.nested(rest, read))?;
+                    branches.push(guarded([condition, then, otherwise].into()));
+                }
+                (_, Some(rest)) => pending.extend([rest, first]),
+                (_, None) => branches.push(self.nested(first, read)?),
+            }
+        }
+        Ok(<[T; 1]>::try_from(branches).map_or_else(any, |[only]| only))
+    }
+
     fn aggregate(
         &mut self,
         tree: Subtree,
@@ -115,11 +182,19 @@ impl<'a> Reading<'a> {
         result: Subtree,
     ) -> Read<Goal> {
         let (name, args) = fold.parts();
-        let is_meant =
-            |fold: &Fold| fold.name() == name && args.len() == usize::from(*fold != Fold::Count);
-        let Some(fold) = Fold::ALL.into_iter().find(is_meant) else {
-            let help = "use `count`, `sum(E)`, `min(E)`, `max(E)` or `bag(E)`";
-            return Err(fold.fault("unknown aggregate", help));
+        let Some(fold) = Fold::named(name, args.len()) else {
+            let is_whole = |part: Subtree| {
+                let (name, args) = part.parts();
+                Fold::named(name, args.len()).is_some()
+                    || matches!((name, args.len()), ("max" | "min", 2))
+            };
+            if is_whole(fold)
+                || fold.is_variable()
+                || !args.is_empty() && args.into_iter().all(is_whole)
+            {
+                return self.atom(tree, 0).map(Goal::Atom);
+            }
+            return Err(fold.fault("unknown aggregate", AGGREGATES));
         };
         self.count_literal(tree)?;
         Ok(Goal::Aggregate {
@@ -143,7 +218,7 @@ impl<'a> Reading<'a> {
             (",", args) if args.len() == 2 => (args[0], self.words(args[1])?),
             _ => (head, Vec::new()),
         };
-        let Phrase::Nonterminal(head) = self.phrase(head)? else {
+        let (Phrase::Nonterminal(head), false) = (self.phrase(head)?, head.is_variable()) else {
             let message = "the head of a grammar rule must be a nonterminal";
             return Err(head.fault(message, "write it as in `noun --> [cat].`"));
         };
@@ -163,7 +238,10 @@ impl<'a> Reading<'a> {
             _ if tree.is_double_quoted() => Phrase::Words(self.words(tree)?),
             ("[]", []) | ("[|]", [_, _]) => Phrase::Words(self.words(tree)?),
             (",", [_, _]) => Phrase::Sequence(self.each(tree.operands(","), Self::phrase)?),
-            (";", [_, _]) => Phrase::Choice(self.each(tree.operands(";"), Self::phrase)?),
+            (";" | "->" | "*->", [_, _]) => {
+                self.choice(tree, Self::phrase, Phrase::Choice, Phrase::If)?
+            }
+            ("!", []) => Phrase::Goal(self.goal(tree)?),
             ("\\+", &[phrase]) => Phrase::Not(self.nested(phrase, Self::phrase)?.into()),
             ("{}", []) => Phrase::Words(Vec::new()),
             ("{}", &[goal]) => Phrase::Goal(self.nested(goal, Self::goal)?),
@@ -171,6 +249,10 @@ impl<'a> Reading<'a> {
                 let message = format!("`{name}` is a goal, not a nonterminal");
                 return Err(tree.fault(message, "put goals in braces, as in `{ X > 0 }`"));
             }
+            _ if tree.is_variable() => Phrase::Nonterminal(Atom {
+                name: self.dictionary.symbol("phrase"),
+                ..self.call(tree)?
+            }),
             _ => {
                 refuse_control(tree)?;
                 Phrase::Nonterminal(self.atom(tree, 2)?)
@@ -221,18 +303,10 @@ impl<'a> Reading<'a> {
     }
 }
 
-/// Refuses the constructs whose meaning depends on the order of a search.
+/// Refuses what can be no goal.
 fn refuse_control(tree: Subtree) -> Read<()> {
     let (name, args) = tree.parts();
     let (message, help) = match (name, args.len()) {
-        ("!", 0) => (
-            "cut (`!`) is not supported, since the order of clauses has no meaning here",
-            "remove it, and guard the other clauses with `\\+` or a comparison",
-        ),
-        ("->" | "*->", 2) => (
-            "if-then-else (`->`) is not supported, since it hides a cut",
-            "write `( If, Then ; \\+ If, Else )`",
-        ),
         (":-" | "-->", 2) | (":-" | "?-", 1) => (
             "a clause cannot be a goal",
             "check for a missing full stop before it",

@@ -94,6 +94,17 @@ impl<'a> Translation<'a> {
                 goals.push(Goal::Or(members.iter().map(branch).collect()));
                 to
             }
+            Phrase::If(parts) => {
+                let ([condition, then, otherwise], mut tests) = (&**parts, Vec::new());
+                let to = to.unwrap_or_else(|| self.position());
+                let middle = self.read(condition, from.clone(), None, &mut tests);
+                let (then, otherwise) = (
+                    self.goal(then, middle, to.clone()),
+                    self.goal(otherwise, from, to.clone()),
+                );
+                goals.push(Goal::If([conjunction(tests), then, otherwise].into()));
+                to
+            }
             Phrase::Not(phrase) => {
                 let mut negated = Vec::new();
                 self.read(phrase, from.clone(), None, &mut negated);

@@ -24,7 +24,7 @@ mod tests;
 mod tree;
 mod writer;
 
-pub(crate) use body::reserved;
+pub(crate) use body::{AGGREGATES, read_term_as_goal, reserved};
 pub(crate) use dcg::translate_grammar_rule;
 pub(crate) use directive::{indicator_text, materialize_text, note_text, write_declaration};
 pub(crate) use edit::{Edit, read_edits};
@@ -33,7 +33,7 @@ pub use reader::Extent;
 pub(crate) use reader::{
     read_clause, read_constant, read_indicator, read_prepared, read_program, read_query,
 };
-pub(crate) use refused::refusal;
+pub(crate) use refused::{is_standard, refusal};
 pub(crate) use statement::{clause_text, query_text};
 pub(crate) use writer::{LONGEST_TEXT, Writer, check_length, constant_text, write_constant};
 

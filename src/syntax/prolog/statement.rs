@@ -18,7 +18,7 @@ pub(crate) fn clause_text(dictionary: &Dictionary, clause: &Clause) -> String {
         .args
         .iter()
         .for_each(|arg| arg.each_var(&mut count));
-    clause.body.each_var(&mut count);
+    clause.body.written().each_var(&mut count);
     let names = readable_names(&clause.variables, &uses);
     let mut out = String::new();
     Writer::new(dictionary, &names).clause(&mut out, clause);
@@ -74,6 +74,14 @@ fn enclose(out: &mut String, open: &str, close: &str, write: impl FnOnce(&mut St
     out.push_str(open);
     write(out);
     out.push_str(close);
+}
+
+fn if_then_else<T>(out: &mut String, parts: &[T; 3], mut write: impl FnMut(&mut String, &T)) {
+    for (before, part) in ["(", " -> ", " ; "].into_iter().zip(parts) {
+        out.push_str(before);
+        write(out, part);
+    }
+    out.push(')');
 }
 
 impl Writer<'_> {
@@ -140,6 +148,8 @@ impl Writer<'_> {
             Goal::Or(goals) => enclose(out, "(", ")", |out| {
                 join(out, goals, " ; ", |out, goal| self.goal(out, goal));
             }),
+            Goal::If(goals) => if_then_else(out, goals, |out, goal| self.goal(out, goal)),
+            Goal::Expanded(goal) => self.goal(out, &goal.written),
             Goal::Not(goal) => {
                 out.push_str("\\+ ");
                 self.tight_goal(out, goal);
@@ -164,7 +174,7 @@ impl Writer<'_> {
 
     /// A goal in a place where a comma would end it.
     fn tight_goal(self, out: &mut String, goal: &Goal) {
-        match goal {
+        match goal.written() {
             Goal::And(goals) if goals.len() == 1 => self.tight_goal(out, &goals[0]),
             Goal::And(goals) if goals.len() > 1 => {
                 enclose(out, "(", ")", |out| self.goal(out, goal))
@@ -197,6 +207,7 @@ impl Writer<'_> {
             Phrase::Choice(members) => enclose(out, "(", ")", |out| {
                 join(out, members, " ; ", |out, member| self.phrase(out, member));
             }),
+            Phrase::If(parts) => if_then_else(out, parts, |out, part| self.phrase(out, part)),
             Phrase::Not(phrase) => match **phrase {
                 Phrase::Sequence(_) => enclose(out, "\\+ (", ")", |out| self.phrase(out, phrase)),
                 _ => enclose(out, "\\+ ", "", |out| self.phrase(out, phrase)),

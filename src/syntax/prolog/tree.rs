@@ -9,6 +9,9 @@ use crate::base::source::{Source, Span};
 use crate::base::term::{Const, Dictionary, Term, Value, Var};
 use crate::program::MAX_NESTING;
 
+/// The parts of a term are shared, so it can be far larger as a tree.
+const MOST_NODES: usize = 1 << 24;
+
 /// The nodes lie in postfix order, so every subtree is a slice that ends in its root.
 pub(super) struct Tree<'a> {
     pub source: &'a Arc<Source>,
@@ -39,6 +42,45 @@ pub(super) struct Variable<'a> {
 }
 
 impl<'a> Tree<'a> {
+    /// The tree that a term would be read as, with every part at one place.
+    pub fn of_term(term: &Term, span: &'a Span, dictionary: &'a Dictionary) -> Read<Tree<'a>> {
+        let mut tree = Tree::new(span.source(), dictionary);
+        // Terms to visit, and compound ones to finish from their first node.
+        let mut pending = vec![Ok(term.clone())];
+        while let Some(next) = pending.pop() {
+            let (label, first) = match next {
+                _ if tree.nodes.len() == MOST_NODES => {
+                    return Err(Diagnostic::new("this goal is too large")
+                        .at(span.clone())
+                        .into());
+                }
+                Ok(term)
+                    if let Some((name, args)) = term.functor(dictionary)
+                        && !args.is_empty() =>
+                {
+                    pending.push(Err((Label::Apply(name, args.len()), tree.nodes.len())));
+                    pending.extend(args.into_iter().rev().map(Ok));
+                    continue;
+                }
+                Ok(Term::Var(var)) => (Label::Var(var), tree.nodes.len()),
+                Ok(Term::Const(id) | Term::Compound(id, _)) => (Label::Const(id), tree.nodes.len()),
+                Err(compound) => compound,
+            };
+            let (size, bytes) = (tree.nodes.len() + 1 - first, span.bytes());
+            tree.nodes.push(Node { label, size, bytes });
+        }
+        Ok(tree)
+    }
+
+    pub fn new(source: &'a Arc<Source>, dictionary: &'a Dictionary) -> Tree<'a> {
+        Tree {
+            source,
+            dictionary,
+            nodes: Vec::new(),
+            variables: Vec::new(),
+        }
+    }
+
     pub fn root(&'a self) -> Subtree<'a> {
         Subtree {
             tree: self,

@@ -303,13 +303,23 @@ impl Texts {
         if is_found {
             return Some(Source::Table);
         }
-        // A rule that needs inputs is taken to have all of its other arguments.
-        let (mut all, mut ground) = (rule.body.clone(), vec![false; rule.variables as usize]);
-        (self.modes).keep_runnable(&self.rules, &mut all, &mut ground);
-        let needs_inputs = all.len() < rule.body.len();
+        // A rule that needs inputs is taken to have those of its other arguments that it cannot do without.
+        let mut runs = |inputs: &[bool]| {
+            let mut all = rule.body.clone();
+            (self.modes).keep_runnable(&self.rules, &mut all, &mut rule.ground_in(inputs));
+            all.len() == rule.body.len()
+        };
+        let needs_inputs = !runs(&[]);
         let is_input =
             |column: usize| rule.head[column] != *arg && (needs_inputs || given.contains(&column));
-        ground = rule.ground_in(&Vec::from_iter((0..rule.head.len()).map(is_input)));
+        let mut inputs = Vec::from_iter((0..rule.head.len()).map(is_input));
+        for column in (0..inputs.len())
+            .rev()
+            .filter(|it| needs_inputs && !given.contains(it))
+        {
+            inputs[column] = std::mem::take(&mut inputs[column]) && !runs(&inputs);
+        }
+        let mut ground = rule.ground_in(&inputs);
         ground[var.index()] = false;
         let mut others = rule.body.clone();
         others.retain(|literal| !self.has_text(literal, arg));

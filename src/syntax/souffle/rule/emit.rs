@@ -134,6 +134,7 @@ impl<'e> Emitter<'e> {
             goal,
             variables: self.names,
             parameters,
+            order: Vec::new(),
             span: Some(place.span()),
         })
     }
