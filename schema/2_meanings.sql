@@ -9,6 +9,12 @@
 -- Rules may have if-then-else, the aggregates 'bag', 'set', 'avg' and 'word_sum', functors on words of 64 bits, and calls of a
 -- user's functors, whose names start with '$@'. Notes may declare those, a word size, lattices,
 -- size limits and inputs. Constants that nothing uses may be deleted.
+--
+-- The note 'columns NAME/ARITY' describes a predicate's columns, as a JSON object:
+--   columns  An object for each: its "name" (empty if they have none), its declared "type" (auto, symbol, int or
+--            float), and how tables' cells are "read": auto, text, decimal, row, or by one of those types.
+--   null     The cells that are missing values.
+--   rows     The highest number that a column which is read as "row" has been given.
 
 -- One random number, which changes with everything but the tuples of facts and of answers. A reader keeps
 -- what it has made of the rules for as long as this stays the same.

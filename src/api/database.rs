@@ -16,7 +16,7 @@ use crate::functors::Linker;
 use crate::program::{Definitions, Layers, Program};
 use crate::store::{Foreign, Snapshot};
 use crate::syntax::souffle::Schema;
-use crate::syntax::tables::Shelf;
+use crate::syntax::tables::{Pace, Shelf};
 
 type Notes = BTreeMap<String, String>;
 
@@ -88,9 +88,12 @@ impl Database {
         let (layers, stored, foreign, wanted) = self.work(|warnings| {
             let reading = Reading::of(self, sources, &mut program, warnings)?;
             let mut shelf = self.shelf();
-            reading.tables.into_iter().for_each(|file| shelf.add(file));
-            shelf.read_all()?;
-            reading.found.into_iter().for_each(|file| shelf.add(file));
+            for (files, is_named) in [(&reading.tables, true), (&reading.found, false)] {
+                for file in files {
+                    shelf.add(file.clone(), reading.known(self, &program, &file.name)?);
+                }
+                is_named.then(|| shelf.read_all()).transpose()?;
+            }
             let mut layers = reading.databases;
             if !shelf.is_empty() {
                 layers.push(Box::new(shelf));
@@ -168,6 +171,13 @@ impl Database {
     pub(super) fn notify(&self, notice: Notice) {
         if let Some(listener) = &self.listener {
             listener(notice);
+        }
+    }
+
+    pub(super) fn pace(&self) -> Pace<'_> {
+        Pace {
+            control: &self.context.control,
+            parallel: self.options.is_parallel(),
         }
     }
 

@@ -4,11 +4,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::Database;
+use super::headings::headings;
 use super::home::Home;
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
 use crate::base::suggest::slips;
-use crate::program::{Definitions, Predicate};
+use crate::program::{ColumnType, Definitions, Predicate};
 use crate::store::{self, Snapshot, WriteOptions};
 use crate::syntax::prolog::{self, check_length, indicator_text};
 use crate::syntax::souffle::Schema;
@@ -37,6 +38,8 @@ pub struct PredicateInfo {
     pub rules: u64,
     /// The number of its stored answers, if it is materialized.
     pub answers: Option<u64>,
+    /// The name and the declared type of each column, if they have names.
+    pub columns: Vec<(String, ColumnType)>,
 }
 
 impl Database {
@@ -141,10 +144,18 @@ impl Database {
         self.with_own(|snapshot| {
             info.format_version = snapshot.version()?;
             let materialized = snapshot.materialized()?;
+            let schema = Schema::from_notes(&snapshot.notes()?)?;
             for predicate in snapshot.predicates()? {
                 let summary = snapshot.summary(predicate)?;
+                let name = self.context.dictionary.text(predicate.name);
+                let own = headings(snapshot, schema.as_ref(), name)?.into_iter();
+                let own = own.filter(|it| it.arity() == predicate.arity && it.is_named());
                 info.predicates.push(PredicateInfo {
-                    name: self.context.dictionary.text(predicate.name).into(),
+                    name: name.into(),
+                    columns: own
+                        .flat_map(|it| it.fields)
+                        .map(|it| (it.name, it.declared))
+                        .collect(),
                     arity: predicate.arity,
                     facts: summary.facts,
                     rules: summary.rules,

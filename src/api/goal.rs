@@ -7,7 +7,7 @@ use super::{Database, ToValue};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Term, Var};
-use crate::program::Query;
+use crate::program::{Field, Query};
 use crate::syntax::prolog;
 use crate::syntax::souffle::Transfer;
 use crate::syntax::tables::Column;
@@ -176,6 +176,22 @@ impl Database {
         }
     }
 
+    /// As the cells of the first column in which the variable stands were read.
+    fn read_by_column(&self, text: &str, var: Var, query: &Query) -> Result<Const> {
+        let (dictionary, mut places) = (&self.context.dictionary, Vec::new());
+        query.goal.each_atom(&mut |atom| {
+            let at = atom.args.iter().position(|arg| arg.as_var() == Some(var));
+            places.extend(at.map(|at| (atom.predicate(), at)));
+        });
+        for (predicate, at) in places {
+            let headings = self.headings(dictionary.text(predicate.name))?;
+            if let Some(heading) = headings.iter().find(|it| it.arity() == predicate.arity) {
+                return Ok(dictionary.intern(Column::alone(text, &heading.fields[at])));
+            }
+        }
+        Ok(dictionary.intern(Column::alone(text, &Field::default())))
+    }
+
     /// The first declared one where a variable stands.
     pub(super) fn attribute(&self, var: Var, query: &Query) -> Result<Option<Attribute>> {
         let (dictionary, schema, mut found) = (&self.context.dictionary, self.schema()?, None);
@@ -191,7 +207,7 @@ impl Database {
     fn read_cell(&self, text: &str, var: Var, query: &Query) -> Result<Const> {
         let dictionary = &self.context.dictionary;
         let Some(Attribute { relation, at }) = self.attribute(var, query)? else {
-            return Ok(dictionary.intern(Column::alone(text)));
+            return self.read_by_column(text, var, query);
         };
         let name = &query.variables[var.index()];
         Ok(relation

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::change::Changes;
 use crate::base::error::Result;
 use crate::engine::Context;
-use crate::program::{Definition, Definitions, FactTable, GrammarRule, Predicate};
+use crate::program::{Definition, Definitions, FactTable, GrammarRule, Heading, Predicate};
 use crate::store::{Snapshot, Transaction, WriteOptions};
 
 /// Each call to the library sees it as it is when the call first looks.
@@ -152,6 +152,10 @@ impl Definitions for Home {
 
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         self.ask(Snapshot::notes)
+    }
+
+    fn headings(&self, name: &str) -> Result<Vec<Heading>> {
+        self.ask(|snapshot| snapshot.headings(name))
     }
 
     fn stored_answers(&self, predicate: Predicate) -> Result<Option<Vec<Arc<dyn FactTable>>>> {

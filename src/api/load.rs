@@ -6,14 +6,15 @@ use std::path::{Path, PathBuf};
 
 use ahash::{AHashMap, AHashSet};
 
+use super::headings::headings;
 use super::reading::Reading;
 use super::{Database, Notice, Sources};
 use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary};
-use crate::program::{Clause, Definitions, Format, Keep, Predicate, Program};
+use crate::program::{Clause, Definitions, Format, Heading, Keep, Predicate, Program};
 use crate::store::Transaction;
 use crate::syntax::souffle::Schema;
-use crate::syntax::tables::{Repeats, TableFile};
+use crate::syntax::tables::{Repeats, Table};
 
 impl Database {
     /// Adds the sources' clauses for good, and checks them together with those already there.
@@ -51,7 +52,10 @@ impl Database {
                 }
             }
             for snapshot in &reading.stored {
-                program.notes.extend(snapshot.notes()?);
+                let notes = snapshot.notes()?.into_iter();
+                // Headings come with their predicates.
+                (program.notes)
+                    .extend(notes.filter(|it| Heading::from_note(&it.0, &it.1).is_none()));
                 program.materialized.extend(snapshot.materialized()?);
             }
             Ok((program, reading))
@@ -77,9 +81,14 @@ impl Database {
                     .transpose()?;
             }
             let mut empty = Vec::new();
-            for table in reading.tables.iter().chain(&reading.found) {
-                if !this.load_table(transaction, table)? {
-                    empty.push(this.context.dictionary.symbol(&table.name));
+            let schema = this.schema()?;
+            for file in reading.tables.iter().chain(&reading.found) {
+                let known = headings(transaction.snapshot(), schema.as_ref(), &file.name)?;
+                let name = this.context.dictionary.symbol(&file.name);
+                match file.open(&known, this.pace()) {
+                    Ok(Some(table)) => this.load_table(transaction, name, &table)?,
+                    Ok(None) => empty.push(name),
+                    Err(error) => this.notify(Notice::Guess(file.excuse(error)?)),
                 }
             }
             for predicate in bereft {
@@ -159,7 +168,13 @@ impl Database {
         }
         for file in reading.tables.iter().chain(&reading.found) {
             // A table with no rows has no arity.
-            let width = file.open(&self.context.control)?.map(|table| table.width());
+            let width = match file.open(&reading.known(self, program, &file.name)?, self.pace()) {
+                Ok(table) => table.map(|table| table.width()),
+                Err(error) => {
+                    file.excuse(error)?;
+                    continue;
+                }
+            };
             let is_it = |it: &&Predicate| {
                 dictionary.text(it.name) == file.name && width.is_none_or(|width| width == it.arity)
             };
@@ -183,15 +198,11 @@ impl Database {
         Ok(bereft)
     }
 
-    /// False if the table has no rows, and so no arity.
-    fn load_table(&self, transaction: &mut Transaction, file: &TableFile) -> Result<bool> {
-        let control = &self.context.control;
-        let Some(table) = file.open(control)? else {
-            return Ok(false);
-        };
-        let predicate = Predicate::new(self.context.dictionary.symbol(&file.name), table.width());
+    fn load_table(&self, transaction: &mut Transaction, name: Const, table: &Table) -> Result<()> {
+        let predicate = Predicate::new(name, table.width());
         let mut loader = transaction.load_facts(predicate, &Format::ground(table.width()))?;
-        let mut reader = table.reader(control, self.options.is_parallel())?;
+        loader.remember(table.heading());
+        let mut reader = table.reader(self.pace())?;
         reader.count_repeats();
         loop {
             let dictionary = Dictionary::default();
@@ -200,10 +211,10 @@ impl Database {
                 None => break,
             }
         }
-        if let Some(guess) = reader.guess() {
+        if let Some(guess) = reader.guess(None) {
             self.notify(Notice::Guess(guess));
         }
-        loader.finish().map(|_| true)
+        loader.finish().map(drop)
     }
 }
 

@@ -3,6 +3,7 @@
 use super::cache::{Found, Loan, Ready, generalize};
 use super::goal::Attribute;
 use super::home::View;
+use super::narrow::read_tables;
 use super::{Answers, Database, Goal, Notice, Row, Value};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
@@ -89,11 +90,12 @@ impl Database {
             dictionary,
             &mut warnings,
         );
-        let rules = rules.inspect_err(|_| {
+        let mut rules = rules.inspect_err(|_| {
             warnings
                 .drain(..)
                 .for_each(|it| self.notify(Notice::Warning(it)))
         })?;
+        read_tables(&mut rules)?;
         if self.listener.is_some() {
             self.doubt_unreached(&rules, &mut warnings);
             self.doubt_repeats(&rules)?;

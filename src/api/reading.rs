@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::headings::{first_look, headings, with_names};
 use super::souffle::Wanted;
 use super::sources::Item;
 use super::{Database, Sources};
@@ -10,7 +11,7 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
 use crate::base::term::bytes_of;
 use crate::grammar;
-use crate::program::{Definitions, Predicate, Program};
+use crate::program::{Definitions, Heading, Layers, Predicate, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
 use crate::syntax::prolog;
 use crate::syntax::souffle::{Schema, read_clauses, resembles_souffle};
@@ -33,6 +34,8 @@ pub(super) struct Reading {
     pub wanted: Option<Wanted>,
     /// The predicates of the relations that it declares.
     pub declared: Vec<Predicate>,
+    /// All that is declared in that language, if it may matter to the columns of a table.
+    schema: Option<Arc<Schema>>,
 }
 
 impl Reading {
@@ -51,6 +54,7 @@ impl Reading {
             reading: Reading::default(),
             souffle: Vec::new(),
             undecided: Vec::new(),
+            later: Vec::new(),
         };
         let mut faults = Vec::new();
         for item in &sources.items {
@@ -78,10 +82,105 @@ impl Reading {
         let Reader {
             mut reading,
             souffle,
+            later,
             ..
         } = reader;
         reading.add_souffle(&souffle, database, sources, program, warnings)?;
+        reading.match_columns(later, database, program, warnings)?;
         Ok(reading)
+    }
+
+    /// What is known of the columns of a name, before any table of it is opened.
+    pub fn known(
+        &self,
+        database: &Database,
+        program: &Program,
+        name: &str,
+    ) -> Result<Vec<Heading>> {
+        headings(&self.layers(database, program), self.schema.as_ref(), name)
+    }
+
+    /// The database with all that has been read.
+    pub fn layers<'a>(&'a self, database: &'a Database, program: &'a Program) -> Layers<'a> {
+        let mut layers = database.definitions();
+        (layers.0).extend(
+            self.databases
+                .iter()
+                .map(|layer| &**layer as &dyn Definitions),
+        );
+        layers.0.push(program);
+        layers
+    }
+
+    /// Now that all the names of columns are known: reads the texts that use them, and holds facts to their types.
+    fn match_columns(
+        &mut self,
+        later: Vec<Later>,
+        database: &Database,
+        program: &mut Program,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<()> {
+        let has_tables =
+            !(self.tables.is_empty() && self.found.is_empty() && self.foreign.is_empty());
+        if !has_tables && later.is_empty() && program.is_empty() {
+            return Ok(());
+        }
+        let (notes, dictionary) = (self.notes(database, program)?, &database.context.dictionary);
+        if has_tables || !later.is_empty() {
+            self.schema = Schema::from_notes(&notes)?;
+        }
+        let mut layers = database.definitions();
+        (layers.0).extend(self.stored.iter().map(|it| it as &dyn Definitions));
+        layers.0.push(program);
+        for foreign in &self.foreign {
+            foreign.follow(|name| headings(&layers, self.schema.as_ref(), name))?;
+            layers.0.push(foreign);
+        }
+        for text in later {
+            let mut own = Program::default();
+            match text {
+                Later::Read(read) => own = read,
+                Later::Named(source) => with_names(
+                    |name| self.with_tables(database, program, name),
+                    |names| {
+                        prolog::read_program_with(&source, dictionary, names, &mut own, warnings)
+                    },
+                )?,
+            }
+            program.append(own);
+        }
+        for entry in program.entries() {
+            let name = dictionary.text(entry.predicate.name);
+            for heading in Heading::all_in(&notes, name) {
+                for facts in entry
+                    .facts
+                    .iter()
+                    .filter(|it| it.format.0.len() == heading.arity())
+                {
+                    prolog::check_types((name, &heading), &facts.format, &facts.rows, dictionary)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What is known of the columns of a name, once its tables are opened.
+    fn with_tables(
+        &self,
+        database: &Database,
+        program: &Program,
+        name: &str,
+    ) -> Result<Vec<Heading>> {
+        let mut known = self.known(database, program, name)?;
+        for file in self
+            .tables
+            .iter()
+            .chain(&self.found)
+            .filter(|it| it.name == name)
+        {
+            file.add_heading(&mut known, database.pace())?;
+        }
+        Ok(known)
     }
 }
 
@@ -95,6 +194,13 @@ struct Reader<'a> {
     souffle: Vec<Arc<Source>>,
     /// Those that are in it if there are declarations for them, each with its faults as Prolog.
     undecided: Vec<(Arc<Source>, Vec<Diagnostic>)>,
+    later: Vec<Later>,
+}
+
+/// A text that waits until all the names of columns are known: one that uses them, or one that follows such a text.
+enum Later {
+    Named(Arc<Source>),
+    Read(Program),
 }
 
 impl Reader<'_> {
@@ -103,11 +209,7 @@ impl Reader<'_> {
             Item::File(path) => self.file(path),
             Item::Text { name, text } => self.program(&Source::new(name, text)),
             Item::Table { name, path } => {
-                self.reading.tables.push(TableFile {
-                    name: name.clone(),
-                    path: path.clone(),
-                    options: self.sources.tables.clone(),
-                });
+                (self.reading.tables).push(TableFile::new(name, path, &self.sources.tables));
                 Ok(())
             }
         }
@@ -164,7 +266,12 @@ impl Reader<'_> {
         }
         // Read by itself, a text that proves not to be Prolog leaves nothing behind.
         let (mut own, mut warnings) = (Program::default(), Vec::new());
-        match prolog::read_program(source, dictionary, &mut own, &mut warnings) {
+        let (outcome, has_names) = first_look(source, dictionary, &mut own, &mut warnings);
+        match outcome {
+            _ if has_names => {
+                self.program.notes.append(&mut own.notes);
+                self.later.push(Later::Named(source.clone()));
+            }
             Err(Error::Invalid(faults))
                 if self.sources.guesses_dialect() && resembles_souffle(source) =>
             {
@@ -174,7 +281,12 @@ impl Reader<'_> {
             outcome => {
                 self.warnings.append(&mut warnings);
                 outcome?;
-                self.program.append(own);
+                if self.later.is_empty() {
+                    self.program.append(own);
+                } else {
+                    self.program.notes.append(&mut own.notes);
+                    self.later.push(Later::Read(own));
+                }
             }
         }
         Ok(())

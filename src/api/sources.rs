@@ -45,7 +45,7 @@ impl Sources {
     }
 
     /// Adds a file. A database is known by its content, and a table by the extension `.facts`,
-    /// `.csv` or `.tsv`; its name names the predicate. A `.cfg` file is a grammar in NLTK's
+    /// `.csv`, `.tsv`, `.json`, `.jsonl`, `.ndjson` or `.parquet`, with or without `.gz`; its name names the predicate. A `.cfg` file is a grammar in NLTK's
     /// notation. Anything else is a program, and `-` is one on standard input.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Sources {
         self.items.push(Item::File(path.into()));

@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use super::headings::{first_look, with_names};
 use super::souffle::in_souffle;
 use super::{Database, Row, Update};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
 use crate::base::term::{Dictionary, Rows};
 use crate::maintain::Outcome;
-use crate::program::{Atom, Clause, Format, Goal, Keep, MAX_ARITY, Predicate, Program};
+use crate::program::{
+    Atom, Clause, Definitions, Format, Goal, Heading, Keep, MAX_ARITY, Predicate, Program,
+};
 use crate::store;
 use crate::syntax::prolog::{self, Edit, Extent};
 use crate::syntax::souffle::{self, Schema, Transfer};
@@ -168,6 +171,10 @@ impl Transaction<'_> {
         let predicate = Predicate::new(dictionary.symbol(name), arity);
         let (relation, predicate) = (self.relation(predicate), self.given(predicate));
         self.attempt(|this| {
+            // They may declare its types.
+            if !this.additions.notes.is_empty() {
+                this.flush()?;
+            }
             let mut loader = this.store.load_facts(predicate, &Format::ground(arity))?;
             while rows.peek().is_some() {
                 let dictionary = Dictionary::default();
@@ -214,9 +221,14 @@ impl Transaction<'_> {
             let read = |schema: &_| souffle::read_edits(&lines, schema, dictionary, this.warnings);
             let edits = in_souffle(this.schema.as_deref(), &lines, read)?;
             this.read_prolog |= edits.is_none();
-            for edit in
-                edits.map_or_else(|| prolog::read_edits(&lines, dictionary, this.warnings), Ok)?
-            {
+            let (database, additions) = (this.database, &this.additions);
+            let as_prolog = || {
+                with_names(
+                    |name| known(database, &[additions], name),
+                    |names| prolog::read_edits(&lines, dictionary, names, this.warnings),
+                )
+            };
+            for edit in edits.map_or_else(as_prolog, Ok)? {
                 match edit {
                     Edit::Add(clause) => this.additions.add(clause),
                     Edit::Remove(clause) => _ = this.delete(&clause)?,
@@ -261,7 +273,26 @@ impl Transaction<'_> {
         } else {
             self.read_prolog = true;
             let source = Source::new("clause", with_full_stop(text));
-            prolog::read_program(&source, dictionary, &mut program, self.warnings)?;
+            let before = self.warnings.len();
+            match first_look(&source, dictionary, &mut program, self.warnings) {
+                (outcome, false) => outcome?,
+                (_, true) => {
+                    self.warnings.truncate(before);
+                    let first = std::mem::take(&mut program);
+                    with_names(
+                        |name| known(self.database, &[&self.additions, &first], name),
+                        |names| {
+                            prolog::read_program_with(
+                                &source,
+                                dictionary,
+                                names,
+                                &mut program,
+                                self.warnings,
+                            )
+                        },
+                    )?;
+                }
+            }
         }
         match program.queries.first() {
             Some(query) => {
@@ -277,6 +308,18 @@ impl Transaction<'_> {
         self.flush()?;
         for &predicate in &program.materialized {
             self.store.set_materialized(predicate, false)?;
+        }
+        for (name, heading) in program
+            .notes
+            .iter()
+            .filter_map(|it| Heading::from_note(it.0, it.1))
+        {
+            let name = self.database.context.dictionary.symbol(name);
+            let predicate = Predicate::new(name, heading.arity());
+            let stored = self.store.heading(predicate)?.unwrap_or_default();
+            if stored.names().eq(heading.names()) {
+                self.store.set_heading(predicate, None)?;
+            }
         }
         let mut declared = program
             .entries()
@@ -306,6 +349,15 @@ impl std::fmt::Debug for Transaction<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Transaction").finish_non_exhaustive()
     }
+}
+
+/// The headings of a name, with those of some programs that are not stored yet.
+fn known(database: &Database, programs: &[&Program], name: &str) -> Result<Vec<Heading>> {
+    let mut all = database.headings(name)?;
+    for program in programs {
+        (program.headings(name)?.into_iter()).for_each(|heading| heading.lay_over(&mut all));
+    }
+    Ok(all)
 }
 
 fn with_full_stop(text: &str) -> String {

@@ -1,5 +1,6 @@
 //! The groups of options that several commands share.
 
+use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -11,6 +12,7 @@ use earlog::{
 
 use crate::report::{self, Failure, Outcome};
 use crate::souffle::{DialectArgs, LibraryArgs};
+use crate::target::TargetArgs;
 use crate::{backstop, terminal};
 
 /// Each value that an option may have: its name, what it means, and its help.
@@ -39,6 +41,8 @@ const FORMATS: Choices<Format> = &[
     ("tsv", Format::Tsv, "Bare values between tabs"),
     ("csv", Format::Csv, "RFC 4180, with a header"),
     ("json", Format::Json, "One object a line"),
+    ("table", Format::Table, "Aligned for people"),
+    ("parquet", Format::Parquet, "A Parquet file"),
 ];
 
 const TYPES: Choices<ColumnType> = &[
@@ -93,7 +97,8 @@ pub struct AskArgs {
 
 impl AskArgs {
     pub fn open(&self) -> Outcome<Database> {
-        self.work.open(&self.sources.sources())
+        let options = self.sources.tables.options().on_demand(true);
+        self.work.open(&self.sources.with_tables(options))
     }
 
     /// Whether there is no goal, so that a Soufflé program's outputs are meant.
@@ -141,7 +146,7 @@ impl ParameterArgs {
 /// What to read.
 #[derive(Args)]
 pub struct SourceArgs {
-    /// Programs (.dl, .pl, or - for standard input), tables (.facts, .csv, .tsv) and databases
+    /// Programs (.dl, .pl, or - for standard input), tables (.facts, .csv, .tsv, .json, .jsonl, .parquet, .gz) and databases
     #[arg(value_name = "SOURCE")]
     pub files: Vec<PathBuf>,
     /// Take facts from the tables in this folder, each named after its predicate
@@ -162,12 +167,14 @@ impl SourceArgs {
     }
 
     pub fn sources(&self) -> Sources {
+        self.with_tables(self.tables.options())
+    }
+
+    fn with_tables(&self, options: TableOptions) -> Sources {
         if self.has_standard_input() {
             terminal::make_way_for_typing();
         }
-        let sources = self
-            .dialect
-            .apply(Sources::new().table_options(self.tables.options()));
+        let sources = self.dialect.apply(Sources::new().table_options(options));
         let sources = self.files.iter().fold(sources, Sources::file);
         let sources = self.folders.iter().fold(sources, Sources::folder);
         (self.facts.iter()).fold(sources, |sources, (name, file)| sources.table(name, file))
@@ -205,6 +212,9 @@ struct TableArgs {
     /// Add a first column that numbers the rows, so that equal rows stay apart
     #[arg(long, help_heading = "Tables")]
     row_numbers: bool,
+    /// Leave out the rows that are ill-formed or break a type, and say how many they were
+    #[arg(long, help_heading = "Tables")]
+    skip_bad_rows: bool,
 }
 
 impl TableArgs {
@@ -217,6 +227,7 @@ impl TableArgs {
             .verbatim(self.verbatim)
             .nulls(&self.null)
             .row_numbers(self.row_numbers)
+            .skip_bad_rows(self.skip_bad_rows)
     }
 }
 
@@ -308,9 +319,9 @@ impl WorkArgs {
 /// What to print of the answers.
 #[derive(Args)]
 pub struct OutputArgs {
-    /// How to print answers
-    #[arg(long, help_heading = "Output", default_value = "text", value_parser = one_of(FORMATS))]
-    format: Format,
+    /// How to print answers [default: text]
+    #[arg(long, help_heading = "Output", value_parser = one_of(FORMATS))]
+    format: Option<Format>,
     /// Print only the number of answers
     #[arg(long, help_heading = "Output")]
     pub count: bool,
@@ -336,15 +347,39 @@ pub struct OutputArgs {
 
 impl OutputArgs {
     pub fn format(&self) -> Format {
-        match self.format {
+        match self.format.unwrap_or_default() {
             Format::Csv if self.allow_formulas => Format::RawCsv,
             format => format,
         }
     }
 
+    /// Takes the format that a file's name asks for, unless one was given, and checks that it suits so many goals.
+    pub fn aim_at(&mut self, target: &TargetArgs, goals: usize) -> Outcome {
+        self.format = self.format.or(target.format());
+        let why = match self.format {
+            Some(Format::Parquet) if self.count => "--count gives a number, and no Parquet file",
+            Some(Format::Parquet) if goals > 1 => "a Parquet file holds the answers to one goal",
+            Some(Format::Parquet) if target.file().is_none() && stdout().is_terminal() => {
+                "Parquet is not for a terminal: name a file with -o"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::Usage(why.into()))
+    }
+
+    /// For a command that prints more than one goal's answers.
+    pub fn refuse_parquet(&self) -> Outcome {
+        match self.format {
+            Some(Format::Parquet) => Err(Failure::Usage(
+                "only `run` and `query` write Parquet".into(),
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// Whether an option was given that means nothing without a goal.
     pub fn needs_goal(&self) -> bool {
-        self.count || self.proofs || self.limit.is_some() || self.format != Format::Text
+        self.count || self.proofs || self.limit.is_some() || self.format() != Format::Text
     }
 
     /// Adds the limit and the order to a database's options.

@@ -19,6 +19,7 @@ mod run;
 mod serve;
 mod souffle;
 mod store;
+mod target;
 mod terminal;
 mod trace;
 mod update;

@@ -75,6 +75,7 @@ impl ParseSentences {
                 "the proofs of a sentence are its parse trees: --count gives their number";
             return Err(Failure::Usage(message.into()));
         }
+        self.output.refuse_parquet()?;
         let mut database = self.grammar.open()?;
         self.output.apply(&mut database);
         let parser = self.grammar.of(&database)?.parser(self.strategy)?;

@@ -8,7 +8,8 @@ use earlog::{Database, Format, Goal};
 use crate::args::{AskArgs, OutputArgs};
 use crate::report::{self, Outcome};
 use crate::souffle;
-use crate::terminal::{self, stdout};
+use crate::target::TargetArgs;
+use crate::terminal;
 
 /// Answer a goal, or else the sources' own queries
 #[derive(clap::Args)]
@@ -22,6 +23,8 @@ pub struct Run {
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
+    target: TargetArgs,
+    #[command(flatten)]
     _idle: souffle::IdleArgs,
 }
 
@@ -30,10 +33,11 @@ Examples:
   earlog run family.dl -q 'ancestor(ann, Who)'
   earlog run rules.dl -F facts -q 'path(X, Y)' --count
   earlog run rules.dl --facts edge=roads.csv -q 'path(rome, To)' --format csv
+  earlog run staff.parquet -q 'staff{team: dev, name: Who}' -o devs.csv
   earlog run analysis.dl -F facts -D results";
 
 impl Run {
-    pub fn execute(self) -> Outcome {
+    pub fn execute(mut self) -> Outcome {
         let mut database = self.ask.open()?;
         self.output.apply(&mut database);
         let outcome = self.run(&database);
@@ -41,27 +45,31 @@ impl Run {
         outcome
     }
 
-    fn run(&self, database: &Database) -> Outcome {
+    fn run(&mut self, database: &Database) -> Outcome {
         let unasked = self.ask.is_unasked(database);
         if (unasked || self.output_dir.is_some())
             && let Some(outputs) = database.outputs()?
         {
             souffle::write(outputs, self.output_dir.as_deref(), self.output.stats)?;
             if unasked {
-                if self.output.needs_goal() {
-                    terminal::say("note: --count, --format, --limit and --proofs apply to -q only");
+                if self.output.needs_goal() || self.target.file().is_some() {
+                    terminal::say(
+                        "note: --count, --format, --limit, --proofs and -o apply to -q only",
+                    );
                 }
                 return Ok(());
             }
         }
         let goals = self.ask.goals(database)?;
-        for goal in &goals {
-            if goals.len() > 1 {
-                echo(goal, &self.output)?;
-            }
-            answer(database, goal, &self.output)?;
-        }
-        Ok(())
+        self.output.aim_at(&self.target, goals.len())?;
+        self.target.write(|out| {
+            goals.iter().try_for_each(|goal| {
+                if goals.len() > 1 {
+                    echo(goal, &self.output, out)?;
+                }
+                answer(database, goal, &self.output, out)
+            })
+        })
     }
 }
 
@@ -73,30 +81,35 @@ pub fn profile(database: &Database, output: &OutputArgs) {
 }
 
 /// Says which goal the next answers belong to. JSON output stays JSON.
-fn echo(goal: &Goal, output: &OutputArgs) -> Outcome {
+fn echo(goal: &Goal, output: &OutputArgs, out: &mut dyn Write) -> Outcome {
     let text = goal.to_string();
     let bare = text.trim().trim_start_matches("?-").trim_start();
     let heading = format!("?- {}.", bare.strip_suffix('.').unwrap_or(bare));
     match output.format() {
         Format::Json => terminal::say(heading),
-        _ => writeln!(stdout(), "{heading}")?,
+        _ => writeln!(out, "{heading}")?,
     }
     Ok(())
 }
 
-/// Answers one goal on standard output.
-pub fn answer(database: &Database, goal: &Goal, output: &OutputArgs) -> Outcome {
+/// Answers one goal.
+pub fn answer(
+    database: &Database,
+    goal: &Goal,
+    output: &OutputArgs,
+    out: &mut dyn Write,
+) -> Outcome {
     let stats = if output.proofs {
         let (answers, stats) = database.proofs(goal)?;
-        answers.write(stdout(), output.format())?;
+        answers.write(out, output.format())?;
         stats
     } else {
         let mut prepared = database.prepare(goal)?;
         if output.count {
             let count = prepared.count(())?;
-            writeln!(stdout(), "{count}")?;
-        } else if output.limit != Some(0) {
-            prepared.run(())?.write(stdout(), output.format())?;
+            writeln!(out, "{count}")?;
+        } else if output.limit != Some(0) || output.format() == Format::Parquet {
+            prepared.run(())?.write(out, output.format())?;
         }
         prepared.stats()
     };

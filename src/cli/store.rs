@@ -4,11 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use earlog::{Database, Error, Goal, Sources, Transaction};
+use earlog::{ColumnType, Database, Error, Goal, Sources, Transaction, Value};
 
 use crate::args::{OutputArgs, ParameterArgs, SourceArgs, WorkArgs, seconds};
 use crate::report::{Failure, Outcome};
 use crate::run;
+use crate::target::TargetArgs;
 use crate::terminal::{grouped, remark, stdout};
 
 /// A database that is about to be changed.
@@ -99,18 +100,18 @@ pub struct Query {
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
+    target: TargetArgs,
+    #[command(flatten)]
     work: WorkArgs,
 }
 
 impl Query {
-    pub fn execute(self) -> Outcome {
+    pub fn execute(mut self) -> Outcome {
+        self.output.aim_at(&self.target, 1)?;
         let mut database = self.work.open(&Sources::new().file(self.database))?;
         self.output.apply(&mut database);
-        let outcome = run::answer(
-            &database,
-            &self.parameters.apply(Goal::new(self.goal)),
-            &self.output,
-        );
+        let goal = self.parameters.apply(Goal::new(self.goal));
+        let outcome = (self.target).write(|out| run::answer(&database, &goal, &self.output, out));
         run::profile(&database, &self.output);
         outcome
     }
@@ -138,7 +139,7 @@ fn refuse_file_names(clauses: &[String]) -> Outcome {
         let extension = Path::new(text).extension().and_then(|it| it.to_str());
         matches!(
             extension,
-            Some("dl" | "pl" | "facts" | "csv" | "tsv" | "cfg")
+            Some("dl" | "pl" | "facts" | "csv" | "tsv" | "cfg" | "jsonl" | "ndjson" | "parquet")
         ) || extension.is_some_and(|it| !it.is_empty()) && Path::new(text).is_file()
     };
     clauses.iter().find(is_file).map_or(Ok(()), |file| {
@@ -283,13 +284,21 @@ pub struct Info {
 impl Info {
     pub fn execute(self) -> Outcome {
         let info = Database::open(self.database)?.info()?;
-        let mut rows = vec![["predicate", "facts", "rules", "materialized"].map(String::from)];
+        let is_named = info.predicates.iter().any(|it| !it.columns.is_empty());
+        let columns = if is_named { "columns" } else { "" };
+        let mut rows =
+            vec![["predicate", "facts", "rules", "materialized", columns].map(String::from)];
+        let column = |(name, declared): &(String, ColumnType)| match declared {
+            ColumnType::Auto => Value::Symbol(name).to_string(),
+            _ => format!("{}: {}", Value::Symbol(name), declared.name()),
+        };
         rows.extend(info.predicates.iter().map(|predicate| {
             [
                 format!("{}/{}", predicate.name.escape_debug(), predicate.arity),
                 grouped(predicate.facts),
                 grouped(predicate.rules),
                 predicate.answers.map_or("-".into(), grouped),
+                Vec::from_iter(predicate.columns.iter().map(column)).join(", "),
             ]
         }));
         // One long name should not push all the numbers off the screen.
@@ -302,8 +311,9 @@ impl Info {
         let [a, b, c, d] = [0, 1, 2, 3].map(width);
         let mut out = std::io::BufWriter::new(stdout());
         writeln!(out, "format version {}", info.format_version)?;
-        for [name, facts, rules, answers] in &rows {
-            writeln!(out, "{name:a$}  {facts:>b$}  {rules:>c$}  {answers:>d$}")?;
+        for [name, facts, rules, answers, columns] in &rows {
+            let line = format!("{name:a$}  {facts:>b$}  {rules:>c$}  {answers:>d$}  {columns}");
+            writeln!(out, "{}", line.trim_end())?;
         }
         Ok(out.flush()?)
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::builtin::UserFunction;
-use super::{Clause, FactTable, GrammarRule, Predicate};
+use super::{Clause, FactTable, GrammarRule, Heading, Predicate};
 use crate::base::error::Result;
 
 /// Anything that defines predicates: a program in memory, a database, or one laid over another.
@@ -39,6 +39,11 @@ pub(crate) trait Definitions {
     /// Whether those answers were stored by the first release.
     fn is_of_version_1(&self) -> Result<bool> {
         Ok(false)
+    }
+
+    /// What is known of the columns of the predicates of a name: at most one heading for each arity.
+    fn headings(&self, _name: &str) -> Result<Vec<Heading>> {
+        Ok(Vec::new())
     }
 
     /// See [`Program::notes`](super::Program::notes).

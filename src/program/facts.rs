@@ -107,6 +107,16 @@ pub(crate) trait FactTable: Send + Sync {
         None
     }
 
+    /// True only if no tuple repeats.
+    fn is_distinct(&self) -> bool {
+        false
+    }
+
+    /// The table as one that can be read in part, if it still lies in a file.
+    fn unread(&self) -> Option<&dyn Unread> {
+        None
+    }
+
     /// If nobody was told whether its rows repeat: its name, and the way to keep them apart.
     fn may_repeat_rows(&self) -> Option<(String, &'static str)> {
         None
@@ -116,6 +126,21 @@ pub(crate) trait FactTable: Send + Sync {
     fn has_index(&self, _columns: &[usize]) -> bool {
         false
     }
+}
+
+/// Ground facts that wait to hear which of their columns matter.
+pub(crate) trait Unread {
+    /// The facts in memory, with at least the `needed` columns. If it `counts`, distinct facts stay distinct.
+    fn narrow(&self, needed: &[bool], counts: bool) -> Result<Narrowed>;
+}
+
+#[derive(Clone)]
+pub(crate) struct Narrowed {
+    /// Those that it has, ascending.
+    pub columns: Vec<usize>,
+    /// Whether one more column follows them, which stands for all the others: it differs for any two facts.
+    pub is_numbered: bool,
+    pub facts: Arc<dyn FactTable>,
 }
 
 impl dyn FactTable {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Definition, Definitions, GrammarRule, Keep, Predicate};
+use super::{Definition, Definitions, GrammarRule, Heading, Keep, Predicate};
 use crate::base::error::Result;
 
 /// A predicate has the clauses of all the layers. The last to say which facts it keeps decides.
@@ -35,6 +35,14 @@ impl Definitions for Layers<'_> {
             notes.append(&mut layer.notes()?);
         }
         Ok(notes)
+    }
+
+    fn headings(&self, name: &str) -> Result<Vec<Heading>> {
+        let mut all = Vec::new();
+        for layer in &self.0 {
+            (layer.headings(name)?.into_iter()).for_each(|heading| heading.lay_over(&mut all));
+        }
+        Ok(all)
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

@@ -7,6 +7,7 @@ mod edit;
 mod facts;
 mod functions;
 mod grammar;
+mod heading;
 mod layers;
 mod limits;
 
@@ -17,9 +18,11 @@ use ahash::AHashMap;
 
 pub(crate) use clause::{Atom, Clause, Expanded, Fold, Goal, Predicate, Query, UNLESS};
 pub(crate) use definition::{Declared, Definition, Definitions, Extreme, Keep, Overlay};
-pub(crate) use facts::{FactTable, Format, ResidentFacts, Slot};
+pub(crate) use facts::{FactTable, Format, Narrowed, ResidentFacts, Slot, Unread};
 pub(crate) use functions::Functions;
 pub(crate) use grammar::{GrammarRule, Phrase};
+pub use heading::ColumnType;
+pub(crate) use heading::{Field, Heading, MISSING, NULL, ReadAs};
 pub(crate) use layers::Layers;
 pub(crate) use limits::{MAX_ARITY, MAX_LITERALS, MAX_NESTING};
 
@@ -82,6 +85,15 @@ impl Program {
         }
     }
 
+    /// Lays a heading over what the program has said of those columns.
+    pub fn add_heading(&mut self, name: &str, heading: Heading) {
+        let note = Heading::note_name(name, heading.arity());
+        let text = self.notes.get(&note);
+        let earlier = text.and_then(|text| Some(Heading::from_note(&note, text)?.1));
+        let text = heading.or(&earlier.unwrap_or_default()).note_text();
+        self.notes.insert(note, text);
+    }
+
     /// Adds ground facts, taking their arity from the rows' width.
     pub fn add_rows(&mut self, name: Const, rows: Rows) {
         let predicate = Predicate::new(name, rows.width());
@@ -132,6 +144,10 @@ impl Definitions for Program {
 
     fn notes(&self) -> Result<BTreeMap<String, String>> {
         Ok(self.notes.clone())
+    }
+
+    fn headings(&self, name: &str) -> Result<Vec<Heading>> {
+        Ok(Heading::all_in(&self.notes, name))
     }
 
     fn predicates(&self) -> Result<Vec<Predicate>> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Snapshot;
 use crate::base::error::Result;
 use crate::base::term::Dictionary;
-use crate::program::{Definitions, FactTable, Keep, Predicate};
+use crate::program::{Definitions, FactTable, Heading, Keep, Predicate};
 use crate::syntax::prolog::{self, Writer};
 
 impl Snapshot {
@@ -20,12 +20,20 @@ impl Snapshot {
         let is_wanted = |predicate: &Predicate| only.is_none_or(|only| only.contains(predicate));
         let dictionary = self.dictionary();
         for (name, text) in self.notes()?.into_iter().filter(|_| only.is_none()) {
-            emit(&prolog::note_text(&name, &text))?;
+            if Heading::from_note(&name, &text).is_none() {
+                emit(&prolog::note_text(&name, &text))?;
+            }
         }
         let grammar = self.grammar()?;
         for predicate in self.predicates()?.into_iter().filter(is_wanted) {
             let definition = self.definition(predicate)?.unwrap_or_default();
-            let bare = definition.rules.is_empty() && definition.facts.is_empty();
+            let headings = self.headings(dictionary.text(predicate.name))?;
+            let own = headings.iter().filter(|it| it.arity() == predicate.arity);
+            let lines = own.flat_map(|it| prolog::heading_texts(dictionary, predicate, it));
+            let lines = Vec::from_iter(lines);
+            lines.iter().try_for_each(|line| emit(line))?;
+            let bare =
+                definition.rules.is_empty() && definition.facts.is_empty() && lines.is_empty();
             if bare || definition.keep != Keep::All {
                 let mut line = String::new();
                 prolog::write_declaration(&mut line, dictionary, predicate, &definition.keep);

@@ -1,8 +1,8 @@
 //! Any SQLite file as a source of facts: each table and view is a predicate, read in place.
 
-use std::fmt::Write;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use ahash::AHashMap;
 use memchr::memmem;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Statement};
@@ -10,9 +10,9 @@ use rusqlite::{Connection, Statement};
 use super::mathematics;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::sqlite::{Fault, Link, Outcome};
-use crate::base::term::{Const, Dictionary, Rows, Sink, Value};
+use crate::base::term::{Const, Dictionary, Rows, Sink, Value, write_hex};
 use crate::engine::Context;
-use crate::program::{Definition, Definitions, FactTable, Format, MAX_ARITY, Predicate};
+use crate::program::{Definition, Definitions, FactTable, Format, Heading, MAX_ARITY, Predicate};
 
 /// The rows in a batch.
 const BATCH: usize = 1 << 13;
@@ -32,6 +32,8 @@ const NO_SHADOW: &str = "name NOT IN (SELECT name FROM pragma_table_list WHERE t
 pub(crate) struct Foreign {
     link: Arc<Link>,
     dictionary: Arc<Dictionary>,
+    /// What other sources say of the columns of its tables.
+    known: Arc<OnceLock<AHashMap<String, Vec<Heading>>>>,
 }
 
 #[derive(Clone)]
@@ -39,6 +41,8 @@ struct ForeignTable {
     file: Foreign,
     /// Quoted.
     name: String,
+    /// The argument that each of its columns gives.
+    places: Vec<usize>,
     format: Format,
     size: u64,
 }
@@ -49,7 +53,32 @@ impl Foreign {
         Ok(Foreign {
             link: Arc::new(link),
             dictionary: Arc::clone(&context.dictionary),
+            known: Arc::default(),
         })
+    }
+
+    /// Has its tables' columns come in the order in which other sources name them.
+    pub fn follow(&self, known: impl Fn(&str) -> Result<Vec<Heading>>) -> Result<()> {
+        let names: Vec<Vec<u8>> = self.run(|connection| {
+            let mut select = connection.prepare(TABLES)?;
+            let names = select.query_map([], |row| Ok(row.get_ref(0)?.as_bytes()?.to_vec()))?;
+            Ok(names.collect::<Result<_, _>>()?)
+        })?;
+        let names = names.into_iter().flat_map(String::from_utf8);
+        let known = names.map(|name| known(&name).map(|headings| (name, headings)));
+        _ = self.known.set(known.collect::<Result<_>>()?);
+        Ok(())
+    }
+
+    /// The known heading of a table's predicate, and the place there of each of the table's columns.
+    fn known_as(&self, name: &str, own: &Heading) -> Option<(Heading, Vec<usize>)> {
+        let mut known = self.known.get()?.get(name)?.iter();
+        let known = known.find(|it| it.is_named() && it.arity() == own.arity())?;
+        let places = own.places_in(known);
+        Some((
+            known.clone(),
+            places.unwrap_or_else(|| (0..own.arity()).collect()),
+        ))
     }
 
     /// Lets the application write again. The next look sees the file as it is then.
@@ -110,6 +139,8 @@ impl Definitions for Foreign {
             let Some(is_view) = select.query_map([name], |row| row.get(1))?.next() else {
                 return Ok(None);
             };
+            let own = heading(connection, name).ok();
+            let known = own.and_then(|own| self.known_as(name, &own));
             let (name, is_view): (_, bool) = (quote(name), is_view?);
             let width = width(connection, &name);
             let width =
@@ -124,6 +155,7 @@ impl Definitions for Foreign {
                 } else {
                     size(connection, &name)?
                 } as u64,
+                places: known.map_or_else(|| (0..width).collect(), |known| known.1),
                 format: Format::ground(width),
                 name,
             };
@@ -131,6 +163,18 @@ impl Definitions for Foreign {
                 facts: vec![Arc::new(table)],
                 ..Definition::default()
             }))
+        })
+    }
+
+    fn headings(&self, name: &str) -> Result<Vec<Heading>> {
+        self.run(|connection| {
+            let is_table = connection
+                .prepare_cached(&format!("{TABLES} AND name = ?"))?
+                .exists([name])?;
+            let own = is_table.then(|| heading(connection, name).ok()).flatten();
+            Ok(Vec::from_iter(own.map(|own| {
+                self.known_as(name, &own).map_or(own, |it| it.0)
+            })))
         })
     }
 
@@ -150,6 +194,15 @@ fn width(connection: &Connection, table: &str) -> rusqlite::Result<usize> {
         .column_count())
 }
 
+fn heading(connection: &Connection, table: &str) -> rusqlite::Result<Heading> {
+    let sql = "SELECT name FROM pragma_table_xinfo(?) WHERE hidden != 1";
+    let mut select = connection.prepare_cached(sql)?;
+    let names = select.query_map([table], |row| {
+        Ok(String::from_utf8_lossy(row.get_ref(0)?.as_bytes()?).into_owned())
+    })?;
+    Ok(Heading::with_names(names.collect::<Result<Vec<_>, _>>()?))
+}
+
 fn size(connection: &Connection, table: &str) -> Outcome<i64> {
     let number = |sql: String| connection.query_row(&sql, [], |row| row.get::<_, i64>(0));
     let sql = format!("SELECT count(*) FROM (SELECT 1 FROM {table} LIMIT {COUNTED})");
@@ -166,7 +219,7 @@ impl ForeignTable {
     /// make it match more than was asked for, but never less. Columns go by number, since their names
     /// need not be UTF-8.
     fn search(&self, column: usize) -> String {
-        let names = Vec::from_iter((0..self.format.width()).map(|at| format!("c{at}"))).join(", ");
+        let names = Vec::from_iter(self.places.iter().map(|at| format!("c{at}"))).join(", ");
         let table = &self.name;
         format!(
             "WITH sqlite_rows({names}) AS (SELECT * FROM {table}) SELECT * FROM sqlite_rows WHERE c{column} IS ?"
@@ -208,12 +261,12 @@ impl ForeignTable {
     /// Adds a statement's rows to a batch, handing it over whenever it is full.
     fn read(&self, select: &mut Statement, batch: &mut Rows, sink: Sink) -> Outcome<()> {
         let mut rows = select.raw_query();
-        let mut tuple = Vec::new();
+        let mut tuple = vec![Const::NIL; batch.width()];
         while let Some(row) = rows.next()? {
-            for column in 0..batch.width() {
-                tuple.push(constant(&self.file.dictionary, row.get_ref(column)?));
+            for (column, &place) in self.places.iter().enumerate() {
+                tuple[place] = constant(&self.file.dictionary, row.get_ref(column)?);
             }
-            batch.push(tuple.drain(..));
+            batch.push(tuple.iter().copied());
             if batch.len() == BATCH {
                 sink(batch)?;
                 batch.clear();
@@ -293,9 +346,9 @@ fn constant(dictionary: &Dictionary, value: ValueRef) -> Const {
         ValueRef::Real(x) => dictionary.intern(Value::Float(x)),
         ValueRef::Text(bytes) if let Ok(text) = str::from_utf8(bytes) => dictionary.symbol(text),
         ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
-            let mut text = String::from("x'");
-            bytes.iter().for_each(|byte| _ = write!(text, "{byte:02x}"));
-            dictionary.symbol(&(text + "'"))
+            let mut text = String::new();
+            _ = write_hex(&mut text, bytes);
+            dictionary.symbol(&text)
         }
     }
 }

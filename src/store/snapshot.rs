@@ -20,7 +20,7 @@ use crate::base::sqlite::{Link, Outcome};
 use crate::base::term::{Dictionary, Rows};
 use crate::engine::Context;
 use crate::program::builtin::Library;
-use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Predicate};
+use crate::program::{Clause, Definition, Definitions, FactTable, GrammarRule, Heading, Predicate};
 
 /// A database as it was when it was opened, whatever other connections do later. The moment lasts
 /// until the last clone, and the last table that came from one, is dropped.
@@ -302,6 +302,17 @@ impl Definitions for Snapshot {
             let notes = select.query_map([], |row| row.try_into())?;
             Ok(notes.collect::<rusqlite::Result<_>>()?)
         })
+    }
+
+    fn headings(&self, name: &str) -> Result<Vec<Heading>> {
+        let notes = self.link().run(|connection| {
+            // The prefix goes on with digits, which come just before the colon.
+            let sql = "SELECT name, text FROM notes WHERE name BETWEEN ?1 AND ?1 || ':'";
+            let mut select = connection.prepare_cached(sql)?;
+            let notes = select.query_map([Heading::note_prefix(name)], |row| row.try_into())?;
+            Ok(notes.collect::<rusqlite::Result<_>>()?)
+        })?;
+        Ok(Heading::all_in(&notes, name))
     }
 
     fn definition(&self, predicate: Predicate) -> Result<Option<Definition>> {

@@ -9,5 +9,6 @@ mod pages;
 mod plans;
 mod shell;
 mod storage;
+mod tables;
 mod texts;
 mod workflow;

@@ -7,15 +7,17 @@ use std::sync::Arc;
 use ahash::{AHashMap, AHashSet};
 
 use super::locate;
+use crate::api::headings::declared_in;
 use crate::api::{Database, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::term::{Const, Rows, Value};
+use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::engine::Context;
-use crate::program::{Definition, Definitions, Predicate, ResidentFacts};
+use crate::program::{ColumnType, Definition, Definitions, Heading, Predicate, ResidentFacts};
 use crate::store::exchange;
+use crate::syntax::prolog::constant_text;
 use crate::syntax::souffle::{CellKind, Medium, Schema, Transfer};
 use crate::syntax::tables::{
-    Column, ColumnType, Encoding, Input, Layout, Punctuation, Table, TableFile,
+    Column, Encoding, Input, Kind, Layout, Pace, Punctuation, Table, TableFile,
 };
 
 pub(super) struct Inputs {
@@ -30,6 +32,8 @@ pub(super) struct Inputs {
 struct File {
     transfer: Arc<Transfer>,
     path: PathBuf,
+    /// If it is JSON or Parquet: how to read it, and its relation's heading.
+    typed: Option<(TableFile, Heading)>,
     facts: OnceCell<Arc<ResidentFacts>>,
 }
 
@@ -57,6 +61,7 @@ impl Inputs {
         self.files.push(File {
             transfer: Arc::new(transfer),
             path,
+            typed: None,
             facts: OnceCell::new(),
         });
     }
@@ -114,21 +119,24 @@ impl Inputs {
             let Some(transfer) = Transfer::input(schema, &table.name) else {
                 return true;
             };
+            if table.is_typed() {
+                self.add(transfer, table.path.clone());
+                let typed = declared_in(schema, &table.name).map(|it| (table.clone(), it));
+                self.files
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|file| file.typed = typed.clone());
+                return false;
+            }
             let types = transfer.kinds().map(|kind| match kind {
                 CellKind::Symbol => Some(ColumnType::Symbol),
                 CellKind::Integer => Some(ColumnType::Int),
                 CellKind::Float | CellKind::Nested => None,
             });
-            let is_saved = TableFile::at(&table.path, &table.options).is_some()
-                && table
-                    .path
-                    .extension()
-                    .is_some_and(|extension| extension != "facts");
+            let kind = Kind::by_name(&table.path);
+            let is_saved = matches!(kind, Some(Kind::Saved(_)));
             let Some(types) = types.collect::<Option<Vec<_>>>().filter(|_| is_saved) else {
-                let is_csv = table
-                    .path
-                    .extension()
-                    .is_some_and(|extension| extension == "csv");
+                let is_csv = kind == Some(Kind::Saved(','));
                 let delimiter = if is_csv { "," } else { "\t" }.into();
                 let headers = table.options.header == Some(true);
                 self.add(
@@ -188,10 +196,20 @@ impl Inputs {
         }
     }
 
-    fn read(&self, File { transfer, path, .. }: &File) -> Result<Rows> {
+    fn read(
+        &self,
+        File {
+            transfer,
+            path,
+            typed,
+            ..
+        }: &File,
+    ) -> Result<Rows> {
         let (dictionary, mut rows) = (&self.context.dictionary, Rows::new(transfer.columns.len()));
         if transfer.is_optional && !is_there(path) {
             return Ok(rows);
+        } else if let Some((file, heading)) = typed {
+            return self.read_typed(transfer, file, heading.clone());
         } else if transfer.medium == Medium::Sqlite && is_there(path) {
             exchange::read_table(
                 path,
@@ -227,6 +245,55 @@ impl Inputs {
         }
     }
 
+    fn pace(&self) -> Pace<'_> {
+        Pace {
+            control: &self.context.control,
+            parallel: self.parallel,
+        }
+    }
+
+    /// Each value is read from its text, as a cell of its attribute is.
+    fn read_typed(
+        &self,
+        transfer: &Transfer,
+        file: &TableFile,
+        mut heading: Heading,
+    ) -> Result<Rows> {
+        (heading.fields.iter_mut()).for_each(|field| field.declared = ColumnType::Symbol);
+        let (mut rows, name) = (Rows::new(heading.arity()), file.path.display());
+        let Some(table) = file.open(&[heading], self.pace())? else {
+            return Ok(rows);
+        };
+        if table.width() != rows.width() {
+            let (found, relation, wanted) = (table.width(), transfer.name(), rows.width());
+            let message = format!("{name}: it has {found} columns, but `{relation}` has {wanted}");
+            return Err(Diagnostic::new(message).into());
+        }
+        let (mut reader, mut scratch) = (table.reader(self.pace())?, Dictionary::default());
+        while let Some(batch) = reader.batch(&scratch)? {
+            for row in batch.iter() {
+                let cells = row
+                    .iter()
+                    .enumerate()
+                    .map(|(at, &id)| match scratch.value(id) {
+                        Value::Symbol(text) => {
+                            transfer.read_cell(at, text, &self.context.dictionary)
+                        }
+                        _ => transfer.read_cell(
+                            at,
+                            &constant_text(&scratch, id),
+                            &self.context.dictionary,
+                        ),
+                    });
+                let fault = |why| Diagnostic::new(format!("{name}: row {}: {why}", rows.len() + 1));
+                let cells = cells.collect::<Result<Vec<_>, _>>().map_err(fault)?;
+                rows.push(cells);
+            }
+            scratch = Dictionary::default();
+        }
+        Ok(rows)
+    }
+
     fn read_delimited(&self, transfer: &Arc<Transfer>, input: &Input) -> Result<Rows> {
         let (dictionary, width) = (&self.context.dictionary, transfer.columns.len());
         let cells = |punctuation, columns| -> Result<Rows, Error> {
@@ -241,7 +308,7 @@ impl Inputs {
                 ..Layout::new(punctuation, columns)
             };
             Table::declared(input.clone(), layout)
-                .reader(&self.context.control, self.parallel)?
+                .reader(self.pace())?
                 .rest(dictionary)
         };
         let mut rows = Rows::new(width);

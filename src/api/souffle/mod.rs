@@ -12,6 +12,7 @@ pub use output::{Destination, Output};
 pub use outputs::Outputs;
 pub(super) use outputs::Wanted;
 
+use super::headings::with_names;
 use super::reading::Reading;
 use super::{Database, Sources};
 use crate::base::error::{Diagnostic, Result};
@@ -121,14 +122,7 @@ impl Reading {
         database: &Database,
         program: &Program,
     ) -> Result<BTreeMap<String, String>> {
-        let mut layers = database.definitions();
-        layers.0.extend(
-            self.databases
-                .iter()
-                .map(|layer| &**layer as &dyn Definitions),
-        );
-        layers.0.push(program);
-        layers.notes()
+        self.layers(database, program).notes()
     }
 
     /// Reads the `texts` that are in Soufflé's language as one program. Then has the tables of
@@ -240,7 +234,10 @@ impl Database {
         };
         match in_souffle(self.schema()?.as_deref(), source, read)? {
             Some(query) => Ok(query),
-            None => prolog::read_prepared(source, dictionary, parameters),
+            None => with_names(
+                |name| self.headings(name),
+                |names| prolog::read_prepared(source, dictionary, names, parameters),
+            ),
         }
     }
 }
@@ -256,7 +253,7 @@ pub(super) fn in_souffle<T>(
         return Ok(None);
     };
     match read(schema) {
-        Err(_) if !schema.is_meant_by(source) => Ok(None),
+        Err(_) if !schema.is_meant_by(source) || prolog::has_names(source.text()) => Ok(None),
         outcome => outcome.map(Some),
     }
 }

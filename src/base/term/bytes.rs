@@ -4,11 +4,21 @@
 //! private use. So does each byte of such a code point, which makes the mapping one to one.
 
 use std::borrow::Cow;
+use std::fmt::{self, Write};
 
 /// The code point that would stand for the byte 0.
 const BASE: u32 = 0x10_FF00;
 /// The first byte of every stand-in.
 const LEAD: u8 = 0xF4;
+
+/// The symbol for binary data in a table, which is how SQL writes it: `x'00ff'`.
+pub(crate) fn write_hex(out: &mut String, bytes: &[u8]) -> fmt::Result {
+    out.push_str("x'");
+    bytes
+        .iter()
+        .try_for_each(|byte| write!(out, "{byte:02x}"))?;
+    out.write_str("'")
+}
 
 fn stray_byte(c: char) -> Option<u8> {
     (u32::from(c) >= BASE + 0x80).then_some(c as u8)

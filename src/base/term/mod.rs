@@ -14,7 +14,7 @@ mod ordinals;
 mod rows;
 mod tree;
 
-pub(crate) use bytes::{bytes_of, text_of_bytes};
+pub(crate) use bytes::{bytes_of, text_of_bytes, write_hex};
 pub(crate) use constant::Const;
 pub(crate) use dictionary::{Dictionary, Interner, Value};
 pub(crate) use open::{Tuple, instantiate, matches, normalize, substitute, variable};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use earlog::{Extent, Value};
+use earlog::{Database, Extent, Value};
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::highlight::Highlighter;
@@ -31,6 +31,7 @@ impl Editor {
         lines.set_helper(Some(Words {
             commands: first_words.filter(|word| word.starts_with('.')).collect(),
             predicates: Vec::new(),
+            columns: Vec::new(),
         }));
         let history = std::env::var_os("EARLOG_HISTORY").map(PathBuf::from);
         let history = history.or_else(|| Some(std::env::home_dir()?.join(".earlog_history")));
@@ -39,8 +40,23 @@ impl Editor {
         Ok(Editor { lines, history })
     }
 
-    /// Sets the predicates whose names are completed.
-    pub fn complete(&mut self, predicates: Vec<(&str, usize)>) {
+    /// Has the names of this database's predicates completed, and those of their columns.
+    pub fn complete(&mut self, database: &Database) {
+        let predicates = database.predicates().unwrap_or_default();
+        let columns = predicates.iter().flat_map(|&(name, arity)| {
+            let columns = database
+                .columns(name, arity)
+                .ok()
+                .flatten()
+                .into_iter()
+                .flatten();
+            columns.map(move |it| {
+                (
+                    Value::Symbol(name).to_string(),
+                    format!("{}: ", Value::Symbol(&it)),
+                )
+            })
+        });
         let opening = |(name, arity)| {
             format!(
                 "{}{}",
@@ -49,6 +65,7 @@ impl Editor {
             )
         };
         if let Some(words) = self.lines.helper_mut() {
+            words.columns = columns.collect();
             words.predicates = predicates.into_iter().map(opening).collect();
             words.predicates.dedup();
         }
@@ -75,6 +92,41 @@ impl From<ReadlineError> for Failure {
 struct Words {
     commands: Vec<&'static str>,
     predicates: Vec<String>,
+    /// Each with its predicate.
+    columns: Vec<(String, String)>,
+}
+
+impl Words {
+    /// Where the name of a column starts, if one is being typed, and those that it could be.
+    fn columns(&self, typed: &str) -> Option<(usize, Vec<String>)> {
+        // Each open bracket, and where its last member starts.
+        let (mut open, mut quote) = (Vec::new(), None);
+        for (at, c) in typed.char_indices() {
+            match c {
+                _ if quote.is_some() => _ = quote.take_if(|quote| *quote == c),
+                '\'' | '"' => quote = Some(c),
+                '(' | '[' | '{' => open.push((at, at + 1)),
+                ')' | ']' | '}' => _ = open.pop(),
+                ',' if let Some(last) = open.last_mut() => last.1 = at + 1,
+                _ => {}
+            }
+        }
+        let (brace, member) = open.pop().filter(|it| typed[it.0..].starts_with('{'))?;
+        let key = typed[member..].trim_start();
+        let is_meant = |name: &str| {
+            let before = typed[..brace].strip_suffix(name);
+            before.is_some_and(|it| !it.ends_with(|c: char| c.is_alphanumeric() || c == '_'))
+        };
+        let mut own = self.columns.iter().filter(|it| is_meant(&it.0)).peekable();
+        own.peek().filter(|_| !key.contains(':'))?;
+        let fits = |it: &&String| {
+            it.starts_with(key) || it.strip_prefix('\'').is_some_and(|it| it.starts_with(key))
+        };
+        Some((
+            typed.len() - key.len(),
+            own.map(|it| &it.1).filter(fits).cloned().collect(),
+        ))
+    }
 }
 
 impl Completer for Words {
@@ -93,6 +145,9 @@ impl Completer for Words {
             .filter(|command| command.starts_with(typed));
         if typed.starts_with('.') && !typed.contains(' ') {
             return Ok((0, commands.map(|command| format!("{command} ")).collect()));
+        }
+        if let Some(columns) = self.columns(typed) {
+            return Ok(columns);
         }
         let start = typed
             .trim_end_matches(|c: char| c.is_alphanumeric() || "_'".contains(c))
@@ -126,3 +181,30 @@ impl Hinter for Words {
 impl Highlighter for Words {}
 
 impl Helper for Words {}
+
+#[test]
+fn columns_are_completed_where_a_key_can_stand() {
+    let columns = [
+        ("staff", "name: "),
+        ("staff", "'Net pay': "),
+        ("ff", "no: "),
+    ];
+    let words = Words {
+        commands: Vec::new(),
+        predicates: Vec::new(),
+        columns: columns
+            .map(|(name, column)| (name.into(), column.into()))
+            .into(),
+    };
+    assert_eq!(
+        words.columns("?- staff{n"),
+        Some((9, vec!["name: ".into()]))
+    );
+    assert_eq!(
+        words.columns("staff{name: f(',}'), N"),
+        Some((21, vec!["'Net pay': ".into()]))
+    );
+    for typed in ["staff{name: n", "staff{name: f(a, n", "staff(n", "a --> {n"] {
+        assert_eq!(words.columns(typed), None, "{typed}");
+    }
+}

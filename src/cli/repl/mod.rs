@@ -45,7 +45,7 @@ edge(a, b).           Add a fact, a rule or a directive; it may take several lin
 .load FILE            Add a source
 .undo                 Take back the last change
 .begin                Start a transaction, which .commit keeps and .rollback takes back
-.predicates           List the predicates; Tab completes their names
+.predicates           List the predicates; Tab completes their names and columns
 .timer on|off         Say how long each statement takes
 .help                 Show this
 .quit                 Leave, as Ctrl-D does; Ctrl-C stops only the statement";
@@ -57,6 +57,7 @@ const ON_TERMS: [&str; 3] = ["explain", "count", "retract"];
 
 impl Repl {
     pub fn execute(mut self) -> Outcome {
+        self.output.refuse_parquet()?;
         let kept = self.sources.files.first().and_then(|path| keeper(path));
         if kept.is_some() {
             self.sources.files.remove(0);
@@ -93,7 +94,10 @@ fn keeper(path: &Path) -> Option<Database> {
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     match extension.to_str() {
         _ if path == "-" || path.exists() && !path.is_file() => None,
-        Some("dl" | "pl" | "cfg" | "facts" | "csv" | "tsv") => Database::open(path).ok(),
+        Some(
+            "dl" | "pl" | "cfg" | "facts" | "csv" | "tsv" | "json" | "jsonl" | "ndjson" | "parquet"
+            | "gz",
+        ) => Database::open(path).ok(),
         _ => Database::create(path).ok(),
     }
 }
@@ -127,7 +131,7 @@ impl Shell {
         while !self.done {
             terminal::survive_interrupts();
             report::forget_warnings();
-            editor.complete(self.database.predicates().unwrap_or_default());
+            editor.complete(&self.database);
             let Some(lines) = editor.read()? else { break };
             self.take(&(lines + "\n"))?;
             self.add_clauses()?;
@@ -295,7 +299,7 @@ impl Shell {
         let (database, goal) = (&mut self.database, Goal::new(argument));
         match (name, argument) {
             ("?-", _) => {
-                let outcome = answer(database, &goal, &self.output);
+                let outcome = answer(database, &goal, &self.output, &mut stdout());
                 profile(database, &self.output);
                 outcome?;
             }

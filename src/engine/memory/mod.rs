@@ -199,7 +199,7 @@ impl Chart for MemoryChart {
         if let [facts] = facts
             && facts.resident().is_some()
         {
-            table.adopt(facts.clone(), true);
+            table.adopt(facts.clone(), !facts.is_distinct());
             return Ok(());
         }
         let mut rows = Rows::new(table.layout.width);

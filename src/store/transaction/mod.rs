@@ -1,6 +1,7 @@
 //! Changing a database: all at once, or not at all.
 
 mod answers;
+mod headings;
 mod removal;
 mod units;
 
@@ -22,7 +23,7 @@ use super::tuples::{Tuples, define_facts_view};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::sqlite::Fault;
 use crate::engine::Context;
-use crate::program::{Clause, Definitions, Functions, Keep, Layers, Predicate, Program};
+use crate::program::{Clause, Definitions, Functions, Heading, Keep, Layers, Predicate, Program};
 use crate::rules::lower;
 
 /// The sole writer of a database. Make the changes, [`settle`](Transaction::settle), bring stored
@@ -123,6 +124,15 @@ impl Transaction {
 
     /// Adds a program's clauses, declarations and notes.
     pub fn add_program(&mut self, program: &Program) -> Result<()> {
+        for (note, text) in &program.notes {
+            match Heading::from_note(note, text) {
+                Some((name, heading)) => {
+                    let name = self.snapshot.dictionary().symbol(name);
+                    self.declare_heading(Predicate::new(name, heading.arity()), heading)?;
+                }
+                None => self.set_note(note, Some(text))?,
+            }
+        }
         let mut rules = Vec::new();
         for entry in program.entries() {
             self.declare(entry.predicate, &entry.keep)?;
@@ -141,7 +151,7 @@ impl Transaction {
         for rule in rules {
             self.add_rule(rule)?;
         }
-        (program.notes.iter()).try_for_each(|(name, text)| self.set_note(name, Some(text)))
+        Ok(())
     }
 
     /// With `None`, removes the note.
@@ -169,6 +179,9 @@ impl Transaction {
         for predicate in source.predicates()? {
             let definition = source.definition(predicate)?.unwrap_or_default();
             self.declare(predicate, &definition.keep)?;
+            let headings = source.headings(self.snapshot.dictionary().text(predicate.name))?;
+            let mut own = headings.iter().filter(|it| it.arity() == predicate.arity);
+            own.try_for_each(|heading| self.learn_heading(predicate, heading))?;
             for facts in &definition.facts {
                 let mut loader = self.load_facts(predicate, facts.format())?;
                 facts.scan(&mut |rows| loader.push(rows))?;

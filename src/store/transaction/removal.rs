@@ -3,7 +3,7 @@
 use super::Transaction;
 use crate::base::error::Result;
 use crate::base::term::{Const, Rows, Term, instantiate, matches, variable};
-use crate::program::{Atom, Clause, Definitions, Keep, Predicate, Slot};
+use crate::program::{Atom, Clause, Definitions, Heading, Keep, Predicate, Slot};
 use crate::store::Snapshot;
 use crate::store::catalog::{Catalog, Kind};
 use crate::store::log::Edit;
@@ -53,6 +53,8 @@ impl Transaction {
     /// Removes all of a predicate's clauses. It stays known.
     pub fn clear(&mut self, predicate: Predicate) -> Result<()> {
         self.remove_rules(predicate, |_, _| Ok(true))?;
+        let heading = self.heading(predicate)?;
+        self.set_heading(predicate, heading.map(|it| Heading { rows: 0, ..it }))?;
         let shapes = self
             .snapshot
             .with_catalog(|catalog| catalog.unit_shapes(predicate, Kind::Facts))?;
@@ -116,6 +118,7 @@ impl Transaction {
         self.set_materialized(predicate, false)?;
         self.clear(predicate)?;
         self.set_keep(predicate, &Keep::All)?;
+        self.set_heading(predicate, None)?;
         let sql = "DELETE FROM predicates WHERE name = ? AND arity = ?";
         let delete = |catalog: Catalog| {
             Ok(catalog

@@ -4,12 +4,13 @@ use super::Transaction;
 use crate::base::error::Result;
 use crate::base::sqlite::sort_rows;
 use crate::base::term::{Dictionary, Rows};
-use crate::program::{Format, Keep, Predicate};
+use crate::program::{Format, Heading, Keep, Predicate};
 use crate::store::catalog::{Kind, ShapeId};
 use crate::store::constants::{Absent, Cell, Cells, Translator};
 use crate::store::log::Edit;
 use crate::store::sorter::Sorter;
 use crate::store::tuples::Tuples;
+use crate::syntax::prolog::check_types;
 
 /// Building an index afresh costs about as much as adding this fraction of its rows one by one.
 const REBUILD_SHARE: i64 = 4;
@@ -24,12 +25,15 @@ pub(crate) struct Loader<'a> {
     predicate: Predicate,
     kind: Kind,
     format: Format,
+    /// That of the facts, which they are held to and add to.
+    heading: Option<Heading>,
     sorter: Sorter,
     rows: u64,
 }
 
 impl Loader<'_> {
     pub fn push(&mut self, rows: &Rows) -> Result<()> {
+        self.examine(self.transaction.snapshot.clone().dictionary(), rows)?;
         rows.pieces(PIECE).try_for_each(|rows| {
             let (cells, count) = self.transaction.snapshot.cells(&rows, Absent::Add)?;
             self.accept(&cells, count)
@@ -38,6 +42,7 @@ impl Loader<'_> {
 
     /// Takes rows whose ids are those of another dictionary, which need not outlive them.
     pub fn push_from(&mut self, dictionary: &Dictionary, rows: &Rows) -> Result<()> {
+        self.examine(dictionary, rows)?;
         let (cells, count) = self.transaction.snapshot.link().run(|connection| {
             let known = &mut Cells::default();
             let mut translator = Translator {
@@ -48,6 +53,26 @@ impl Loader<'_> {
             translator.encode_rows(rows, Absent::Add)
         })?;
         self.accept(&cells, count)
+    }
+
+    /// Has the database remember how these facts were read, even if their columns have no names.
+    pub fn remember(&mut self, heading: &Heading) {
+        self.heading = Some(heading.clone().or(&self.heading.take().unwrap_or_default()));
+    }
+
+    fn examine(&mut self, dictionary: &Dictionary, rows: &Rows) -> Result<()> {
+        if let Some(heading) = &mut self.heading {
+            let name = self
+                .transaction
+                .snapshot
+                .dictionary()
+                .text(self.predicate.name);
+            check_types((name, heading), &self.format, rows, dictionary)?;
+            if self.format.is_ground() {
+                heading.learn(rows, dictionary);
+            }
+        }
+        Ok(())
     }
 
     fn accept(&mut self, cells: &[Cell], count: usize) -> Result<()> {
@@ -63,9 +88,13 @@ impl Loader<'_> {
             predicate,
             kind,
             format,
+            heading,
             sorter,
             rows,
         } = self;
+        if heading.is_some() {
+            transaction.set_heading(predicate, heading)?;
+        }
         if rows == 0 {
             return Ok(0);
         }
@@ -120,7 +149,10 @@ impl Transaction {
     /// Begins to add facts of one format.
     pub fn load_facts(&mut self, predicate: Predicate, format: &Format) -> Result<Loader<'_>> {
         self.declare(predicate, &Keep::All)?;
-        Ok(self.loader(predicate, Kind::Facts, format))
+        Ok(Loader {
+            heading: self.heading(predicate)?,
+            ..self.loader(predicate, Kind::Facts, format)
+        })
     }
 
     /// Tells how many of the facts were new.
@@ -151,6 +183,7 @@ impl Transaction {
             predicate,
             kind,
             format: format.clone(),
+            heading: None,
             sorter: Sorter::new(format.width()),
             rows: 0,
         }

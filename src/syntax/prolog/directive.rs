@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use super::Read;
 use super::literal::write_symbol;
+use super::named;
 use super::operator::is_operator;
 use super::tree::Subtree;
 use crate::base::term::Dictionary;
@@ -20,6 +21,8 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
         }),
         ("discontiguous", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
         ("table", [_, ..]) => items.try_for_each(|item| table(item, program)),
+        ("columns", [_, ..]) => items.try_for_each(|item| named::declare(item, program)),
+        ("cells", &[of, columns, nulls]) => named::cells([of, columns, nulls], program),
         ("choice", &[predicate, keys]) => choice(predicate, keys, program),
         ("numbered", &[tree])
             if let predicate @ Predicate { arity: 1.., .. } = indicator(tree)? =>
@@ -44,7 +47,7 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
         ("use_module", [library]) if library.parts().0 == "library" => Ok(()),
         _ => Err(directive.fault(
             format!("the directive `{name}` is not supported"),
-            "the directives are `table`, `dynamic` and `discontiguous`; a query starts with `?-`",
+            "the directives are `table`, `columns`, `dynamic` and `discontiguous`; a query starts with `?-`",
         )),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::named::Names;
 use super::parser::Parser;
 use super::reader::{Extent, clause};
 use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
@@ -18,6 +19,7 @@ pub(crate) enum Edit {
 pub(crate) fn read_edits(
     source: &Arc<Source>,
     dictionary: &Dictionary,
+    names: Names,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Edit>> {
     let (mut edits, mut faults, mut end) = (Vec::new(), Vec::new(), 0);
@@ -26,7 +28,7 @@ pub(crate) fn read_edits(
         let line = line.trim_start();
         let start = end - line.len();
         let read = |warnings: &mut Vec<Diagnostic>| {
-            let mut parser = Parser::within(source, start + 1..end, dictionary);
+            let mut parser = Parser::within(source, start + 1..end, dictionary).with_names(names);
             parser.sole_statement()?;
             clause(parser.tree(), warnings)
         };

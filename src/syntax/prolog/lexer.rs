@@ -107,6 +107,11 @@ impl<'a> Lexer<'a> {
         self.byte(0)
     }
 
+    /// Goes back to the second byte of the last token, whose first is ASCII.
+    pub fn split(&mut self) {
+        self.end = self.start + 1;
+    }
+
     /// Skips the adjacent byte if it is this one.
     #[inline]
     pub fn eat(&mut self, byte: u8) -> bool {

@@ -14,6 +14,7 @@ mod directive;
 mod edit;
 mod lexer;
 mod literal;
+mod named;
 mod operator;
 mod parser;
 mod reader;
@@ -29,9 +30,11 @@ pub(crate) use dcg::translate_grammar_rule;
 pub(crate) use directive::{indicator_text, materialize_text, note_text, write_declaration};
 pub(crate) use edit::{Edit, read_edits};
 pub(crate) use literal::{write_float, write_symbol};
+pub(crate) use named::{Names, check_types, has_names, heading_texts};
 pub use reader::Extent;
 pub(crate) use reader::{
-    read_clause, read_constant, read_indicator, read_prepared, read_program, read_query,
+    read_clause, read_constant, read_indicator, read_prepared, read_program, read_program_with,
+    read_query,
 };
 pub(crate) use refused::{is_standard, refusal};
 pub(crate) use statement::{clause_text, query_text};

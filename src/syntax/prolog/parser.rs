@@ -11,6 +11,7 @@ use ahash::AHashMap;
 use super::Read;
 use super::lexer::{Flaw, Lexer, Number, Token};
 use super::literal::is_sign;
+use super::named::{self, Key, NO_NAMES, Names};
 use super::operator::{self, ARGUMENT, CLAUSE, Operator, Priority};
 use super::tree::{Label, Node, Tree, Variable};
 use crate::base::error::Diagnostic;
@@ -26,6 +27,9 @@ pub(super) struct Parser<'a> {
     frames: Vec<Frame>,
     parentheses: usize,
     numbers: AHashMap<&'a str, Var>,
+    names: Names<'a>,
+    /// Those of each `name{` that is open.
+    keys: Vec<Key<'a>>,
     tree: Tree<'a>,
 }
 
@@ -47,6 +51,8 @@ enum Construct {
     Operator(Const, usize, Priority),
     /// A name, and how many arguments are read with this one.
     Arguments(Const, usize),
+    /// Likewise for `name{key: value}`.
+    Named(Const, usize),
     Elements(usize),
     Tail(usize),
     Parentheses,
@@ -79,13 +85,20 @@ impl<'a> Parser<'a> {
             frames: Vec::new(),
             parentheses: 0,
             numbers: AHashMap::new(),
+            names: NO_NAMES,
+            keys: Vec::new(),
             tree: Tree {
                 source,
                 dictionary,
                 nodes: Vec::new(),
                 variables: Vec::new(),
+                no_heads: Vec::new(),
             },
         }
+    }
+
+    pub fn with_names(self, names: Names<'a>) -> Parser<'a> {
+        Parser { names, ..self }
     }
 
     pub fn tree(&self) -> &Tree<'a> {
@@ -136,6 +149,8 @@ impl<'a> Parser<'a> {
     fn term(&mut self) -> Read<()> {
         self.tree.nodes.clear();
         self.tree.variables.clear();
+        self.tree.no_heads.clear();
+        self.keys.clear();
         self.numbers.clear();
         self.frames.clear();
         self.parentheses = 0;
@@ -165,7 +180,15 @@ impl<'a> Parser<'a> {
         ) {
             return Err(self.unexpected("a term"));
         }
+        let is_named = adjacent == b'{' && named::key_follows(&self.token, &self.lexer);
         let name = match self.advance() {
+            Token::Variable(name) | Token::Name(name) if is_named => dictionary.symbol(name),
+            // It is an operator only here, so that it stays free as a name.
+            Token::Name("columns") if self.starts_directive() => {
+                let columns = operator::prefix("dynamic");
+                columns.inspect(|&it| self.open_operator("columns", 1, it, start, frame));
+                return Ok(None);
+            }
             Token::Variable(name) => {
                 let var = self.variable(name);
                 return Ok(self.finish(Label::Var(var), start, 0));
@@ -199,10 +222,77 @@ impl<'a> Parser<'a> {
                 return Ok(self.open(Construct::Parentheses, start));
             }
         };
+        if is_named && self.eat(b'{') {
+            return self.key(name, 1, start);
+        }
         if self.lexer.bytes().start == self.previous.end && self.eat(b'(') && !self.eat(b')') {
             return Ok(self.open(Construct::Arguments(name, 1), start));
         }
         Ok(self.finish(Label::Const(name), start, 0))
+    }
+
+    /// Whether the last token stands between the `:-` that starts a statement and a name.
+    fn starts_directive(&self) -> bool {
+        let is_neck = |name| self.tree.dictionary.text(name) == ":-";
+        matches!(self.frames[..], [_, Frame { construct: Construct::Operator(name, 1, _), .. }] if is_neck(name))
+            && self.lexer.bytes().start > self.previous.end
+            && matches!(
+                self.token,
+                Token::Name(_) | Token::Quoted(_) | Token::Punctuation(b'[')
+            )
+    }
+
+    /// Reads `key:`, and opens its value.
+    fn key(&mut self, name: Const, number: usize, start: usize) -> Read<Option<Operand>> {
+        let bytes = self.lexer.bytes();
+        let key = match &self.token {
+            Token::Quoted(text) => text.clone(),
+            Token::Name(_) | Token::Variable(_) | Token::Number(_) => {
+                self.tree.source.text()[bytes.clone()].into()
+            }
+            _ => return Err(self.unexpected("the name of a column")),
+        };
+        self.keys.push((key, bytes));
+        self.advance();
+        if !matches!(self.token, Token::Name(colon) if colon.starts_with(':')) {
+            return Err(self.unexpected("`:`"));
+        }
+        // The sign of `pay:-1` is no part of the colon.
+        self.lexer.split();
+        self.advance();
+        Ok(self.open(Construct::Named(name, number), start))
+    }
+
+    /// Puts the last `given` subtrees in the places of their columns, and `_` in the others.
+    fn finish_named(&mut self, name: Const, given: usize, start: usize) -> Read<Option<Operand>> {
+        let (keys, bytes) = (
+            self.keys.split_off(self.keys.len() - given),
+            start..self.previous.end,
+        );
+        let text = self.tree.dictionary.text(name);
+        let (heading, columns) = named::resolve(&self.tree, self.names, (text, bytes), &keys)?;
+        let mut args = Vec::from_iter(heading.names().map(|_| Vec::new()));
+        for &column in columns.iter().rev() {
+            let nodes = &mut self.tree.nodes;
+            args[column] = nodes.split_off(nodes.len() - nodes[nodes.len() - 1].size);
+        }
+        let lacking = heading.names().zip(&args).find(|it| it.1.is_empty());
+        let why = match lacking {
+            _ if heading.is_relation => Some(format!(
+                "`{text}` has a `.decl`, so its heads go by position"
+            )),
+            Some((column, _)) => Some(format!("this head gives no value for `{column}`")),
+            None => None,
+        };
+        self.tree.no_heads.extend(why.map(|why| (start, why)));
+        for arg in args {
+            if arg.is_empty() {
+                let var = self.variable("_");
+                self.finish(Label::Var(var), start, 0);
+            }
+            self.tree.nodes.extend(arg);
+        }
+        Ok(self.finish(Label::Apply(name, heading.arity()), start, 0))
     }
 
     /// Whether a prefix operator applies to what follows. If not it is a symbol, as in `table = X`.
@@ -250,6 +340,9 @@ impl<'a> Parser<'a> {
             Arguments(name, n) if self.eat(b',') => self.open(Arguments(name, n + 1), start),
             Arguments(name, n) if self.eat(b')') => self.finish(Label::Apply(name, n), start, 0),
             Arguments(..) => return Err(self.unexpected("`,` or `)`")),
+            Named(name, n) if self.eat(b',') => self.key(name, n + 1, start)?,
+            Named(name, n) if self.eat(b'}') => self.finish_named(name, n, start)?,
+            Named(..) => return Err(self.unexpected("`,` or `}`")),
             Elements(n) if self.eat(b',') => self.open(Elements(n + 1), start),
             Elements(n) if self.eat(b'|') => self.open(Tail(n), start),
             Elements(n) if self.eat(b']') => {
@@ -274,12 +367,12 @@ impl<'a> Parser<'a> {
 
     /// Opens a bracketed construct. There is then no operand at hand.
     fn open(&mut self, construct: Construct, start: usize) -> Option<Operand> {
-        use Construct::{Arguments, Elements, Tail};
+        use Construct::{Arguments, Elements, Named, Tail};
         self.frames.push(Frame {
             construct,
             start,
             limit: CLAUSE,
-            separated: matches!(construct, Arguments(..) | Elements(_) | Tail(_)),
+            separated: matches!(construct, Arguments(..) | Named(..) | Elements(_) | Tail(_)),
         });
         None
     }

@@ -7,6 +7,7 @@ use ahash::AHashSet;
 
 use super::body::Reading;
 use super::lexer::{Flaw, Lexer, Token};
+use super::named::{NO_NAMES, Names};
 use super::parser::Parser;
 use super::tree::{Subtree, Tree};
 use super::{Read, directive};
@@ -23,7 +24,18 @@ pub(crate) fn read_program(
     program: &mut Program,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<()> {
-    let mut parser = Parser::new(source, dictionary);
+    read_program_with(source, dictionary, NO_NAMES, program, warnings)
+}
+
+/// The same for a text that may ask for columns by name.
+pub(crate) fn read_program_with(
+    source: &Arc<Source>,
+    dictionary: &Dictionary,
+    names: Names,
+    program: &mut Program,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<()> {
+    let mut parser = Parser::new(source, dictionary).with_names(names);
     let mut faults = Vec::new();
     while !parser.at_end() && faults.len() < MOST_FAULTS {
         let read = parser.statement();
@@ -63,6 +75,13 @@ fn add_statement(
 
 pub(super) fn clause(tree: &Tree, warnings: &mut Vec<Diagnostic>) -> Read<Clause> {
     let clause = Reading::of(tree).clause(tree.root())?;
+    let head = clause.head.span.as_ref().map(|span| span.bytes().start);
+    if let Some((_, why)) = tree.no_heads.iter().find(|it| Some(it.0) == head) {
+        let fault = Diagnostic::new(why).at(clause.head.span);
+        return Err(fault
+            .help("give every argument; a missing value is `null`")
+            .into());
+    }
     for variable in tree.variables.iter().filter(|variable| !variable.repeated) {
         let name = variable.name;
         if !name.starts_with('_') {
@@ -164,12 +183,7 @@ fn plain_arguments<'a>(
 }
 
 /// Reads a text that is one statement, with or without its full stop.
-fn read_sole<T>(
-    source: &Arc<Source>,
-    dictionary: &Dictionary,
-    read: impl FnOnce(&Tree) -> Read<T>,
-) -> Result<T> {
-    let mut parser = Parser::new(source, dictionary);
+fn read_sole<T>(mut parser: Parser, read: impl FnOnce(&Tree) -> Read<T>) -> Result<T> {
     let result = parser.sole_statement().and_then(|()| read(parser.tree()));
     result.map_err(|fault| Error::from(*fault))
 }
@@ -180,27 +194,32 @@ pub(crate) fn read_clause(
     dictionary: &Dictionary,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Clause> {
-    read_sole(source, dictionary, |tree| clause(tree, warnings))
+    read_sole(Parser::new(source, dictionary), |tree| {
+        clause(tree, warnings)
+    })
 }
 
 /// Reads one goal. The `?-` and the full stop are optional.
 pub(crate) fn read_query(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Query> {
-    read_sole(source, dictionary, |tree| {
-        let goal: Subtree = match tree.root().parts() {
-            ("?-", args) if args.len() == 1 => args[0],
-            _ => tree.root(),
-        };
-        Reading::of(tree).query(goal)
-    })
+    read_sole(Parser::new(source, dictionary), query)
+}
+
+fn query(tree: &Tree) -> Read<Query> {
+    let goal: Subtree = match tree.root().parts() {
+        ("?-", args) if args.len() == 1 => args[0],
+        _ => tree.root(),
+    };
+    Reading::of(tree).query(goal)
 }
 
 /// Reads a goal in which the variables with these names are parameters, in this order.
 pub(crate) fn read_prepared(
     source: &Arc<Source>,
     dictionary: &Dictionary,
+    names: Names,
     parameters: &[&str],
 ) -> Result<Query> {
-    let mut query = read_query(source, dictionary)?;
+    let mut query = read_sole(Parser::new(source, dictionary).with_names(names), query)?;
     let mut seen = AHashSet::new();
     for &name in parameters {
         let message = match query.variables.iter().position(|known| known == name) {
@@ -218,7 +237,7 @@ pub(crate) fn read_prepared(
 
 /// Reads one ground term.
 pub(crate) fn read_constant(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Const> {
-    read_sole(source, dictionary, |tree| {
+    read_sole(Parser::new(source, dictionary), |tree| {
         let help = "put a symbol that starts with a capital in quotes";
         let fault = || tree.root().fault("expected a term with no variables", help);
         tree.root().term()?.as_const().ok_or_else(fault)
@@ -227,7 +246,9 @@ pub(crate) fn read_constant(source: &Arc<Source>, dictionary: &Dictionary) -> Re
 
 /// Reads `name/arity`.
 pub(crate) fn read_indicator(source: &Arc<Source>, dictionary: &Dictionary) -> Result<Predicate> {
-    read_sole(source, dictionary, |tree| directive::indicator(tree.root()))
+    read_sole(Parser::new(source, dictionary), |tree| {
+        directive::indicator(tree.root())
+    })
 }
 
 /// How much of a statement some text holds. It tells a reader of lines whether to wait for another.

@@ -18,6 +18,8 @@ pub(super) struct Tree<'a> {
     pub dictionary: &'a Dictionary,
     pub nodes: Vec<Node>,
     pub variables: Vec<Variable<'a>>,
+    /// Where a literal by names starts that cannot be a head, and why not.
+    pub no_heads: Vec<(usize, String)>,
 }
 
 pub(super) struct Node {
@@ -78,6 +80,7 @@ impl<'a> Tree<'a> {
             dictionary,
             nodes: Vec::new(),
             variables: Vec::new(),
+            no_heads: Vec::new(),
         }
     }
 

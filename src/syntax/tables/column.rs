@@ -1,9 +1,16 @@
 //! What the cells of a column stand for.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::decode::Flaw;
+use super::guess::clip;
 use super::number::{self, Mark};
 use crate::base::term::{Const, Value};
+use crate::program::{ColumnType, Field, NULL, ReadAs};
+
+/// Floats hold every integer below this.
+const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
 /// Reads a cell in some other language's way, or says what it should have been.
 pub(crate) type Parse = Arc<dyn Fn(&str) -> Result<Const, String> + Send + Sync>;
@@ -21,6 +28,9 @@ pub(crate) enum Column {
     Symbol,
     Integer,
     Float(Mark),
+    /// As an earlier table was said to be. A cell that does not fit is read as in [`Column::Mixed`].
+    MostlyInteger,
+    MostlyFloat(Mark),
     /// Small natural numbers are themselves, and the function reads all other cells.
     ParsedNumber(Parse),
     /// The function reads every cell.
@@ -39,19 +49,83 @@ pub(super) struct Shortcuts {
 }
 
 impl Column {
-    /// The value of a cell that is a column by itself.
-    pub fn alone(text: &str) -> Value<'_> {
-        Column::Numeric(Mark::Point)
+    /// By its declared type, or else the one that is `given` for the table, or else as it was read before.
+    pub(super) fn of(field: &Field, given: ColumnType, usual: Mark) -> Column {
+        let said = if field.declared == ColumnType::Auto {
+            given
+        } else {
+            field.declared
+        };
+        match (said, field.read_as) {
+            (ColumnType::Int, _) => Column::Integer,
+            (ColumnType::Float, _) => Column::Float(usual),
+            (ColumnType::Symbol, _) | (_, ReadAs::Typed(ColumnType::Symbol)) => Column::Symbol,
+            (_, ReadAs::Typed(ColumnType::Int)) => Column::MostlyInteger,
+            (_, ReadAs::Typed(ColumnType::Float)) => Column::MostlyFloat(usual),
+            (_, ReadAs::Text) => Column::Mixed,
+            (_, ReadAs::Decimal) => Column::Numeric(Mark::Point),
+            _ => Column::Undecided,
+        }
+    }
+
+    /// The value of a cell that is all that a table has for this column.
+    pub fn alone<'a>(text: &'a str, field: &Field) -> Value<'a> {
+        let column = Column::of(field, ColumnType::Auto, Mark::Point);
+        let value = column
             .value(text)
-            .unwrap_or(Value::Symbol(text))
+            .or_else(|| Column::Numeric(Mark::Point).value(text));
+        value.unwrap_or(Value::Symbol(text))
+    }
+
+    /// Whether it has a type that every cell must take.
+    pub(super) fn is_strict(&self) -> bool {
+        matches!(self, Column::Symbol | Column::Integer | Column::Float(_))
+    }
+
+    /// Whether a value that comes with a type stays as it is.
+    pub(super) fn keeps_types(&self) -> bool {
+        matches!(self, Column::Mixed | Column::Numeric(_) | Column::Undecided)
+    }
+
+    /// What becomes of a value that comes with a type, and is spelt so, unless it does not fit the column.
+    #[inline]
+    pub(super) fn cast<'a>(&self, value: Value<'a>, text: &'a str) -> Option<Value<'a>> {
+        match (self, value) {
+            _ if self.keeps_types() => Some(value),
+            (_, Value::Symbol(NULL)) => Some(value),
+            (Column::Symbol, _) | (_, Value::Symbol(_)) => self.value(text),
+            (Column::Float(_) | Column::MostlyFloat(_), Value::Int(n)) => {
+                Some(Value::Float(n as f64))
+            }
+            (Column::Integer | Column::MostlyInteger, Value::Float(x))
+                if x.fract() == 0.0 && x.abs() < EXACT =>
+            {
+                Some(Value::Int(x as i64))
+            }
+            (Column::Integer, Value::Float(_)) => None,
+            _ => Some(value),
+        }
+    }
+
+    /// The flaw of a cell that has no value.
+    pub(super) fn misfit(&self, bytes: Range<usize>, text: &str) -> Flaw {
+        let wanted = if matches!(self, Column::Integer) {
+            "a 64-bit integer"
+        } else {
+            "a number"
+        };
+        let help = "correct the cell or the type of its column, or name it with --null";
+        Flaw::new(bytes, format!("`{}` is not {wanted}", clip(text)), help)
     }
 
     pub(super) fn shortcuts(&self) -> Shortcuts {
         let (naturals, words) = match self {
             Column::Mixed | Column::Numeric(_) | Column::Undecided => (true, true),
-            Column::Integer | Column::ParsedNumber(_) => (true, false),
+            Column::Integer | Column::MostlyInteger | Column::ParsedNumber(_) => (true, false),
             Column::Symbol => (false, true),
-            Column::Float(_) | Column::Parsed(_) | Column::Ignored => (false, false),
+            Column::Float(_) | Column::MostlyFloat(_) | Column::Parsed(_) | Column::Ignored => {
+                (false, false)
+            }
         };
         Shortcuts { naturals, words }
     }
@@ -81,6 +155,10 @@ impl Column {
             Column::Symbol => Some(Value::Symbol(text)),
             Column::Integer => number::any_integer(text).map(Value::Int),
             Column::Float(mark) => number::any_float(text, mark).map(Value::Float),
+            Column::MostlyInteger => Column::Integer
+                .value(text)
+                .or_else(|| Column::Numeric(Mark::Point).value(text)),
+            Column::MostlyFloat(mark) => Column::Float(mark).value(text).or_else(|| Some(mixed())),
             Column::ParsedNumber(_) | Column::Parsed(_) | Column::Ignored => None,
         }
     }

@@ -2,31 +2,26 @@
 //!
 //! A byte-order mark decides the encoding. Without one, zero bytes at every other place mean
 //! UTF-16, and otherwise the first characters beyond ASCII vote between UTF-8 and a legacy code
-//! page. A byte that does not fit is an error, never a replacement character. A file that starts as
-//! gzip does is unpacked on the way. For Soufflé's language, nothing is guessed.
+//! page. A byte that does not fit is an error, never a replacement character.
+//! For Soufflé's language, nothing is guessed.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io::Read;
+use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use ahash::AHashSet;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::read::MultiGzDecoder;
 
+use super::input::{GZIP, Input};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
-use crate::base::term::{bytes_of, text_of_bytes};
+use crate::base::term::{Dictionary, bytes_of, text_of_bytes};
 
-/// How many bytes are looked at to tell what a file is.
-const HEAD: u64 = 1024;
-
-const GZIP: &[u8] = b"\x1F\x8B";
-/// About how many times longer a text is than its compressed form.
-const GZIP_RATIO: u64 = 4;
+/// The most bytes of one row, where the file's own size does not bound it well: in JSON, or under compression.
+const LONGEST_ROW: usize = 64 << 20;
 
 /// Files that are taken for tables, by their first bytes.
 const NOT_TEXT: [(&[u8], &str); 7] = [
@@ -62,81 +57,7 @@ impl FromStr for Encoding {
     }
 }
 
-/// A file that can be read from its start any number of times.
-#[derive(Clone, Debug)]
-pub(crate) struct Input {
-    path: PathBuf,
-    /// All the bytes of a pipe or of a short file, as they came.
-    bytes: Option<Arc<[u8]>>,
-    is_compressed: bool,
-    /// The first bytes, unpacked.
-    head: Arc<[u8]>,
-    size: u64,
-}
-
 impl Input {
-    /// `-` is standard input.
-    pub fn open(path: &Path) -> Result<Input> {
-        let mut head = Vec::with_capacity(HEAD as usize);
-        let mut read = || {
-            if path == "-" {
-                return io::stdin().read_to_end(&mut head).map(|_| 0);
-            }
-            let file = File::open(path)?;
-            let about = file.metadata()?;
-            let sized = about.is_file() && about.len() > 0;
-            let most = if sized { HEAD } else { u64::MAX };
-            file.take(most).read_to_end(&mut head).map(|_| about.len())
-        };
-        let size = read().map_err(|source| failure(path, source))?;
-        let head: Arc<[u8]> = head.into();
-        let mut input = Input {
-            path: path.into(),
-            size: size.max(head.len() as u64),
-            bytes: (size <= head.len() as u64).then(|| head.clone()),
-            is_compressed: head.starts_with(GZIP),
-            head,
-        };
-        if input.is_compressed {
-            let mut head = Vec::new();
-            let read = input.reader()?.take(HEAD).read_to_end(&mut head);
-            input.size = match read.map_err(|source| failure(path, source))? as u64 {
-                HEAD => HEAD.max(input.size.saturating_mul(GZIP_RATIO)),
-                all => all,
-            };
-            input.head = head.into();
-        }
-        Ok(input)
-    }
-
-    fn reader(&self) -> Result<Box<dyn Read + '_>> {
-        let raw: Box<dyn Read> = match &self.bytes {
-            Some(bytes) => Box::new(&bytes[..]),
-            None => Box::new(File::open(&self.path).map_err(|source| failure(&self.path, source))?),
-        };
-        Ok(match self.is_compressed {
-            true => Box::new(MultiGzDecoder::new(raw)),
-            false => raw,
-        })
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
-    pub fn name(&self) -> String {
-        self.path.display().to_string()
-    }
-
-    /// The number of bytes. For a long compressed file it is a guess.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    pub fn starts_with(&self, magic: &[u8]) -> bool {
-        self.head.starts_with(magic)
-    }
-
     /// The whole text, as a program or a grammar is read.
     pub fn source(&self, encoding: Option<Encoding>) -> Result<Arc<Source>> {
         Ok(Source::new(self.name(), self.text(encoding)?))
@@ -154,14 +75,17 @@ impl Input {
             return Err(fault.help("save it as UTF-8 text").into());
         }
         let is_bytes = encoding == Some(Encoding::BYTES);
-        let (encoding, mark) = match encoding_rs::Encoding::for_bom(&self.head) {
+        let (encoding, mark) = match encoding_rs::Encoding::for_bom(self.head()) {
             Some((marked, length)) => (Some(marked), length),
             None if is_bytes => (Some(UTF_8), 0),
-            None => (encoding.and_then(|e| e.0).or_else(|| utf_16(&self.head)), 0),
+            None => (
+                encoding.and_then(|e| e.0).or_else(|| utf_16(self.head())),
+                0,
+            ),
         };
         let mut reader = self.reader()?;
         let skipped = reader.read_exact(&mut [0; 3][..mark]);
-        skipped.map_err(|source| failure(&self.path, source))?;
+        skipped.map_err(|source| self.failure(source, 1, &[]))?;
         Ok(Blocks {
             input: self,
             reader,
@@ -169,19 +93,15 @@ impl Input {
             encoding,
             decoder: (encoding.filter(|&encoding| encoding != UTF_8))
                 .map(|encoding| encoding.new_decoder_without_bom_handling()),
-            buffer: Vec::with_capacity(size.min(self.size as usize).saturating_add(4096)),
+            buffer: Vec::with_capacity(size.min(self.size() as usize).saturating_add(4096)),
             escaped: is_bytes.then(String::new),
             given: 0,
             line: 1,
+            indent: None,
             returns_end_lines: None,
             exhausted: false,
         })
     }
-}
-
-fn failure(path: &Path, source: io::Error) -> Error {
-    let path = path.into();
-    Error::Io { path, source }
 }
 
 /// Recognises UTF-16 without a mark by its ASCII characters, which include the punctuation.
@@ -228,21 +148,76 @@ fn returns_end_lines(text: &[u8], is_whole: bool) -> Option<bool> {
     (lone + feeds > 0).then_some(lone > feeds)
 }
 
-/// Whole lines of a file.
+/// Part of a file: whole lines, unless it may be [cut anywhere](Blocks::cut_anywhere).
 #[derive(Clone, Copy)]
 pub(super) struct Block<'a> {
     pub input: &'a Input,
     pub text: &'a str,
     pub first_line: usize,
+    /// The characters of its first line that lie before it.
+    indent: usize,
     pub is_last: bool,
 }
 
-impl Block<'_> {
-    /// A fault at these bytes of the block.
-    pub fn fault(&self, bytes: std::ops::Range<usize>, message: String, help: &str) -> Error {
+/// What is wrong with some bytes of a block.
+pub(super) struct Flaw {
+    pub bytes: Range<usize>,
+    pub message: String,
+    pub help: Cow<'static, str>,
+}
+
+impl Flaw {
+    pub fn new(bytes: Range<usize>, message: String, help: impl Into<Cow<'static, str>>) -> Flaw {
+        let help = help.into();
+        Flaw {
+            bytes,
+            message,
+            help,
+        }
+    }
+}
+
+impl<'a> Block<'a> {
+    pub fn up_to(self, end: usize) -> Block<'a> {
+        Block {
+            text: &self.text[..end],
+            is_last: self.is_last && end == self.text.len(),
+            ..self
+        }
+    }
+
+    /// `file:line`.
+    pub fn place(&self, at: usize) -> String {
+        let lines = memchr::memchr_iter(b'\n', &self.text.as_bytes()[..at]).count();
+        format!("{}:{}", self.input.name(), self.first_line + lines)
+    }
+
+    pub fn fault(
+        &self,
+        Flaw {
+            bytes,
+            message,
+            help,
+        }: Flaw,
+    ) -> Error {
         let source = Source::excerpt(self.input.name(), self.text, self.first_line);
-        let fault = Diagnostic::new(message).at(source.span(bytes));
+        let span = source.span(bytes);
+        let fault = match span.line() == self.first_line && self.indent > 0 {
+            true => Diagnostic::new(format!(
+                "{}:{}: {message}",
+                self.place(0),
+                self.indent + span.column()
+            )),
+            false => Diagnostic::new(message).at(span),
+        };
         fault.help(help).into()
+    }
+
+    /// Shows a dictionary the first integers.
+    pub fn foresee(&self, dictionary: &Dictionary) {
+        let cells = self.text.split(|c: char| c != '-' && !c.is_alphanumeric());
+        let cells = cells.take(Dictionary::SAMPLE);
+        dictionary.foresee(cells.filter_map(|cell| cell.parse().ok()));
     }
 }
 
@@ -262,24 +237,47 @@ pub(super) struct Blocks<'a> {
     given: usize,
     /// The line on which the buffer starts.
     line: usize,
+    /// The characters of that line that lie before it, if blocks may end anywhere.
+    indent: Option<usize>,
     /// Whether lines end in a lone carriage return, once a line has ended.
     returns_end_lines: Option<bool>,
     exhausted: bool,
 }
 
 impl Blocks<'_> {
+    /// For a text whose rows need not end with its lines.
+    pub fn cut_anywhere(self) -> Self {
+        let indent = Some(0);
+        Blocks { indent, ..self }
+    }
+
     pub fn next(&mut self) -> Result<Option<Block<'_>>> {
         if self.exhausted {
             return Ok(None);
         }
-        self.line += memchr::memchr_iter(b'\n', &self.buffer[..self.given]).count();
+        let done = &self.buffer[..self.given];
+        self.line += memchr::memchr_iter(b'\n', done).count();
+        if let Some(indent) = &mut self.indent {
+            let start = memchr::memrchr(b'\n', done).map(|end| end + 1);
+            let characters = done[start.unwrap_or(0)..]
+                .iter()
+                .filter(|&&it| starts_character(it));
+            *indent = start.map_or(*indent, |_| 0) + characters.count();
+        }
         self.buffer.drain(..self.given);
         self.given = loop {
             self.fill()?;
-            match memchr::memrchr(b'\n', &self.buffer) {
-                _ if self.exhausted => break self.buffer.len(),
-                Some(end) => break end + 1,
-                None => {}
+            let end = match self.indent {
+                _ if self.exhausted => Some(self.buffer.len()),
+                // An encoding is decided by up to four bytes, which may not have come yet.
+                Some(_) => {
+                    let settled = &self.buffer[..self.buffer.len().saturating_sub(3)];
+                    settled.iter().rposition(|&byte| starts_character(byte))
+                }
+                None => memchr::memrchr(b'\n', &self.buffer).map(|end| end + 1),
+            };
+            if let Some(end) = end {
+                break end;
             }
         };
         let bytes = &self.buffer[..self.given];
@@ -298,7 +296,7 @@ impl Blocks<'_> {
         };
         match text {
             Ok(mut text) => {
-                if self.line == 1 {
+                if self.line == 1 && self.indent.unwrap_or(0) == 0 {
                     text = text.trim_start_matches('\u{FEFF}');
                 }
                 if self.exhausted {
@@ -309,6 +307,7 @@ impl Blocks<'_> {
                     input: self.input,
                     text,
                     first_line: self.line,
+                    indent: self.indent.unwrap_or(0),
                     is_last: self.exhausted,
                 }))
             }
@@ -323,17 +322,34 @@ impl Blocks<'_> {
         self.given -= rest.map_or(bytes, |rest| bytes_of(rest).len());
     }
 
-    /// The name of the encoding so far, unless it is UTF-8.
-    pub fn unusual_encoding(&self) -> Option<&'static str> {
-        self.decoder.as_ref().map(|d| d.encoding().name())
+    /// Names the encoding so far, unless it is UTF-8.
+    pub fn remark(&self) -> Option<String> {
+        let name = self.decoder.as_ref()?.encoding().name();
+        Some(format!("read as {name} (--encoding)"))
     }
 
     /// Appends more of the file: at least as much again, so that a huge line takes linear time.
     fn fill(&mut self) -> Result<()> {
         let start = self.buffer.len();
-        let wanted = self.size.max(start);
+        let is_bounded = self.indent.is_some() || self.input.is_compressed();
+        if is_bounded && start >= LONGEST_ROW {
+            let (name, most) = (self.input.name(), LONGEST_ROW >> 20);
+            let message = format!(
+                "{name}:{}: the row that starts here is longer than {most} MB",
+                self.line
+            );
+            let help = "check its quotes and brackets; in JSON, the rows are the outermost array's members";
+            return Err(Diagnostic::new(message).help(help).into());
+        }
+        let room = if is_bounded {
+            LONGEST_ROW - start
+        } else {
+            start
+        };
+        let wanted = self.size.max(start.min(room));
         let read = (self.reader.by_ref().take(wanted as u64)).read_to_end(&mut self.buffer);
-        self.exhausted = read.map_err(|source| failure(&self.input.path, source))? < wanted;
+        self.exhausted =
+            read.map_err(|source| self.input.failure(source, self.line, &self.buffer))? < wanted;
 
         let mut undecoded = start;
         if self.encoding.is_none() {
@@ -399,9 +415,18 @@ impl Blocks<'_> {
             input: self.input,
             text: &String::from_utf8_lossy(&self.buffer),
             first_line: self.line,
+            indent: self.indent.unwrap_or(0),
             is_last: true,
         };
         let help = "save the whole file as UTF-8, or name its encoding with --encoding";
-        block.fault(at..at + 3, format!("these bytes are not {name}"), help)
+        block.fault(Flaw::new(
+            at..at + 3,
+            format!("these bytes are not {name}"),
+            help,
+        ))
     }
+}
+
+fn starts_character(byte: u8) -> bool {
+    byte & 0xC0 != 0x80
 }

@@ -5,56 +5,110 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use super::Pace;
 use super::column::Column;
-use super::decode::Input;
+use super::decode::Block;
+use super::delimited::Layout;
+use super::fit::Opening;
 use super::number::{self, Mark};
 use super::oddities::Oddities;
-use super::options::{ColumnType, TableOptions};
-use super::records::{Cell, Punctuation};
+use super::piece::in_pieces;
+use super::records::{Cell, Punctuation, Records, next_line};
 use super::survey::{Survey, decide, see_row};
-use super::table::Layout;
-use crate::base::control::Control;
-use crate::base::error::{Diagnostic, Result};
+use super::table::{Body, Opened};
+use crate::base::error::Result;
+use crate::program::Heading;
 
 /// The rows that decide the separator and the title.
 const SAMPLE: usize = 64;
-const BLOCK: usize = 1 << 16;
 
 type Record = Vec<String>;
 
-pub(super) struct Guesser<'a> {
-    pub input: &'a Input,
-    pub options: &'a TableOptions,
-    pub control: &'a Control,
-    pub remarks: Vec<String>,
+/// Opens a `.facts` file, which leaves nothing to guess.
+pub(super) fn facts(opening: &mut Opening, pace: Pace) -> Result<Option<Opened>> {
+    let options = opening.options;
+    let punctuation = Punctuation::plain(&options.delimiter.unwrap_or('\t').to_string());
+    let has_header = options.header == Some(true);
+    let rows = if options.skip_bad_rows && !has_header {
+        SAMPLE
+    } else {
+        1
+    };
+    let sample = Guesser { opening, pace }.sample(&punctuation, rows)?;
+    let width = usual_width(&sample).0;
+    let Some(first) = sample.iter().find(|row| row.len() == width) else {
+        return Ok(None);
+    };
+    let fit = opening.fit(heading(first, has_header), false, Mark::Point)?;
+    let body = Body::Delimited(Layout {
+        skip: has_header.into(),
+        encoding: options.encoding,
+        nulls: fit.heading.nulls.clone(),
+        skips_bad_rows: options.skip_bad_rows,
+        ..Layout::new(punctuation, fit.columns.clone())
+    });
+    Ok(Some(Opened { body, fit, rows: 0 }))
 }
 
-impl Guesser<'_> {
-    /// The layout of a `.facts` file, which leaves nothing to guess. `None` if it has no rows.
-    pub fn facts(&mut self) -> Result<Option<Layout>> {
-        let delimiter = self.options.delimiter.unwrap_or('\t').to_string();
-        let punctuation = Punctuation::plain(&delimiter);
-        let skip = usize::from(self.options.header == Some(true));
-        let Some(first) = self.sample(&punctuation, 1)?.pop() else {
-            return Ok(None);
-        };
-        let mut columns = vec![Column::Undecided; first.len()];
-        self.apply_types(&mut columns, Mark::Point)?;
-        Ok(Some(Layout {
-            skip,
-            ..Layout::new(punctuation, columns)
-        }))
-    }
+/// Opens a table whose name suggests the `expected` separator.
+pub(super) fn saved(opening: &mut Opening, expected: char, pace: Pace) -> Result<Option<Opened>> {
+    Guesser { opening, pace }.saved(expected)
+}
 
-    /// The layout of a table whose name suggests the `expected` separator. `None` if it has no rows.
-    pub fn saved(&mut self, expected: char) -> Result<Option<Layout>> {
+fn heading(first: &[String], is_header: bool) -> Heading {
+    match is_header {
+        true => Heading::with_names(first),
+        false => Heading::unnamed(first.len()),
+    }
+}
+
+struct Guesser<'a, 'o> {
+    opening: &'a mut Opening<'o>,
+    pace: Pace<'a>,
+}
+
+/// What some rows show.
+struct Seen {
+    surveys: Vec<Survey>,
+    oddities: Oddities,
+    /// The columns whose every cell has the form of the first row's.
+    alike: Vec<usize>,
+    /// A cell of the first row that appears again.
+    recurring: Option<String>,
+    first: Vec<Cell<'static>>,
+}
+
+impl Seen {
+    fn append(&mut self, later: Seen) {
+        (self.surveys.iter_mut().zip(later.surveys)).for_each(|(it, later)| it.append(later));
+        self.oddities.append(later.oddities);
+        self.alike.retain(|at| later.alike.contains(at));
+        self.recurring = self.recurring.take().or(later.recurring);
+        if !later.first.is_empty() {
+            self.first = later.first;
+        }
+    }
+}
+
+impl Guesser<'_, '_> {
+    fn saved(&mut self, expected: char) -> Result<Option<Opened>> {
+        let options = self.opening.options;
         let (punctuation, sample) = self.punctuation(expected)?;
         let width = usual_width(&sample).0;
         let titles = self.titles(&sample, width);
-        let Some(first) = sample.get(titles) else {
+        // A row of data that has another width is a bad row, and no measure for the others.
+        let is_bad = |row: &&Record| {
+            let is_data = options
+                .header
+                .map_or_else(|| row.iter().any(|it| is_number(it)), |it| !it);
+            options.skip_bad_rows && row.len() != width && is_data
+        };
+        let bad = sample.iter().skip(titles).take_while(is_bad).count();
+        let Some(first) = sample.get(titles + bad) else {
             return Ok(None);
         };
-        let (surveys, header) = self.survey(&punctuation, titles, first)?;
+        let told = options.header.or((bad > 0).then_some(false));
+        let (surveys, header, rows) = self.survey(&punctuation, titles + bad, first, told)?;
         let usual = match &*punctuation.delimiter {
             ";" => Mark::Comma,
             _ => Mark::Point,
@@ -70,13 +124,16 @@ impl Guesser<'_> {
             columns[right..].fill(Column::Ignored);
             self.remark("empty outer columns dropped");
         }
-        self.apply_types(&mut columns[left..right], usual)?;
-        self.remarks.extend(decide(&mut columns, &surveys, usual));
+        let fit = (self.opening).fit(heading(&first[left..right], header), false, usual)?;
+        columns[left..right].clone_from_slice(&fit.columns);
+        self.opening
+            .remarks
+            .extend(decide(&mut columns, &surveys, usual));
         if surveys.iter().any(|survey| survey.padded) {
             self.remark("spaces around cells dropped (--verbatim)");
         }
         let has_escapes = punctuation.delimiter == "\t"
-            && !self.options.verbatim
+            && !self.opening.options.verbatim
             && surveys.iter().any(|survey| survey.escapes);
         let escapes = has_escapes && !surveys.iter().any(|survey| survey.backslashes);
         if escapes {
@@ -84,29 +141,41 @@ impl Guesser<'_> {
         } else if has_escapes {
             self.remark("`\\t`, `\\n` and `\\\\` kept as they are, since the file has other backslashes or a path");
         }
-        Ok(Some(Layout {
+        let body = Body::Delimited(Layout {
             skip: titles + usize::from(header),
             escapes,
             comments: true,
+            encoding: options.encoding,
+            nulls: fit.heading.nulls.clone(),
+            skips_bad_rows: options.skip_bad_rows,
             ..Layout::new(punctuation, columns)
-        }))
+        });
+        Ok(Some(Opened { body, fit, rows }))
     }
 
     fn remark(&mut self, remark: impl Into<String>) {
-        self.remarks.push(remark.into());
+        self.opening.remark(remark);
     }
 
     fn sample(&self, punctuation: &Punctuation, rows: usize) -> Result<Vec<Record>> {
         let mut sample = Vec::new();
-        let mut blocks = self.input.blocks(self.options.encoding, 64 * rows)?;
-        punctuation.each_record(&mut blocks, self.control, |cells| {
-            sample.push(cells.iter().map(|cell| cell.text.to_string()).collect());
-            if sample.len() < rows {
-                Continue(())
-            } else {
-                Break(())
-            }
-        })?;
+        let mut blocks = self
+            .opening
+            .input
+            .blocks(self.opening.options.encoding, 64 * rows)?;
+        punctuation.each_record(
+            &mut blocks,
+            self.pace.control,
+            self.opening.options.skip_bad_rows,
+            |cells| {
+                sample.push(cells.iter().map(|cell| cell.text.to_string()).collect());
+                if sample.len() < rows {
+                    Continue(())
+                } else {
+                    Break(())
+                }
+            },
+        )?;
         Ok(sample)
     }
 
@@ -114,12 +183,12 @@ impl Guesser<'_> {
     fn punctuation(&mut self, expected: char) -> Result<(Punctuation, Vec<Record>)> {
         let with = |delimiter: char| Punctuation {
             quotes: true,
-            trim: !self.options.verbatim,
+            trim: !self.opening.options.verbatim,
             ..Punctuation::plain(&delimiter.to_string())
         };
-        let mut delimiter = self.options.delimiter.unwrap_or(expected);
+        let mut delimiter = self.opening.options.delimiter.unwrap_or(expected);
         let mut sample = self.sample(&with(delimiter), SAMPLE);
-        if self.options.delimiter.is_none() {
+        if self.opening.options.delimiter.is_none() {
             let mut best = sample.as_deref().map_or(0, agreement);
             for other in ['\t', ';', ',', '|'].into_iter().filter(|&c| c != expected) {
                 let Ok(rows) = self.sample(&with(other), SAMPLE) else {
@@ -127,7 +196,7 @@ impl Guesser<'_> {
                 };
                 let score = agreement(&rows);
                 let wins_tie = delimiter == ',' && (other == '\t' || commas_are_decimal(&rows));
-                let is_split = match self.options.header {
+                let is_split = match self.opening.options.header {
                     Some(true) => rows
                         .first()
                         .is_some_and(|row| row.len() > 1 || row[0].contains(' ')),
@@ -141,7 +210,7 @@ impl Guesser<'_> {
             }
         }
         let punctuation = with(delimiter);
-        if self.options.delimiter.is_none() && delimiter != expected {
+        if self.opening.options.delimiter.is_none() && delimiter != expected {
             let shown = delimiter.escape_default();
             self.remark(format!("cells are separated by `{shown}` (--delimiter)"));
         }
@@ -152,7 +221,7 @@ impl Guesser<'_> {
     fn titles(&mut self, sample: &[Record], width: usize) -> usize {
         // Excel's way to name the separator.
         let hint = usize::from(sample.first().is_some_and(|row| is_hint(row)));
-        let is_told = self.options.header == Some(true);
+        let is_told = self.opening.options.header == Some(true);
         let titles = hint + title_rows(&sample[hint..], width, is_told);
         let under_titles = sample.get(titles).filter(|_| titles > hint);
         let is_header = |row: &Record| {
@@ -160,7 +229,7 @@ impl Guesser<'_> {
             !row.iter()
                 .any(|cell| is_number(cell) || !cell.is_empty() && recurs(cell))
         };
-        match (under_titles, self.options.header) {
+        match (under_titles, self.opening.options.header) {
             (Some(row), header) if header.unwrap_or_else(|| is_header(row)) => {
                 let title = clip(&sample[hint][0]);
                 self.remark(format!("the title `{title}` skipped (--no-header)"));
@@ -176,59 +245,104 @@ impl Guesser<'_> {
         }
     }
 
-    /// Reads the rows below the titles. Tells what each column holds, and if `first` is a header.
+    /// Reads the rows below the titles. `first` is the next, and may be `named` in the others.
+    fn see_all(
+        &self,
+        punctuation: &Punctuation,
+        titles: usize,
+        first: &Record,
+        named: bool,
+    ) -> Result<Seen> {
+        let names: ahash::AHashSet<&str> = first.iter().map(String::as_str).collect();
+        // By first byte, the lengths that names have.
+        let mut lengths = [0u64; 256];
+        for name in first.iter().filter(|name| named && !name.is_empty()) {
+            lengths[usize::from(name.as_bytes()[0])] |= 1 << (name.len() % 64);
+        }
+        let recurs = |cell: &&Cell| {
+            let may = |byte: u8| lengths[usize::from(byte)] >> (cell.text.len() % 64) & 1 == 1;
+            cell.text.bytes().next().is_some_and(may) && names.contains(&*cell.text)
+        };
+        // A date, a time or a code at the head of a column of such is no name.
+        let is_value = |&at: &usize| named && first[at].starts_with(|c: char| c.is_ascii_digit());
+        let nothing = || Seen {
+            surveys: vec![Survey::default(); first.len()],
+            oddities: Oddities::default(),
+            alike: (0..first.len()).filter(is_value).collect(),
+            recurring: None,
+            first: Vec::new(),
+        };
+        let Opening { input, options, .. } = *self.opening;
+        let (nulls, skips) = (self.opening.nulls(first.len()), options.skip_bad_rows);
+        let scan = |block: Block, from, above: &mut usize| {
+            let (mut records, mut seen) = (Records::new(block, from, punctuation), nothing());
+            let mut cells = Vec::new();
+            while records.next_good(&mut cells, skips)? {
+                let is_bad = || {
+                    cells.len() < first.len() || cells[first.len()..].iter().any(Cell::is_filled)
+                };
+                if *above > 0 {
+                    *above -= 1;
+                    seen.oddities.see_quotes(&cells);
+                    seen.first = cells.iter().map(Cell::to_owned).collect();
+                } else if cells[0].starts_comment() && cells.len() != first.len() {
+                    seen.oddities.comments += 1;
+                } else if !(skips && is_bad()) {
+                    see_row(&mut seen.surveys, &cells, &nulls);
+                    seen.oddities.see(&cells);
+                    seen.alike.retain(|&at| {
+                        let is_alike = |it: &Cell| form(&it.text).eq(form(&first[at]));
+                        cells
+                            .get(at)
+                            .is_none_or(|it| it.text.is_empty() || is_alike(it))
+                    });
+                    if named && seen.recurring.is_none() {
+                        seen.recurring = cells.iter().find(recurs).map(|cell| clip(&cell.text));
+                    }
+                }
+            }
+            Ok((seen, records.position()))
+        };
+        let (mut seen, mut above) = (nothing(), titles + 1);
+        let mut blocks = input.blocks(options.encoding, input.block())?;
+        while let Some(block) = blocks.next()? {
+            self.pace.control.poll()?;
+            let between = self.pace.parallel.then_some(0);
+            let (pieces, end) = in_pieces(block, &mut above, between, next_line, scan)?;
+            pieces.into_iter().for_each(|piece| seen.append(piece));
+            let rest = block.text.len() - end;
+            blocks.put_back(rest);
+        }
+        Ok(seen)
+    }
+
+    /// Tells what each column holds, whether `first` is a header unless that is `told`, and how many rows there are.
     fn survey(
         &mut self,
         punctuation: &Punctuation,
         titles: usize,
         first: &Record,
-    ) -> Result<(Vec<Survey>, bool)> {
-        let mut header = (self.options.header)
-            .or_else(|| first.iter().any(|cell| is_number(cell)).then_some(false));
-        let names: ahash::AHashSet<&str> = first.iter().map(String::as_str).collect();
-        let lengths = (first.iter().filter(|name| !name.is_empty()))
-            .fold(0u64, |lengths, name| lengths | 1 << (name.len() % 64));
-        // A date, a time or a code at the head of a column of such is no name.
-        let is_value = |&at: &usize| first[at].starts_with(|c: char| c.is_ascii_digit());
-        let mut alike: Vec<usize> = (0..first.len()).filter(is_value).collect();
-        let (mut recurring, mut oddities) = (None, Oddities::default());
-        let (mut surveys, nulls) = (vec![Survey::default(); first.len()], &self.options.nulls);
-        let mut blocks = self.input.blocks(self.options.encoding, BLOCK)?;
-        let (mut above, mut own) = (titles + 1, Vec::new());
-        punctuation.each_record(&mut blocks, self.control, |cells| {
-            if above > 0 {
-                above -= 1;
-                oddities.see_quotes(cells);
-                own = cells.iter().map(Cell::to_owned).collect();
-            } else if cells[0].starts_comment() && cells.len() != first.len() {
-                oddities.comments += 1;
-            } else {
-                see_row(&mut surveys, cells, nulls);
-                oddities.see(cells);
-                alike.retain(|&at| {
-                    cells
-                        .get(at)
-                        .is_none_or(|it| it.text.is_empty() || form(&it.text).eq(form(&first[at])))
-                });
-                for cell in cells {
-                    let may_recur = header.is_none() && lengths >> (cell.text.len() % 64) & 1 == 1;
-                    if may_recur && !cell.text.is_empty() && names.contains(&*cell.text) {
-                        (header, recurring) = (Some(false), Some(clip(&cell.text)));
-                    }
-                }
-            }
-            Continue(())
-        })?;
-
+        told: Option<bool>,
+    ) -> Result<(Vec<Survey>, bool, u64)> {
+        let told = told.or(self.opening.is_header(first).then_some(true));
+        let mut header = told.or_else(|| first.iter().any(|cell| is_number(cell)).then_some(false));
+        let Seen {
+            mut surveys,
+            mut oddities,
+            alike,
+            recurring,
+            first: own,
+        } = self.see_all(punctuation, titles, first, header.is_none())?;
+        header = header.or(recurring.as_ref().map(|_| false));
         let alike = alike.into_iter().find(|&at| surveys[at].filled);
         match (header, recurring, alike) {
-            _ if self.options.header == Some(true) && first[0].starts_with("# ") => {
+            _ if self.opening.options.header == Some(true) && first[0].starts_with("# ") => {
                 let line = clip(&first[0]);
                 self.remark(format!(
                     "`{line}` fits the table, and is read as its header (--header)"
                 ));
             }
-            _ if self.options.header.is_some() => {}
+            _ if told.is_some() => {}
             (None, _, Some(at)) => {
                 header = Some(false);
                 let cell = clip(&first[at]);
@@ -246,33 +360,13 @@ impl Guesser<'_> {
             _ => self.remark("no header, as the first row holds a number (--header)"),
         }
         if header == Some(false) {
-            see_row(&mut surveys, &own, nulls);
+            see_row(&mut surveys, &own, &self.opening.nulls(first.len()));
             oddities.count(&own);
         }
         let has_tabs = punctuation.delimiter == "\t";
-        (self.remarks).extend(oddities.remarks(has_tabs));
-        Ok((surveys, header.unwrap_or(true)))
-    }
-
-    /// Puts the types that the user gave in place of the guesses.
-    fn apply_types(&self, columns: &mut [Column], usual: Mark) -> Result<()> {
-        let types = &self.options.types;
-        let width = columns.len();
-        if types.len() > 1 && types.len() != width {
-            let (name, given) = (self.input.name(), types.len());
-            let message = format!("{name}: {given} types were given for {width} columns");
-            let help = "give --types one for each column, or one for all";
-            return Err(Diagnostic::new(message).help(help).into());
-        }
-        for (column, given) in columns.iter_mut().zip(types.iter().cycle()) {
-            match given {
-                ColumnType::Auto => {}
-                ColumnType::Symbol => *column = Column::Symbol,
-                ColumnType::Int => *column = Column::Integer,
-                ColumnType::Float => *column = Column::Float(usual),
-            }
-        }
-        Ok(())
+        let rows = oddities.rows;
+        self.opening.remarks.extend(oddities.remarks(has_tabs));
+        Ok((surveys, header.unwrap_or(true), rows))
     }
 }
 

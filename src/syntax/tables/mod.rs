@@ -1,21 +1,37 @@
 //! Tables in, answers out.
 //!
-//! Reading is a stream of blocks of whole lines, so that memory stays bounded. `decode` turns any
-//! file into such blocks of UTF-8. `guess` works out how a table was saved, and the result is a
-//! [`Layout`], which a caller who knows better may give instead. A [`Table`] then turns each block
-//! into rows: through `plain`, which is fast and gives up on anything odd, or else through
-//! `records`, which knows quotes and says exactly what is wrong.
+//! Reading is a stream of blocks, so that memory stays bounded. Opening a `file` finds its columns, and `fit` matches
+//! them with what is known of the predicate. A [`Table`] then has its format fill `piece`s, with all the columns or only
+//! with some (`narrow`). The `shelf` offers tables to goals.
+//!
+//! | Format | Opened by | Read by |
+//! |---|---|---|
+//! | Text with separators | `guess`, unless a caller who knows better gives a [`Layout`] | `plain`, which is fast and gives up on anything odd, or else `delimited`, whose `records` know quotes |
+//! | JSON | `json` | `json` |
+//! | Parquet | `parquet` | `parquet` |
+//!
+//! `input` gives any file's bytes, and `decode` makes blocks of UTF-8 of them.
 //!
 //! Writing never looks at a constant twice. The `domain` of the answers numbers their distinct
 //! constants; `sort` ranks those and sorts packed ranks, and `write` spells each once.
 
+mod aligned;
 mod column;
 mod decode;
+mod delimited;
 mod domain;
+mod file;
+mod fit;
 mod guess;
+mod input;
+mod json;
+mod narrow;
 mod number;
 mod oddities;
 mod options;
+#[cfg_attr(not(feature = "parquet"), path = "parquet/absent.rs")]
+mod parquet;
+mod piece;
 mod plain;
 mod records;
 mod repeats;
@@ -30,20 +46,30 @@ mod write;
 
 pub(crate) use column::Column;
 pub use decode::Encoding;
-pub(crate) use decode::Input;
-pub use options::{ColumnType, TableOptions};
+pub(crate) use delimited::Layout;
+pub(crate) use file::{Kind, TableFile};
+pub(crate) use input::Input;
+pub use options::TableOptions;
 pub(crate) use records::{Punctuation, cell_length};
 pub(crate) use repeats::Repeats;
 pub(crate) use reserve::Reserving;
-pub(crate) use shelf::{Shelf, TableFile};
+pub(crate) use shelf::Shelf;
 pub(crate) use sort::sort_rows;
-pub(crate) use table::{Layout, Table};
+pub(crate) use table::Table;
 pub use write::Format;
 pub(crate) use write::Sheet;
 
 use rayon::prelude::*;
 
+use crate::base::control::Control;
 use crate::base::threads::can_share;
+
+/// What may stop the reading, and whether it may use other threads.
+#[derive(Clone, Copy)]
+pub(crate) struct Pace<'a> {
+    pub control: &'a Control,
+    pub parallel: bool,
+}
 
 /// Maps the items in order, on all cores if `parallel`. Otherwise it starts no thread pool.
 fn map_all<T: Send, U: Send>(

@@ -1,5 +1,7 @@
 //! The ways in which tables spell numbers.
 
+use compact_str::{CompactString, format_compact};
+
 /// What stands between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
@@ -9,6 +11,37 @@ pub(crate) enum Mark {
 
 /// What may stand between thousands.
 const GROUPING: [char; 7] = [',', '.', '\'', '’', ' ', '\u{A0}', '\u{202F}'];
+
+/// What a glance at its bytes tells of a cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Glance {
+    /// An [`integer`].
+    Natural,
+    /// A [`decimal`] with a point, which a float keeps.
+    Short,
+    /// No number in any spelling.
+    Text,
+    Unknown,
+}
+
+#[inline]
+pub(super) fn glance(text: &str) -> Glance {
+    let digits = |bytes: &[u8]| bytes.iter().take_while(|it| it.is_ascii_digit()).count();
+    let (whole, rest) = text.as_bytes().split_at(digits(text.as_bytes()));
+    let is_plain = matches!(whole, [_] | [b'1'..=b'9', ..]) && text.len() <= f64::DIGITS as usize;
+    match rest {
+        [] if whole.is_empty() => Glance::Text,
+        [] if is_plain => Glance::Natural,
+        [b'.', rest @ ..] if is_plain && digits(rest) == rest.len().max(1) => Glance::Short,
+        [b'-' | b':' | b'/' | b'e' | b'E', ..]
+            if whole.is_empty() == rest[0].is_ascii_alphabetic() =>
+        {
+            Glance::Text
+        }
+        [b'a'..=b'd' | b'f'..=b'z' | b'A'..=b'D' | b'F'..=b'Z', ..] => Glance::Text,
+        _ => Glance::Unknown,
+    }
+}
 
 /// The integer that prints as exactly this text.
 #[inline]
@@ -55,13 +88,14 @@ pub(super) fn power(text: &str) -> Option<f64> {
 pub(super) fn is_rounded(text: &str, number: f64) -> bool {
     let digits = |text: &str| {
         let mantissa = text.chars().take_while(|c| !matches!(c, 'e' | 'E'));
-        let digits: String = mantissa.filter(char::is_ascii_digit).collect();
-        digits.trim_matches('0').to_owned()
+        let digits: CompactString = mantissa.filter(char::is_ascii_digit).collect();
+        CompactString::new(digits.trim_matches('0'))
     };
     (text.len() > f64::DIGITS as usize || !number.is_normal()) && {
         let given = digits(text);
         let places = given.len().clamp(1, 1000) - 1;
-        given != digits(&format!("{number:e}")) && given != digits(&format!("{number:.places$e}"))
+        given != digits(&format_compact!("{number:e}"))
+            && given != digits(&format!("{number:.places$e}"))
     }
 }
 

@@ -4,7 +4,7 @@ use super::records::{Cell, Quotes};
 
 #[derive(Default)]
 pub(super) struct Oddities {
-    rows: u64,
+    pub rows: u64,
     pub comments: u64,
     /// The rows that start with `#` and yet fit the table.
     marked: u64,
@@ -31,6 +31,18 @@ impl Oddities {
     pub fn count(&mut self, cells: &[Cell]) {
         self.rows += 1;
         self.marked += u64::from(cells[0].starts_comment());
+    }
+
+    /// Takes in what was seen of some later rows.
+    pub fn append(&mut self, later: Oddities) {
+        self.rows += later.rows;
+        self.comments += later.comments;
+        self.marked += later.marked;
+        self.has_long_quote |= later.has_long_quote;
+        self.has_escaped_quote |= later.has_escaped_quote;
+        if later.rows > 0 {
+            self.ends_in_total = later.ends_in_total;
+        }
     }
 
     /// Most writers of text between tabs never quote, so there a quote may be a stray one.

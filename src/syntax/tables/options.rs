@@ -1,6 +1,7 @@
 //! What a user may say about tables, in place of a guess.
 
 use super::Encoding;
+use crate::program::ColumnType;
 
 /// How to read tables. Whatever is not set here is detected.
 #[derive(Clone, Debug, Default)]
@@ -12,21 +13,9 @@ pub struct TableOptions {
     pub(super) verbatim: bool,
     pub(super) nulls: Vec<String>,
     pub(super) row_numbers: bool,
+    pub(super) skip_bad_rows: bool,
+    pub(super) on_demand: bool,
     pub(crate) encoding: Option<Encoding>,
-}
-
-/// What the cells of a column are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ColumnType {
-    /// Whatever they look like.
-    Auto,
-    /// Symbols, even those that look like numbers.
-    Symbol,
-    /// Integers, also when spelt `007` or `1,234`.
-    Int,
-    /// Floats, with a decimal point or a decimal comma.
-    Float,
 }
 
 impl TableOptions {
@@ -68,6 +57,19 @@ impl TableOptions {
     /// Adds a first column that numbers the rows from 1, so that equal rows stay apart.
     pub fn row_numbers(mut self, row_numbers: bool) -> TableOptions {
         self.row_numbers = row_numbers;
+        self
+    }
+
+    /// Leaves out the rows that are ill-formed or break a type. A notice counts them, and names the first few.
+    pub fn skip_bad_rows(mut self, skip: bool) -> TableOptions {
+        self.skip_bad_rows = skip;
+        self
+    }
+
+    /// Has a large text file that is included wait until a goal needs it, and then give only the columns that the goal
+    /// can use. It must stay as it is meanwhile. Parquet files, and the tables in a folder, always do so.
+    pub fn on_demand(mut self, on_demand: bool) -> TableOptions {
+        self.on_demand = on_demand;
         self
     }
 

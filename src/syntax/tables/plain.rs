@@ -6,16 +6,14 @@
 //! neighbours. Anything odd makes it give up, and the careful reader says what is wrong.
 
 use super::column::{Column, Shortcuts};
+use super::delimited::Layout;
 use super::map_all;
-use super::table::Layout;
+use super::records::{HIGH, ONES, first_of, word};
 use crate::base::term::{Const, Dictionary, Interner, Value};
 
 /// The size of a file below which starting threads costs more than it saves.
 pub(super) const WORTH_THREADS: u64 = 1 << 21;
 const PIECE: usize = 1 << 16;
-
-const ONES: u64 = u64::from_le_bytes([1; 8]);
-const HIGH: u64 = ONES << 7;
 
 /// Appends the constants of these lines, or gives up.
 pub(super) fn read(
@@ -159,7 +157,7 @@ impl Scanner<'_> {
                 at += digits + 1;
             } else {
                 let start = at;
-                let stop = cell_end(bytes, start, self.delimiter);
+                let stop = first_of(bytes, start, [self.delimiter, b'\n']);
                 at = stop + 1;
                 let ends_line = bytes.get(stop) != Some(&self.delimiter);
                 let mut cell = text.get(start..stop)?;
@@ -220,17 +218,6 @@ impl Piece<'_> {
     }
 }
 
-/// The eight bytes from `at` on, the first one lowest. Beyond the text there are line ends.
-#[inline]
-fn word(bytes: &[u8], at: usize) -> u64 {
-    let rest = bytes.get(at..).unwrap_or_default();
-    u64::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [b'\n'; 8];
-        padded[..rest.len()].copy_from_slice(rest);
-        padded
-    }))
-}
-
 /// The number that a word starts with and its digits, if `ending` follows and no zero leads.
 #[inline]
 fn natural(word: u64, ending: u8) -> Option<(i64, usize)> {
@@ -250,18 +237,4 @@ fn natural(word: u64, ending: u8) -> Option<(i64, usize)> {
     let n = (n.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
     let n = n.wrapping_mul(10_000 << 32 | 1) >> 32;
     Some((n as i64, digits as usize))
-}
-
-/// The first delimiter or line end from `at` on.
-#[inline]
-fn cell_end(bytes: &[u8], mut at: usize, delimiter: u8) -> usize {
-    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & HIGH;
-    loop {
-        let word = word(bytes, at);
-        let [a, b] = [delimiter, b'\n'].map(|byte| zeros(word ^ (ONES * u64::from(byte))));
-        if a | b != 0 {
-            return at + ((a | b).trailing_zeros() / 8) as usize;
-        }
-        at += 8;
-    }
 }

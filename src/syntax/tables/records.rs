@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::ops::{ControlFlow, Range};
 
-use super::decode::{Block, Blocks};
+use super::decode::{Block, Blocks, Flaw};
 use crate::base::control::Control;
 use crate::base::error::Result;
 
@@ -53,22 +53,21 @@ impl Punctuation {
         }
     }
 
-    /// Visits the records of a whole file until `visit` has seen enough.
+    /// Visits the records of a whole file until `visit` has seen enough. It passes over an ill-formed line if it `skips`.
     pub(super) fn each_record(
         &self,
         blocks: &mut Blocks,
         control: &Control,
+        skips: bool,
         mut visit: impl FnMut(&[Cell]) -> ControlFlow<()>,
     ) -> Result<()> {
         while let Some(block) = blocks.next()? {
             control.poll()?;
-            let mut records = Records::new(block, self);
-            let mut cells = Vec::new();
-            while records.next(&mut cells)? {
+            let (mut records, mut cells) = (Records::new(block, 0, self), Vec::new());
+            while records.next_good(&mut cells, skips)? {
                 if visit(&cells).is_break() {
                     return Ok(());
                 }
-                cells.clear();
             }
             let rest = records.rest().len();
             blocks.put_back(rest);
@@ -121,28 +120,49 @@ pub(super) struct Records<'a> {
 }
 
 impl<'a> Records<'a> {
-    pub fn new(block: Block<'a>, punctuation: &'a Punctuation) -> Records<'a> {
+    pub fn new(block: Block<'a>, at: usize, punctuation: &'a Punctuation) -> Records<'a> {
         Records {
             block,
             punctuation,
-            at: 0,
+            at,
         }
     }
 
     /// What was not read: at the end, the start of a record that goes on in the next block.
-    pub fn rest(&self) -> &'a str {
+    fn rest(&self) -> &'a str {
         &self.block.text[self.at..]
     }
 
-    /// Appends the next record's cells, if the block holds one.
-    pub fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<bool> {
-        let first = cells.len();
-        while !self.rest().is_empty() {
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    /// Like [`Records::next`], but it passes over an ill-formed line if it `skips`.
+    #[inline]
+    pub fn next_good(&mut self, cells: &mut Vec<Cell<'a>>, skips: bool) -> Result<bool> {
+        loop {
+            match self.next(cells) {
+                Ok(found) => return Ok(found),
+                Err(_) if skips => {}
+                Err(flaw) => return Err(self.block.fault(flaw)),
+            }
+        }
+    }
+
+    /// Puts the next record's cells in place of the last one's, if the block holds one. After a flaw, it stands on the
+    /// next line.
+    #[inline]
+    pub fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<bool, Flaw> {
+        while self.at < self.block.text.len() {
             let start = self.at;
-            loop {
-                let Some(cell) = self.cell()? else {
+            cells.clear();
+            while !self.bare_cells(cells) {
+                let rest = self.rest().as_bytes();
+                let cell = self
+                    .cell()
+                    .inspect_err(|_| self.at += next_line(rest).unwrap_or(rest.len()));
+                let Some(cell) = cell? else {
                     self.at = start;
-                    cells.truncate(first);
                     return Ok(false);
                 };
                 self.at = cell.bytes.end;
@@ -153,12 +173,41 @@ impl<'a> Records<'a> {
                 self.at += self.punctuation.delimiter.len();
             }
             self.at = (self.at + 1).min(self.block.text.len());
-            if self.punctuation.blanks || cells[first..].iter().any(Cell::is_filled) {
+            if self.punctuation.blanks || cells.iter().any(Cell::is_filled) {
                 return Ok(true);
             }
-            cells.truncate(first);
         }
         Ok(false)
+    }
+
+    /// Reads on while the cells are plain at both ends, as most are. Says whether that ended the record.
+    #[inline]
+    fn bare_cells(&mut self, cells: &mut Vec<Cell<'a>>) -> bool {
+        let (text, punctuation) = (self.block.text, self.punctuation);
+        let (&[delimiter], false) = (punctuation.delimiter.as_bytes(), punctuation.brackets) else {
+            return false;
+        };
+        loop {
+            let end = first_of(text.as_bytes(), self.at, [delimiter, b'\n']);
+            let cell = &text[self.at..end];
+            let ends = [cell.as_bytes().first(), cell.as_bytes().last()];
+            if !ends
+                .iter()
+                .all(|byte| matches!(byte, None | Some(b'#'..=b'~')))
+            {
+                return false;
+            }
+            cells.push(Cell {
+                text: cell.into(),
+                bytes: self.at..end,
+                ..Cell::default()
+            });
+            if text.as_bytes().get(end) != Some(&delimiter) {
+                self.at = end;
+                return true;
+            }
+            self.at = end + 1;
+        }
     }
 
     #[inline]
@@ -186,7 +235,7 @@ impl<'a> Records<'a> {
 
     /// The cell that starts here, unless it goes on in the next block.
     #[inline]
-    fn cell(&self) -> Result<Option<Cell<'a>>> {
+    fn cell(&self) -> Result<Option<Cell<'a>>, Flaw> {
         let mut end = self.cell_end(self.at);
         if self.punctuation.brackets && self.block.text[self.at..end].contains('[') {
             let line = self.rest().split('\n').next().unwrap_or_default();
@@ -217,7 +266,7 @@ impl<'a> Records<'a> {
     }
 
     /// The cell that opens at `quote`, or `bare` if that quote turns out to be part of the text.
-    fn quoted_cell(&self, quote: usize, bare: Cell<'a>) -> Result<Option<Cell<'a>>> {
+    fn quoted_cell(&self, quote: usize, bare: Cell<'a>) -> Result<Option<Cell<'a>>, Flaw> {
         let text = self.block.text;
         let mut close = quote + 1;
         let closed = loop {
@@ -249,7 +298,7 @@ impl<'a> Records<'a> {
         if self.punctuation.delimiter == "\t" || closed.is_some_and(|at| at < bare.bytes.end) {
             return Ok(Some(bare));
         }
-        Err(self.block.fault(
+        Err(Flaw::new(
             quote..bare.bytes.end,
             "this quoted cell is not closed".into(),
             "end it with `\"`, and double each `\"` inside it",
@@ -274,5 +323,40 @@ impl<'a> Records<'a> {
             quotes: Quotes::Escaped,
             trimmed: false,
         })
+    }
+}
+
+/// Where the second line starts.
+pub(super) fn next_line(bytes: &[u8]) -> Option<usize> {
+    memchr::memchr(b'\n', bytes).map(|end| end + 1)
+}
+
+pub(super) const ONES: u64 = u64::from_le_bytes([1; 8]);
+pub(super) const HIGH: u64 = ONES << 7;
+
+/// The eight bytes from `at` on, the first one lowest. Beyond the text there are line ends.
+#[inline]
+pub(super) fn word(bytes: &[u8], at: usize) -> u64 {
+    let rest = bytes.get(at..).unwrap_or_default();
+    u64::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [b'\n'; 8];
+        padded[..rest.len()].copy_from_slice(rest);
+        padded
+    }))
+}
+
+/// The first of some bytes, of which one is the line end, from `at` on. Over a few bytes, it beats `memchr`.
+#[inline]
+pub(super) fn first_of<const N: usize>(bytes: &[u8], mut at: usize, wanted: [u8; N]) -> usize {
+    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & HIGH;
+    loop {
+        let word = word(bytes, at);
+        let found = (wanted.iter()).fold(0, |found, &byte| {
+            found | zeros(word ^ (ONES * u64::from(byte)))
+        });
+        if found != 0 {
+            return at + (found.trailing_zeros() / 8) as usize;
+        }
+        at += 8;
     }
 }

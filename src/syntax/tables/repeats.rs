@@ -27,15 +27,20 @@ impl Repeats {
 
     /// Says whether it would look at more rows.
     pub fn see(&mut self, cells: &[Const], width: usize, dictionary: &Dictionary) -> bool {
-        let mut rows = cells.chunks(width.max(1));
+        let (mut rows, mut parts) = (cells.chunks(width.max(1)), Vec::new());
         for row in rows.by_ref().take(self.most - self.hashes.len()) {
             let mut hasher = self.hasher.build_hasher();
-            for &cell in row {
+            let mut cells = row.iter().copied();
+            while let Some(cell) = parts.pop().or_else(|| cells.next()) {
                 match dictionary.value(cell) {
                     Value::Int(n) => n.hash(&mut hasher),
                     Value::Float(x) => (x.to_bits(), 0u8).hash(&mut hasher),
                     Value::Symbol(text) => text.hash(&mut hasher),
-                    Value::Compound(..) | Value::Var(_) => cell.hash(&mut hasher),
+                    Value::Compound(name, args) => {
+                        (dictionary.text(name), args.len()).hash(&mut hasher);
+                        parts.extend(args);
+                    }
+                    Value::Var(number) => number.hash(&mut hasher),
                 }
             }
             self.hashes.push(hasher.finish());
@@ -52,13 +57,19 @@ impl Repeats {
             0 if self.has_more && self.most == Repeats::MOST => {
                 "rows that repeat are merged".into()
             }
-            0 => return None,
-            1 => "a row that repeats another is merged with it".into(),
-            n => format!("{n} rows that repeat others are merged with them"),
+            n => merged(n)?,
         };
         Some(match self.has_more {
             true => format!("{remark}, and only the first {compared} were compared"),
             false => remark,
         })
+    }
+}
+
+pub(super) fn merged(rows: usize) -> Option<String> {
+    match rows {
+        0 => None,
+        1 => Some("a row that repeats another is merged with it".into()),
+        n => Some(format!("{n} rows that repeat others are merged with them")),
     }
 }

@@ -2,13 +2,10 @@
 
 use super::column::Column;
 use super::guess::clip;
-use super::number::{self, Mark};
+use super::number::{self, Glance, Mark};
+use super::piece::rounded;
 use super::records::{Cell, Quotes};
-
-/// What commonly stands for a missing value. It does not turn a column's numbers into text.
-const MISSING: [&str; 12] = [
-    "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N", "-", "?",
-];
+use crate::program::MISSING;
 
 /// The kinds of cell that were seen in one column.
 #[derive(Clone, Default)]
@@ -42,15 +39,27 @@ impl Survey {
     #[inline]
     fn see(&mut self, text: &str, is_quoted: bool) {
         let is_settled = self.text.is_some() && self.example.is_some();
-        if text.is_empty() || !is_settled && self.see_number(text) {
+        let is_number = !is_settled
+            && match number::glance(text) {
+                Glance::Natural => {
+                    self.has_integers = true;
+                    true
+                }
+                Glance::Short if self.point && self.clear => true,
+                Glance::Text => false,
+                _ => self.see_number(text),
+            };
+        if is_number || text.is_empty() {
             return;
         }
-        if let Some(&missing) = MISSING.iter().find(|&&missing| missing == text) {
+        if self.text.is_none()
+            && let Some(&missing) = MISSING.iter().find(|&&missing| missing == text)
+        {
             self.missing.get_or_insert(missing);
             return;
         }
         self.text.get_or_insert_with(|| clip(text));
-        if text.as_bytes().contains(&b'\\') {
+        if text.bytes().any(|byte| byte == b'\\') && text != "\\N" {
             let is_path = matches!(text.as_bytes(), [_, b':', b'\\', next, ..] if *next != b'\\');
             // Text between tabs is quoted where it could be taken for a path.
             let escaped = (is_quoted || !is_path) && unescape(text).is_some();
@@ -87,6 +96,24 @@ impl Survey {
         true
     }
 
+    /// Takes in what was seen of some later rows.
+    pub fn append(&mut self, later: Survey) {
+        self.filled |= later.filled;
+        self.padded |= later.padded;
+        self.escapes |= later.escapes;
+        self.backslashes |= later.backslashes;
+        self.point |= later.point;
+        self.comma |= later.comma;
+        self.odd |= later.odd;
+        self.clear |= later.clear;
+        self.has_integers |= later.has_integers;
+        self.text = self.text.take().or(later.text);
+        self.example = self.example.take().or(later.example);
+        self.missing = self.missing.or(later.missing);
+        self.power = self.power.take().or(later.power);
+        self.rounded = self.rounded.take().or(later.rounded);
+    }
+
     /// The column, read in a file whose decimals may have the `usual` mark.
     fn column(&self, usual: Mark, others_have_commas: bool) -> Column {
         match (self.point, self.comma) {
@@ -120,13 +147,13 @@ impl Survey {
             .power
             .as_ref()
             .filter(|_| self.text.is_none() && self.example.is_none());
-        let rounded = self.rounded.as_ref().filter(|_| is_numeric);
+        let lossy = self.rounded.as_ref().filter(|_| is_numeric);
         let doubts = [
             missing.map(|it| format!("`{it}` is a symbol among numbers (--null)")),
             power.map(|it| {
                 format!("`{it}` could be a code or a number, and is kept as a symbol (--types)")
             }),
-            rounded.map(|it| format!("`{it}` has more digits than a float keeps (--types)")),
+            lossy.map(|it| rounded(it)),
         ];
         doubts.into_iter().flatten()
     }
@@ -144,19 +171,34 @@ pub(super) fn see_row(surveys: &mut [Survey], cells: &[Cell], nulls: &[String]) 
     }
 }
 
-/// Decides the undecided columns by their surveys. Gives what the user should be told.
+/// Decides the undecided columns by their surveys, and looks at those that follow an earlier table. Gives what the user should be told.
 pub(super) fn decide(columns: &mut [Column], surveys: &[Survey], usual: Mark) -> Vec<String> {
     let commas = usual == Mark::Comma && surveys.iter().any(|s| s.comma && s.text.is_none());
     let mut remarks = Vec::new();
     for (at, (column, survey)) in std::iter::zip(columns, surveys).enumerate() {
-        if matches!(column, Column::Undecided) {
-            *column = survey.column(usual, commas);
-            let remark = survey
-                .remark(column, usual)
-                .map(|remark| remark + " (--types)");
-            let own = remark.into_iter().chain(survey.doubts(column));
-            remarks.extend(own.map(|remark| format!("column {}: {remark}", at + 1)));
-        }
+        let guess = survey.column(usual, commas);
+        let remark = match (&*column, &guess) {
+            (Column::Undecided, _)
+            | (Column::Mixed, Column::Mixed)
+            | (Column::Numeric(_), Column::Numeric(_)) => {
+                *column = guess;
+                survey.remark(column, usual)
+            }
+            (Column::Mixed, _) => (survey.example.as_ref())
+                .map(|it| format!("`{it}` is a symbol, since the column has held text before")),
+            (Column::Numeric(_), _) => {
+                if survey.comma && !survey.point && usual == Mark::Comma {
+                    *column = Column::Numeric(usual);
+                }
+                (survey.text.as_ref()).map(|it| format!("`{it}` is a symbol among numbers"))
+            }
+            _ => continue,
+        };
+        let own = remark
+            .map(|it| it + " (--types)")
+            .into_iter()
+            .chain(survey.doubts(column));
+        remarks.extend(own.map(|remark| format!("column {}: {remark}", at + 1)));
     }
     remarks
 }

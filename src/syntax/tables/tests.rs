@@ -3,6 +3,7 @@ use std::sync::Arc;
 use super::*;
 use crate::base::control::Control;
 use crate::base::term::{Const, Dictionary, Rows, Value};
+use crate::program::ColumnType;
 use crate::syntax::prolog::constant_text;
 
 fn input(name: &str, bytes: &[u8]) -> (tempfile::TempDir, Input) {
@@ -13,6 +14,11 @@ fn input(name: &str, bytes: &[u8]) -> (tempfile::TempDir, Input) {
     (folder, input)
 }
 
+fn pace(control: &Control) -> Pace<'_> {
+    let parallel = true;
+    Pace { control, parallel }
+}
+
 fn rows_of(
     name: &str,
     bytes: &[u8],
@@ -20,12 +26,12 @@ fn rows_of(
     dictionary: &Dictionary,
 ) -> crate::Result<(Rows, String)> {
     let ((_folder, input), control) = (input(name, bytes), Control::default());
-    let Some(table) = Table::open(input, options, &control)? else {
+    let Some(table) = Table::open(input, options, &[], pace(&control))? else {
         return Ok(Default::default());
     };
-    let mut reader = table.reader(&control, true)?;
+    let mut reader = table.reader(pace(&control))?;
     let rows = reader.rest(dictionary)?;
-    Ok((rows, reader.guess().unwrap_or_default()))
+    Ok((rows, reader.guess(None).unwrap_or_default()))
 }
 
 fn shown(rows: &Rows, dictionary: &Dictionary) -> String {
@@ -199,7 +205,7 @@ fn declared_columns_are_read_as_declared() {
     let layout = Layout::new(Punctuation::plain("::"), columns);
     let (_folder, input) = input("t", b"1::0xFFFFFFFF\na:b::7\n");
     let (table, control) = (Table::declared(input, layout), Control::default());
-    let rows = table.reader(&control, false).unwrap().rest(&dictionary);
+    let rows = table.reader(pace(&control)).unwrap().rest(&dictionary);
     assert_eq!(
         shown(&rows.unwrap(), &dictionary),
         "'1' 4294967295 | 'a:b' 7"
@@ -461,4 +467,90 @@ fn files_of_the_csv_crate_are_read_cell_for_cell() {
 fn the_least_integer_may_have_a_fraction() {
     let (rows, _) = read("t.csv", "a;-9223372036854775808,125\n");
     assert_eq!(rows, "a -9.223372036854776e18");
+}
+
+fn any_json(random: &mut fastrand::Rng, depth: usize) -> serde_json::Value {
+    let text = |random: &mut fastrand::Rng| {
+        let letters = ['a', 'é', '"', '\\', '\n', '}', ',', '{', '😀', '\u{1}'];
+        String::from_iter((0..random.usize(..6)).map(|_| letters[random.usize(..letters.len())]))
+    };
+    match random.u8(..if depth == 0 { 5 } else { 7 }) {
+        0 => serde_json::Value::Null,
+        1 => random.bool().into(),
+        2 => (random.i64(..) >> random.u8(..64)).into(),
+        3 => ((random.f64() - 0.5) * 10f64.powi(random.i32(-30..30))).into(),
+        4 => text(random).into(),
+        5 => (0..random.u8(..4))
+            .map(|_| any_json(random, depth - 1))
+            .collect(),
+        _ => (0..random.u8(..3))
+            .map(|_| (text(random), any_json(random, depth - 1)))
+            .collect(),
+    }
+}
+
+fn term_of(json: &serde_json::Value, dictionary: &Dictionary) -> Const {
+    let pair = |(key, value): (&String, _)| {
+        let parts = [dictionary.symbol(key), term_of(value, dictionary)];
+        dictionary.compound(dictionary.symbol("-"), &parts)
+    };
+    match json {
+        serde_json::Value::Number(n) if let Some(n) = n.as_i64() => dictionary.int(n),
+        serde_json::Value::Number(x) => dictionary.intern(Value::Float(x.as_f64().unwrap())),
+        serde_json::Value::String(text) => dictionary.symbol(text),
+        serde_json::Value::Array(items) => {
+            dictionary.list(items.iter().map(|it| term_of(it, dictionary)))
+        }
+        serde_json::Value::Object(members) => dictionary.list(members.iter().map(pair)),
+        word => dictionary.symbol(&word.to_string()),
+    }
+}
+
+#[test]
+fn json_agrees_with_a_general_reader_wherever_it_is_cut() {
+    let (mut random, dictionary) = (fastrand::Rng::with_seed(18), Dictionary::default());
+    // The last has several blocks, and objects in its cells that start as its rows do.
+    for count in [1, 30, 24_000] {
+        let rows = Vec::from_iter((0..count).map(|_| {
+            let [a, b] = [(); 2].map(|()| any_json(&mut random, 3));
+            serde_json::json!({"a": a, "b": [{"a": 1}, {"a": b}], "c": "padding ".repeat(4)})
+        }));
+        let cells = rows
+            .iter()
+            .flat_map(|row| ["a", "b", "c"].map(|key| term_of(&row[key], &dictionary)));
+        let expected = Rows::from_cells(3, cells.collect());
+        let lines = Vec::from_iter(rows.iter().map(|row| row.to_string())).join("\r\n");
+        let array = serde_json::Value::from(rows);
+        for (name, text) in [
+            ("t.jsonl", lines),
+            ("t.json", format!("{array}")),
+            ("t.json", format!("{array:#}")),
+        ] {
+            let read = rows_of(name, text.as_bytes(), &TableOptions::new(), &dictionary);
+            assert!(read.unwrap().0 == expected, "{name}, {count} rows");
+        }
+    }
+}
+
+#[test]
+fn a_glance_agrees_with_reading_the_number() {
+    use super::number::{self, Glance, Mark};
+    let (mut random, letters) = (fastrand::Rng::with_seed(18), b"0019..,-+eEa :/");
+    for _ in 0..100_000 {
+        let text =
+            (0..random.usize(..7)).map(|_| char::from(letters[random.usize(..letters.len())]));
+        let text = String::from_iter(text);
+        let decimal = |mark| number::decimal(&text, mark).is_some();
+        let is_number =
+            decimal(Mark::Point) || decimal(Mark::Comma) || number::looks_numeric(&text);
+        let is_right = match number::glance(&text) {
+            Glance::Natural => number::integer(&text).is_some(),
+            Glance::Short => decimal(Mark::Point),
+            Glance::Text => {
+                !is_number && number::integer(&text).is_none() && number::power(&text).is_none()
+            }
+            Glance::Unknown => true,
+        };
+        assert!(is_right, "{text:?}");
+    }
 }

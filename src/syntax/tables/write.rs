@@ -22,6 +22,10 @@ pub enum Format {
     RawCsv,
     /// One JSON object a line.
     Json,
+    /// Aligned for people, under the variables' names.
+    Table,
+    /// A Parquet file. It fails in a build without the feature `parquet`.
+    Parquet,
 }
 
 const BYTES_A_TASK: usize = 1 << 19;
@@ -47,6 +51,12 @@ struct Style {
 impl Sheet<'_> {
     pub fn write(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
         let cells = self.rows.cells();
+        match format {
+            Format::Parquet => return super::parquet::write(self, out),
+            Format::Table if self.columns.is_empty() => return self.write(out, Format::Text),
+            Format::Table => return self.write_aligned(out),
+            _ => {}
+        }
         if cells.is_empty() {
             return out.write_all(self.verdict(format).as_bytes());
         }
@@ -160,14 +170,14 @@ impl Sheet<'_> {
                 (Format::Json, 0) => format!("{{{}:", json(name)),
                 (Format::Json, _) => format!(",{}:", json(name)),
                 (_, 0) => String::new(),
-                (Format::Tsv, _) => "\t".into(),
                 (Format::Csv | Format::RawCsv, _) => ",".into(),
+                _ => "\t".into(),
             }
         });
         let end = match format {
-            Format::Text | Format::Tsv => "\n",
             Format::Csv | Format::RawCsv => "\r\n",
             Format::Json => "}\n",
+            _ => "\n",
         };
         (before.collect(), end)
     }

@@ -9,6 +9,7 @@
 
 mod cells;
 mod mutate;
+mod tables;
 mod targets;
 
 use std::collections::BTreeMap;
@@ -52,7 +53,18 @@ fn grammars() {
 
 #[test]
 fn tables() {
-    fuzz("tables", 60, targets::Tables::new);
+    fuzz("tables", 60, tables::Texts::delimited);
+}
+
+#[test]
+fn json() {
+    fuzz("json", 120, tables::Texts::json);
+}
+
+#[test]
+#[cfg(feature = "parquet")]
+fn parquet() {
+    fuzz("parquet", 300, tables::Parquet::new);
 }
 
 #[test]

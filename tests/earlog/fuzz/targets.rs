@@ -5,8 +5,7 @@ use std::time::Duration;
 use std::{env, fs, io};
 
 use earlog::{
-    ColumnType, Database, Dialect, Engine, Error, Form, Format, Goal, Options, Result, Sources,
-    Strategy, TableOptions,
+    Database, Dialect, Engine, Error, Form, Format, Goal, Options, Result, Sources, Strategy,
 };
 use fastrand::Rng;
 
@@ -30,7 +29,7 @@ pub fn shown<T>(result: Result<T>) -> Option<T> {
         .ok()
 }
 
-fn included(sources: &Sources) -> Option<Database> {
+pub fn included(sources: &Sources) -> Option<Database> {
     let mut database = Database::in_memory();
     database.set_options(limits());
     database.on_notice(|notice| drop(format!("{notice:?}")));
@@ -83,7 +82,7 @@ pub fn answers(database: &mut Database, goal: &Goal, engine: Engine) -> Option<S
     (answers.len() < MOST_ANSWERS).then(|| answers.to_string())
 }
 
-fn agree<T: PartialEq + std::fmt::Debug>(what: &str, one: &Option<T>, other: &Option<T>) {
+pub fn agree<T: PartialEq + std::fmt::Debug>(what: &str, one: &Option<T>, other: &Option<T>) {
     if let (Some(one), Some(other)) = (one, other) {
         assert_eq!(one, other, "{what}");
     }
@@ -113,7 +112,7 @@ fn ask(database: &mut Database, random: &mut Rng) {
 }
 
 /// A dump must load, and give the same clauses again.
-fn round_trip(sources: &Sources) {
+pub fn round_trip(sources: &Sources) {
     let Some(first) = shown(loaded("first.db", sources, limits())).and_then(|it| dump(&it)) else {
         return;
     };
@@ -283,59 +282,6 @@ impl Target for Grammars {
             read.unwrap_or_else(|error| panic!("{error}\n{text}"));
         }
         true
-    }
-}
-
-pub struct Tables(Seeds);
-
-const TABLES: [&str; 3] = ["t.csv", "t.tsv", "t.facts"];
-
-impl Tables {
-    pub fn new() -> Tables {
-        Tables(Seeds::new(|name, _| {
-            TABLES.iter().any(|table| name.ends_with(&table[1..]))
-        }))
-    }
-}
-
-impl Target for Tables {
-    fn input(&self, random: &mut Rng) -> Vec<u8> {
-        let input = self.0.input(random);
-        if random.u8(..10) > 0 {
-            return input;
-        }
-        let text = String::from_utf8_lossy(&input);
-        let wide = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
-        if random.bool() {
-            wide
-        } else {
-            self.0.mutate(&wide, random)
-        }
-    }
-
-    fn accepts(&self, input: &[u8], random: &mut Rng) -> bool {
-        let (path, options) = (*pick(&TABLES, random), TableOptions::new());
-        let options = match random.u8(..12) {
-            0 => options.header(random.bool()),
-            1 => options.verbatim(true),
-            2 => options.delimiter(*pick(&[',', ' ', '"', '\n', '\\', 'é', '1'], random)),
-            3 => options.types([*pick(&[ColumnType::Int, ColumnType::Float], random)]),
-            4 => options.types([ColumnType::Symbol, ColumnType::Float]),
-            _ => options,
-        };
-        fs::write(path, input).unwrap();
-        let sources = Sources::new().file(path).table_options(options);
-        let rows = |mut database| {
-            let goal = free_goals(&database).pop()?;
-            answers(&mut database, &goal, Engine::Auto)
-        };
-        let read = included(&sources).and_then(rows);
-        if read.is_some() && random.u8(..10) == 0 {
-            let stored = shown(loaded("t.db", &sources, limits())).and_then(rows);
-            agree("the rows, read and stored", &read, &stored);
-            round_trip(&sources);
-        }
-        read.is_some()
     }
 }
 

@@ -1,0 +1,85 @@
+//! Reads only some of a table's columns.
+//!
+//! Facts are a set, so a count must know which rows are equal in all their columns, and those that were not read count
+//! too. Each row gets a mark. Only those whose marks repeat are read again, whole, and compared.
+
+use ahash::AHashSet;
+use fixedbitset::FixedBitSet;
+use rayon::slice::ParallelSliceMut;
+
+use super::file::Kind;
+use super::piece::Marks;
+use super::repeats::merged;
+use super::{Pace, Table};
+use crate::base::error::Result;
+use crate::base::term::{Dictionary, Rows};
+use crate::base::threads::can_share;
+
+impl Table {
+    /// Some arguments of each fact, and what was guessed. If it `counts`, there is one row for each distinct fact, and a
+    /// last column that tells them apart. The result has at least one column.
+    pub(super) fn narrowed(
+        &self,
+        args: &[usize],
+        counts: bool,
+        dictionary: &Dictionary,
+        pace: Pace,
+    ) -> Result<(Rows, Option<String>)> {
+        let mut reader = self.reader_of(args, counts, pace)?;
+        if counts && !self.is_numbered() {
+            reader.wanted.marks = Marks::Cheap;
+        }
+        let rows = reader.rest(dictionary)?;
+        let mut suspects = repeating(std::mem::take(&mut reader.harvest.marks), pace);
+        if !suspects.is_clear() && self.kind() == Kind::Parquet {
+            let mut again = self.reader_of(&[], true, pace)?;
+            again.wanted.marks = Marks::Whole;
+            while again.batch(&Dictionary::default())?.is_some() {}
+            suspects = repeating(again.harvest.marks, pace);
+        }
+        if suspects.is_clear() {
+            return Ok((rows, reader.guess(None)));
+        }
+        let repeats = self.repeats_among(suspects, pace)?;
+        let mut distinct = Rows::with_capacity(rows.width(), rows.len());
+        let kept = rows.iter().enumerate().filter(|it| !repeats.contains(it.0));
+        kept.for_each(|(_, row)| distinct.push(row.iter().copied()));
+        Ok((distinct, reader.guess(merged(repeats.count_ones(..)))))
+    }
+
+    /// Those of some rows that are equal to an earlier one.
+    fn repeats_among(&self, suspects: FixedBitSet, pace: Pace) -> Result<FixedBitSet> {
+        let (mut reader, scratch) = (self.reader(pace)?, Dictionary::default());
+        reader.wanted.rows = Some(suspects.clone());
+        let (mut whole, mut first) = (Rows::new(self.width()), 0);
+        while let Some(batch) = reader.batch(&scratch)? {
+            let own = batch
+                .iter()
+                .zip(first..)
+                .filter(|it| suspects.contains(it.1));
+            own.for_each(|(row, _)| whole.push(row.iter().copied()));
+            first += batch.len();
+        }
+        let (mut seen, rows) = (AHashSet::new(), suspects.ones().zip(whole.iter()));
+        Ok(rows
+            .filter(|it| !seen.insert(it.1))
+            .map(|it| it.0)
+            .collect())
+    }
+}
+
+/// The rows whose mark is also another's.
+fn repeating(marks: Vec<u64>, pace: Pace) -> FixedBitSet {
+    if marks.is_sorted_by(|a, b| a < b) {
+        return FixedBitSet::new();
+    }
+    let mut sorted = marks.clone();
+    match pace.parallel && can_share() {
+        true => sorted.par_sort_unstable(),
+        false => sorted.sort_unstable(),
+    }
+    let twice = sorted.windows(2).filter(|pair| pair[0] == pair[1]);
+    let twice = AHashSet::from_iter(twice.map(|pair| pair[0]));
+    let rows = (0..marks.len()).take_while(|_| !twice.is_empty());
+    rows.filter(|&row| twice.contains(&marks[row])).collect()
+}
