@@ -18,6 +18,8 @@ pub struct Answers {
     /// See [`Sheet::proofs`].
     pub(super) proofs: bool,
     parallel: bool,
+    /// If some are undefined: all of them, with their truth in a last column.
+    marked: Option<Box<Answers>>,
 }
 
 impl Database {
@@ -43,7 +45,15 @@ impl Answers {
             dictionary: dictionary.clone(),
             columns: columns.into(),
             proofs: false,
+            marked: None,
             parallel,
+        }
+    }
+
+    pub(super) fn among(self, marked: Answers) -> Answers {
+        Answers {
+            marked: Some(marked.into()),
+            ..self
         }
     }
 
@@ -70,8 +80,11 @@ impl Answers {
         }
     }
 
-    /// Writes all the answers, in few and large writes.
+    /// Writes all the answers, in few and large writes. [`Format::Text`] alone shows the undefined ones too.
     pub fn write(&self, mut out: impl io::Write, format: Format) -> io::Result<()> {
+        if let (Some(marked), Format::Text) = (&self.marked, format) {
+            return out.write_all(marked.as_remarks().as_bytes());
+        }
         let sheet = Sheet {
             dictionary: &self.dictionary,
             columns: &self.columns,
@@ -80,6 +93,23 @@ impl Answers {
             parallel: self.parallel,
         };
         sheet.write(&mut out, format)
+    }
+}
+
+impl Answers {
+    /// The text of answers that end in their truth, with a comment in place of that.
+    fn as_remarks(&self) -> String {
+        let mut text = String::new();
+        for line in self.to_string().lines() {
+            let (bindings, truth) = line.rsplit_once("truth = ").unwrap_or((line, ""));
+            text.push_str(bindings.strip_suffix(", ").unwrap_or("true"));
+            text.push_str(if truth == "undefined" {
+                " % undefined\n"
+            } else {
+                "\n"
+            });
+        }
+        text
     }
 }
 

@@ -166,8 +166,8 @@ impl Definitions for Home {
         matches!(self.snapshot(), Ok(None))
     }
 
-    fn may_make_texts(&self) -> Result<bool> {
-        self.ask(Snapshot::may_make_texts)
+    fn may_need_rules(&self) -> Result<bool> {
+        self.ask(Snapshot::may_need_rules)
     }
 
     fn is_of_version_1(&self) -> Result<bool> {

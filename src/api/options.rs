@@ -23,6 +23,7 @@ pub struct Options {
     pub(super) wait: Option<Duration>,
     pub(super) depth: Option<u32>,
     pub(super) is_undoable: bool,
+    pub(super) lists_undefined: bool,
 }
 
 impl Options {
@@ -59,6 +60,12 @@ impl Options {
     /// Says whether answers are put in the standard order of terms.
     pub fn sorted(mut self, sorted: bool) -> Options {
         self.unsorted = !sorted;
+        self
+    }
+
+    /// Counts undefined answers among the others, and adds a last column `truth`, of `true` or `undefined`.
+    pub fn undefined(mut self, listed: bool) -> Options {
+        self.lists_undefined = listed;
         self
     }
 

@@ -1,5 +1,7 @@
 //! Asking: once, or many times with parameters.
 
+use std::sync::Arc;
+
 use super::cache::{Found, Loan, Ready, generalize};
 use super::goal::Attribute;
 use super::home::View;
@@ -7,7 +9,7 @@ use super::narrow::read_tables;
 use super::{Answers, Database, Goal, Notice, Row, Value};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
-use crate::base::term::Const;
+use crate::base::term::{Const, Rows};
 use crate::maintain::Shortcut;
 use crate::program::Query;
 use crate::rules::lower::lower;
@@ -76,6 +78,7 @@ impl Database {
                 ready,
                 constants,
                 doubted: self.listener.as_ref().map(|_| query),
+                undefined: 0,
                 _view: view,
             })
         })
@@ -125,6 +128,8 @@ pub struct Prepared<'a> {
     constants: Vec<Const>,
     /// The goal, while a run with no answers is still to be looked into.
     doubted: Option<Query>,
+    /// The number of the last run's undefined answers.
+    undefined: u64,
     _view: Option<View>,
 }
 
@@ -134,32 +139,59 @@ impl Prepared<'_> {
         let database = self.database;
         database.work(|_| {
             self.solve(parameters)?;
-            let mut rows = self.ready.solver.answers(0)?;
-            self.doubt(rows.is_empty())?;
-            let context = self.ready.solver.context();
-            if let Some(size) = self.ready.presented {
-                present(rows.cells_mut(), size, &context.dictionary);
+            let (sure, undefined) = (self.ready.solver.answers(0)?, self.undefined()?);
+            self.doubt(sure.is_empty() && undefined.is_empty())?;
+            if undefined.is_empty() && !database.options.lists_undefined {
+                return Ok(self.answers(self.ready.columns.clone(), sure));
             }
-            let is_ordered = !self.ready.solver.rules().goals[0]
-                .selection
-                .order
-                .is_empty();
-            let unsorted = is_ordered.then(|| database.options.clone().sorted(false));
-            Ok(Answers::new(
-                context,
-                unsorted.as_ref().unwrap_or(&database.options),
-                self.ready.columns.clone(),
-                rows,
-            ))
+            let (dictionary, mut marked) = (self.ready.dictionary(), Rows::new(sure.width() + 1));
+            for (rows, truth) in [(&sure, "true"), (&undefined, "undefined")] {
+                let truth = dictionary.symbol(truth);
+                rows.iter()
+                    .for_each(|row| marked.push(row.iter().copied().chain([truth])));
+            }
+            if let order @ [_, ..] = &self.ready.solver.rules().goals[0].selection.order[..] {
+                marked = marked.first(usize::MAX, order, dictionary);
+            }
+            let marked = self.answers(
+                [&self.ready.columns[..], &["truth".into()]].concat().into(),
+                marked,
+            );
+            Ok(match database.options.lists_undefined {
+                true => marked,
+                false => self.answers(self.ready.columns.clone(), sure).among(marked),
+            })
         })
+    }
+
+    fn answers(&self, columns: Arc<[String]>, mut rows: Rows) -> Answers {
+        let (solver, options) = (&self.ready.solver, &self.database.options);
+        if let Some(size) = self.ready.presented {
+            present(rows.cells_mut(), size, &solver.context().dictionary);
+        }
+        let is_ordered = !solver.rules().goals[0].selection.order.is_empty();
+        let unsorted = is_ordered.then(|| options.clone().sorted(false));
+        Answers::new(
+            solver.context(),
+            unsorted.as_ref().unwrap_or(options),
+            columns,
+            rows,
+        )
+    }
+
+    fn undefined(&mut self) -> Result<Rows> {
+        let undefined = self.ready.solver.undefined(0)?;
+        self.undefined = undefined.len() as u64;
+        Ok(undefined)
     }
 
     /// The number of answers, given a value for each parameter.
     pub fn count(&mut self, parameters: impl Row) -> Result<u64> {
         self.database.work(|_| {
             self.solve(parameters)?;
-            let count = self.ready.solver.count(0)?;
-            self.doubt(count == 0).map(|()| count)
+            let (count, undefined) = (self.ready.solver.count(0)?, self.undefined()?.len() as u64);
+            self.doubt(count + undefined == 0)?;
+            Ok(count + undefined * u64::from(self.database.options.lists_undefined))
         })
     }
 
@@ -170,7 +202,10 @@ impl Prepared<'_> {
 
     /// What the last run took.
     pub fn stats(&self) -> Stats {
-        self.ready.solver.stats()
+        Stats {
+            undefined: self.undefined,
+            ..self.ready.solver.stats()
+        }
     }
 
     /// The shapes and steps of the last run, for people to read; with `native`, the Cranelift IR of

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{Database, Goal};
 use crate::base::error::{Diagnostic, Result};
 use crate::engine::general::{General, trace};
+use crate::engine::untie;
 use crate::rules::lower::lower;
 
 impl Database {
@@ -36,7 +37,8 @@ impl Database {
                 return Err(Diagnostic::new("a goal with parameters cannot be traced").into());
             }
             let (dictionary, control) = (&self.context.dictionary, &self.context.control);
-            let rules = Arc::new(lower(&self.definitions(), &[query], dictionary, warnings)?);
+            let rules = lower(&self.definitions(), &[query], dictionary, warnings)?;
+            let rules = Arc::new(untie(&rules, &self.context, &self.options.settings, &[])?.0);
             trace(
                 &mut General::new(&rules, dictionary, control, None, &self.options.settings),
                 &mut line,

@@ -14,6 +14,8 @@ pub struct Stats {
     pub reason: Option<String>,
     /// Clauses derived: calls, waiting clauses and units.
     pub derived: u64,
+    /// The goal's answers that are neither true nor false, under the well-founded semantics of `tnot`.
+    pub undefined: u64,
     /// Distinct shapes among them.
     pub shapes: u64,
     /// Native kernels compiled.

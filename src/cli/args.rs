@@ -325,6 +325,9 @@ pub struct OutputArgs {
     /// Print only the number of answers
     #[arg(long, help_heading = "Output")]
     pub count: bool,
+    /// Add a last column that says whether each answer is true or, under tnot, undefined
+    #[arg(long, help_heading = "Output", conflicts_with = "proofs")]
+    pub undefined: bool,
     /// Add each answer's number of proofs
     #[arg(long, help_heading = "Output", conflicts_with = "count")]
     pub proofs: bool,
@@ -389,6 +392,7 @@ impl OutputArgs {
             options
                 .limit(self.limit)
                 .sorted(!self.unsorted)
+                .undefined(self.undefined)
                 .profile(self.profile)
                 .time_phases(self.stats),
         );

@@ -113,6 +113,13 @@ pub fn answer(
         }
         prepared.stats()
     };
+    if stats.undefined > 0 && !output.undefined && (output.count || output.format() != Format::Text)
+    {
+        terminal::say(format!(
+            "note: undefined answers were left out: {} (--undefined)",
+            stats.undefined
+        ));
+    }
     if output.stats {
         report::stats(&stats);
     }

@@ -261,10 +261,11 @@ fn query<'a>(database: &'a Database, request: &Request, last: &mut Last<'a>) -> 
             database.prepare(Goal::new(goal).parameters(names()?))?,
         ),
     });
-    Ok(format!(
-        r#""answers":[{}]"#,
-        objects(&last.2.run(values)?)?.trim_end().replace('\n', ",")
-    ))
+    let answers = objects(&last.2.run(values)?)?.trim_end().replace('\n', ",");
+    Ok(match last.2.stats().undefined {
+        0 => format!(r#""answers":[{answers}]"#),
+        undefined => format!(r#""answers":[{answers}],"undefined":{undefined}"#),
+    })
 }
 
 /// One a line.

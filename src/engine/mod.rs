@@ -3,6 +3,7 @@
 mod chart;
 mod deduction;
 pub(crate) mod general;
+mod ground;
 mod memory;
 mod model;
 #[cfg(test)]
@@ -12,4 +13,4 @@ mod solver;
 mod sql;
 
 pub(crate) use model::Arrivals;
-pub(crate) use solver::{Context, Solver};
+pub(crate) use solver::{Context, Solver, untie};

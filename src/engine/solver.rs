@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::chart::Chart;
 use super::deduction::Deduction;
 use super::general::{General, most_general};
+use super::ground;
 use super::memory::MemoryChart;
 use super::memory::kernel::Kernels;
 use super::model::{Arrivals, Model};
@@ -18,9 +19,10 @@ use crate::base::error::{Error, Result};
 use crate::base::profile::Profile;
 use crate::base::settings::{Engine, Settings};
 use crate::base::stats::Stats;
-use crate::base::term::{Const, Dictionary, Rows, Sink};
+use crate::base::term::{Const, Dictionary, RowSet, Rows, Sink};
 use crate::plan::eligible::{is_typed, runs_on_steps};
 use crate::program::Functions;
+use crate::rules::knots::{self, Untying};
 use crate::rules::rewrite::{rewrite, split_equations};
 use crate::rules::{Blame, Notes, PredId, RuleSet, faults};
 
@@ -54,10 +56,22 @@ pub(crate) struct Solver {
     is_spent: bool,
     /// The rules as steps want them, once a second engine has been made.
     rewritten: Option<RuleSet>,
+    /// The rules as they were given, if they have knots. Each run unties them for its own parameters.
+    tied: Option<Arc<RuleSet>>,
+    /// For each goal, the one that has its undefined answers too, if it has any.
+    twins: Vec<Option<usize>>,
 }
 
 impl Solver {
     pub fn new(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
+        let tied = (!knots::find(&rules).is_empty()).then(|| Arc::clone(&rules));
+        Ok(Solver {
+            tied,
+            ..Solver::untied(rules, context, settings)?
+        })
+    }
+
+    fn untied(rules: Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Solver> {
         faults::missing_functor(&rules)?;
         let (rules, notes) = (
             split_equations(&rules).map_or(rules, Arc::new),
@@ -75,6 +89,8 @@ impl Solver {
             on_steps,
             is_spent: false,
             rewritten: None,
+            tied: None,
+            twins: Vec::new(),
             rules,
             notes,
             context: context.clone(),
@@ -119,7 +135,14 @@ impl Solver {
 
     /// Answers every goal. Each must have as many parameters as are given.
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        if self.is_spent {
+        if let Some(tied) = self.tied.clone() {
+            let (rules, twins) = untie(&tied, &self.context, &self.settings, parameters)?;
+            *self = Solver {
+                tied: Some(tied),
+                twins,
+                ..Solver::untied(rules.into(), &self.context, &self.settings)?
+            };
+        } else if self.is_spent {
             self.forget()?;
         }
         let outcome = self.run_and_blame(parameters);
@@ -242,6 +265,27 @@ impl Solver {
         Ok(answers)
     }
 
+    /// The answers of a goal that the well-founded semantics leaves neither true nor false, within the limit that the
+    /// true ones leave.
+    pub fn undefined(&mut self, goal: usize) -> Result<Rows> {
+        let own = self.rules.goals[goal].clone();
+        let mut undefined = Rows::new(own.variables.len());
+        if let Some(&Some(twin)) = self.twins.get(goal) {
+            let sure = RowSet::of(self.all_units(own.pred)?);
+            for unit in sure
+                .outside(&self.all_units(self.rules.goals[twin].pred)?)
+                .iter()
+            {
+                undefined.push(unit[own.parameters..].iter().copied());
+            }
+            let most = own
+                .most(self.settings.limit)
+                .map_or(usize::MAX, |most| most as usize);
+            undefined.truncate(most.saturating_sub(sure.rows.len()));
+        }
+        Ok(undefined)
+    }
+
     /// Whether no answer has a variable.
     pub fn is_ground(&mut self, goal: usize) -> Result<bool> {
         Ok(self
@@ -284,6 +328,33 @@ impl Solver {
     pub fn plan(&self, native: bool) -> Option<String> {
         self.model.plan(native)
     }
+}
+
+/// The rules with no knots that give the same answers for these parameters. See [`Untying::untied`].
+pub(crate) fn untie(
+    rules: &RuleSet,
+    context: &Context,
+    settings: &Settings,
+    parameters: &[Const],
+) -> Result<(RuleSet, Vec<Option<usize>>)> {
+    let settings = Settings {
+        limit: None,
+        keeps_units: true,
+        keeps_history: false,
+        ..settings.clone()
+    };
+    let mut untying = Untying::new(rules);
+    while let Some(grounding) = untying.grounding()? {
+        // A fault here may come of what was delayed. The untied rules meet it again if it counts.
+        let mut solver = Solver::untied(grounding.rules.clone().into(), context, &settings)?;
+        solver.deduce(parameters)?;
+        let program = ground::Program::read(&grounding, &context.dictionary, |pred, sink| {
+            solver.units(pred, sink)
+        })?;
+        drop(solver);
+        program.solve(&mut untying, &context.control)?;
+    }
+    Ok(untying.untied())
 }
 
 /// The question whether the faults of a run count.

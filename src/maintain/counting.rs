@@ -5,11 +5,10 @@
 //! a cycle a fact would keep its own counter up, so this is only for predicates outside recursions.
 
 use super::delta::{Change, DeltaRules, Phase, State};
-use super::rows::RowSet;
 use super::scope::Scope;
 use super::{Delta, Maintenance, Revision};
 use crate::base::error::Result;
-use crate::base::term::{Rows, Term};
+use crate::base::term::{RowSet, Rows, Term};
 use crate::program::{Keep, Predicate};
 use crate::rules::{Kind, Literal, Lookup, Modes, PredId, Rule};
 use crate::store::Transaction;

@@ -8,11 +8,11 @@
 //! through values that were later beaten. A survivor may yet be displaced by a better value.
 
 use super::delta::{Change, DeltaRules, Phase, State};
-use super::rows::{RowSet, resident, without};
+use super::rows::{resident, without};
 use super::scope::{FEW_ROWS, Scope};
 use super::{Delta, Maintenance, Revision};
 use crate::base::error::Result;
-use crate::base::term::Rows;
+use crate::base::term::{RowSet, Rows};
 use crate::program::builtin::{Builtin, Comparison};
 use crate::program::{Extreme, Keep};
 use crate::rules::{Kind, Literal, Lookup, PredId, Rule};

@@ -74,6 +74,10 @@ impl Scope {
             .copied()
             .collect();
         let mut reached = AHashSet::new();
+        let is_stored = |pred: PredId| {
+            views.is_stored(pred)
+                && (current.contains(&pred) || !views.may_be_undefined[pred.index()])
+        };
         let (mut changed, mut unbounded) = (Vec::new(), Vec::new());
         while let Some(pred) = pending.pop() {
             if !reached.insert(pred) {
@@ -89,7 +93,7 @@ impl Scope {
                 scope.needs_recomputing |= (delta.added.len() + delta.removed.len()) as u64
                     > FEW_ROWS.max(size / INPUT_SHARE);
             };
-            if views.is_stored(pred) {
+            if is_stored(pred) {
                 let table = snapshot.answers(views.predicate(pred))?.pop();
                 let table = table.unwrap_or_else(|| resident(&Rows::new(rules[pred].arity)));
                 note(maintenance.settled.get(&pred), std::slice::from_ref(&table));
@@ -116,7 +120,7 @@ impl Scope {
                     pending.push(callee);
                 }
             }
-            if views.is_stored(pred) {
+            if is_stored(pred) {
                 scope.is_recursive |= calls_itself;
             } else if calls_itself
                 && views.creates_values(pred)
@@ -129,9 +133,10 @@ impl Scope {
         let callers_of = |pred| callers.get(&pred).into_iter().flatten().copied();
         while let Some((pred, cause)) = changed.pop() {
             if scope.possible.insert((pred, cause)) {
-                if !views.is_stored(pred) || current.contains(&pred) {
-                    scope.needs_recomputing |=
-                        has_no_delta_rules(&rules[pred], views.is_stored(pred));
+                if !is_stored(pred) || current.contains(&pred) {
+                    scope.needs_recomputing |= has_no_delta_rules(&rules[pred], is_stored(pred))
+                        || views.may_be_undefined[pred.index()]
+                        || views.knots.contains_key(&rules[pred].stratum);
                 }
                 for (caller, kind) in callers_of(pred) {
                     let effects = Change::BOTH

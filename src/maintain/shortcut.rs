@@ -6,12 +6,12 @@ use std::collections::BTreeMap;
 use crate::base::error::Result;
 use crate::base::term::Dictionary;
 use crate::program::{Definition, Definitions, Layers, Predicate, Query};
-use crate::rules::Pred;
 use crate::rules::lower::lower;
+use crate::rules::{Pred, knots};
 
 /// Some layers, in which a materialized predicate is just its stored answers. Those are passed over
 /// if another layer has clauses for anything that they were derived from, if they may be wrong, or if
-/// only the rules can match their texts.
+/// only the rules can match their texts or tell which others are undefined.
 pub(crate) struct Shortcut<'a> {
     pub layers: Layers<'a>,
     pub dictionary: &'a Dictionary,
@@ -27,7 +27,7 @@ impl Definitions for Shortcut<'_> {
             others.0.remove(position);
             // As a rule there is nothing to look for, and lowering a large program takes longer than a look-up.
             let is_alone = (others.0.iter()).all(|it| it.is_empty());
-            if is_alone && !own.may_make_texts()? && !own.is_of_version_1()? {
+            if is_alone && !own.may_need_rules()? && !own.is_of_version_1()? {
                 return Ok(Some(Definition {
                     facts,
                     ..Definition::default()
@@ -46,6 +46,7 @@ impl Definitions for Shortcut<'_> {
                 &mut Vec::new(),
             )?;
             let is_stale = rules.preds.iter().any(Pred::was_corrected) && own.is_of_version_1()?;
+            let is_stale = is_stale || knots::may_be_undefined(&rules)[rules.goals[0].pred.index()];
             let own = (rules.preds.into_iter()).find(|pred| pred.owner == Some(predicate));
             if !(overlap.found.get() || is_stale || own.as_ref().is_some_and(|it| it.buries_texts))
             {

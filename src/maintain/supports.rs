@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::term::Rows;
 use crate::engine::Solver;
 use crate::program::{Keep, Predicate};
-use crate::rules::{Kind, Modes, Pred, PredId, RuleSet};
+use crate::rules::{Kind, Modes, Pred, PredId, RuleSet, knots};
 use crate::store::Transaction;
 
 /// A recomputation of fewer clauses is as quick as following a change.
@@ -138,7 +138,7 @@ fn written(pred: &Pred) -> Option<Predicate> {
 
 /// The program's predicates for which a table of answers can stand in, whoever calls them.
 fn storable(rules: &RuleSet) -> AHashSet<PredId> {
-    let modes = Modes::new(rules);
+    let (modes, may_be_undefined) = (Modes::new(rules), knots::may_be_undefined(rules));
     // What a recursion derives on the way to a best or a chosen value depends on the order.
     let depends_on_order = |&pred: &PredId| {
         rules[pred].keep != Keep::All && rules.is_recursive(pred)
@@ -149,6 +149,7 @@ fn storable(rules: &RuleSet) -> AHashSet<PredId> {
     let is_storable = |&pred: &PredId| {
         let source = &rules[pred];
         written(source).is_some()
+            && !may_be_undefined[pred.index()]
             && modes.is_plain(pred)
             && !(source.buries_texts || source.declared.is_inline)
             && source.inputs.is_empty()

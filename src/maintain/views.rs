@@ -10,8 +10,9 @@ use super::{Changes, Delta};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows, Term};
 use crate::program::{Clause, Definition, Definitions, Predicate, Query};
+use crate::rules::knots::{self, Knot};
 use crate::rules::lower::{assign_strata, lower};
-use crate::rules::{Pred, PredId, Rule, RuleSet};
+use crate::rules::{Pred, PredId, Rule, RuleSet, Stratum};
 
 /// Besides the stored predicates there are *virtual* ones: all the others that they call. Those
 /// are derived on demand, in the old state of the program or in the new.
@@ -22,6 +23,9 @@ pub(super) struct Views<'a> {
     changes: &'a Changes,
     creates_values: Vec<bool>,
     redefined: Vec<bool>,
+    /// Stored answers are the true ones, so those of such a predicate cannot stand in for it.
+    pub may_be_undefined: Vec<bool>,
+    pub knots: BTreeMap<Stratum, Knot>,
 }
 
 struct Stored {
@@ -76,6 +80,8 @@ impl<'a> Views<'a> {
                 rules[pred].owner.is_some_and(is_redefined)
                     || is_migration && rules[pred].was_corrected()
             }),
+            may_be_undefined: knots::may_be_undefined(&rules),
+            knots: knots::find(&rules),
             rules,
             stored,
             changes,
@@ -114,6 +120,7 @@ impl<'a> Views<'a> {
                 separate_facts(&mut self.rules, pred, origin);
                 self.creates_values.push(false);
                 self.redefined.push(false);
+                self.may_be_undefined.push(false);
             }
             let stored = Stored {
                 predicate,
@@ -123,6 +130,7 @@ impl<'a> Views<'a> {
             self.stored.insert(pred, stored);
         }
         assign_strata(&mut self.rules);
+        self.knots = knots::find(&self.rules);
     }
 
     /// Makes a support virtual. What calls it is then recomputed, since its changes are not known.

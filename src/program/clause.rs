@@ -75,6 +75,7 @@ pub(crate) enum Goal {
 #[derive(Clone, Debug)]
 pub(crate) struct Expanded {
     pub written: Goal,
+    /// If it is a negation, that may lie in a cycle.
     pub meaning: Goal,
     /// If it sums up its goal as an aggregate does: what it binds. Its other variables are its own.
     pub results: Option<Vec<Term>>,

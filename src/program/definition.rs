@@ -31,8 +31,8 @@ pub(crate) trait Definitions {
         false
     }
 
-    /// False only if no rule has a built-in whose texts match numbers.
-    fn may_make_texts(&self) -> Result<bool> {
+    /// False only if no rule has a built-in whose texts match numbers, or a negation that may be undefined.
+    fn may_need_rules(&self) -> Result<bool> {
         Ok(true)
     }
 

@@ -56,6 +56,8 @@ pub enum Reason {
     Holds,
     /// A rule concludes it, but its predicate keeps another value.
     Beaten,
+    /// It is neither true nor false. Its premises are those of a rule that does not fail, or what it negates.
+    Undefined,
 }
 
 impl Reason {
@@ -73,6 +75,7 @@ impl Reason {
             Reason::Tried => "tried",
             Reason::Holds => "holds",
             Reason::Beaten => "beaten",
+            Reason::Undefined => "undefined",
         }
     }
 }
@@ -90,11 +93,11 @@ impl ProofStep {
 }
 
 impl Explanation {
-    /// Whether the goal has an answer.
+    /// Whether the goal has an answer that is true.
     pub fn holds(&self) -> bool {
-        self.roots
-            .iter()
-            .all(|&root| self.steps[root].reason != Reason::Fails)
+        let is_true =
+            |&root: &usize| !matches!(self.steps[root].reason, Reason::Fails | Reason::Undefined);
+        self.roots.is_empty() || self.roots.iter().any(is_true)
     }
 
     /// Every step, once.

@@ -13,9 +13,9 @@ use super::wording::Wording;
 use crate::base::error::Result;
 use crate::base::settings::Settings;
 use crate::base::stack::deeper;
-use crate::base::term::{Const, Dictionary, Term, Value, Var};
+use crate::base::term::{Const, Dictionary, Rows, Term, Value, Var};
 use crate::base::term::{Tuple, instantiate, normalize, variable};
-use crate::engine::Context;
+use crate::engine::{Context, Solver};
 use crate::program::MAX_NESTING;
 use crate::program::builtin::Builtin;
 use crate::rules::{Kind, Literal, Modes, Pred, PredId, Rule, RuleSet};
@@ -32,19 +32,7 @@ pub(super) fn refute<'a>(
     context: &'a Context,
     settings: &Settings,
 ) -> Result<Explanation> {
-    let mut inquiry = Inquiry {
-        complete,
-        followed: AHashSet::new(),
-        source,
-        context,
-        settings: Settings {
-            limit: Some(WITNESSES),
-            ..settings.clone()
-        },
-        modes: Modes::new(source),
-        wording,
-        explanation: Explanation::default(),
-    };
+    let mut inquiry = Inquiry::new(source, complete, wording, context, settings);
     let goal = &source[source.goals[0].pred];
     let mut premises = Vec::new();
     for rule in &goal.rules {
@@ -64,40 +52,56 @@ pub(super) fn refute<'a>(
     Ok(inquiry.explanation)
 }
 
-struct Inquiry<'a> {
-    source: &'a RuleSet,
+pub(super) struct Inquiry<'a> {
+    pub source: &'a RuleSet,
     complete: &'a Known,
-    /// Each failure is followed once.
-    followed: AHashSet<(PredId, Tuple)>,
-    context: &'a Context,
+    /// Each atom is followed once.
+    pub followed: AHashSet<(PredId, Tuple)>,
+    pub context: &'a Context,
     settings: Settings,
     modes: Modes,
-    wording: Wording<'a>,
-    explanation: Explanation,
+    pub wording: Wording<'a>,
+    pub explanation: Explanation,
 }
 
 /// Values under which a conjunction holds, for its variables in ascending order.
-struct Witness {
-    variables: Vec<Var>,
-    values: Tuple,
+pub(super) struct Witness {
+    pub variables: Vec<Var>,
+    pub values: Tuple,
 }
 
 impl<'a> Inquiry<'a> {
-    /// The steps for the literals that hold and the one that fails, or `None` if the rule's head
-    /// does not unify with the atom. The goal's own rules have no atom to meet.
-    fn attempt(
-        &mut self,
-        rule: &'a Rule,
-        atom: Option<&[Const]>,
-        depth: u32,
-    ) -> Result<Option<Vec<usize>>> {
+    pub fn new(
+        source: &'a RuleSet,
+        complete: &'a Known,
+        wording: Wording<'a>,
+        context: &'a Context,
+        settings: &Settings,
+    ) -> Inquiry<'a> {
+        Inquiry {
+            complete,
+            followed: AHashSet::new(),
+            source,
+            context,
+            settings: Settings {
+                limit: Some(WITNESSES),
+                ..settings.clone()
+            },
+            modes: Modes::new(source),
+            wording,
+            explanation: Explanation::default(),
+        }
+    }
+
+    /// Equations that tie a rule's head to an atom, and their number; then its literals in an order that can run.
+    pub fn probe(&mut self, rule: &Rule, atom: Option<&[Const]>) -> Option<(Rule, usize)> {
         let dictionary = &*self.context.dictionary;
         let (mut probe, mut ground) = (rule.clone(), vec![false; rule.variables as usize]);
         probe.body.clear();
         for (arg, &given) in rule.head.iter().zip(atom.unwrap_or_default()) {
             let is_ground = dictionary.is_ground(given);
             if is_ground && arg.as_const().is_some_and(|own| own != given) {
-                return Ok(None);
+                return None;
             }
             arg.each_var(&mut |var| ground[var.index()] |= is_ground);
             let given = as_term(dictionary, given, rule.variables, MAX_NESTING);
@@ -110,7 +114,21 @@ impl<'a> Inquiry<'a> {
         }
         let start = probe.body.len();
         probe.body.extend(self.order(rule, ground));
+        Some((probe, start))
+    }
 
+    /// The steps for the literals that hold and the one that fails, or `None` if the rule's head
+    /// does not unify with the atom. The goal's own rules have no atom to meet.
+    fn attempt(
+        &mut self,
+        rule: &'a Rule,
+        atom: Option<&[Const]>,
+        depth: u32,
+    ) -> Result<Option<Vec<usize>>> {
+        let dictionary = &*self.context.dictionary;
+        let Some((probe, start)) = self.probe(rule, atom) else {
+            return Ok(None);
+        };
         let Some(mut witness) = self.witness(&probe, start)? else {
             return Ok(None);
         };
@@ -201,7 +219,17 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Values under which the first so many literals of a rule hold.
-    fn witness(&self, rule: &Rule, literals: usize) -> Result<Option<Witness>> {
+    pub fn witness(&self, rule: &Rule, literals: usize) -> Result<Option<Witness>> {
+        self.least(rule, literals, Solver::answers)
+    }
+
+    /// The least of some answers to those literals.
+    pub fn least(
+        &self,
+        rule: &Rule,
+        literals: usize,
+        answers: fn(&mut Solver, usize) -> Result<Rows>,
+    ) -> Result<Option<Witness>> {
         let mut extract = Extract::of(self.source, self.complete);
         let mut body = rule.body[..literals].to_vec();
         body.iter_mut().for_each(|literal| extract.adopt(literal));
@@ -218,7 +246,7 @@ impl<'a> Inquiry<'a> {
             ..Pred::new("ans".into(), variables.len(), None)
         });
         extract.ask(goal);
-        let answers = extract.solve(self.context, &self.settings)?.answers(0)?;
+        let answers = answers(&mut extract.solve(self.context, &self.settings)?, 0)?;
         let least = answers
             .iter()
             .min_by(|a, b| self.context.dictionary.compare_rows(a, b));
@@ -231,7 +259,7 @@ impl<'a> Inquiry<'a> {
 
 impl Witness {
     /// The arguments of a literal under these values.
-    fn atom(&self, dictionary: &Dictionary, rule: &Rule, literal: &Literal) -> Tuple {
+    pub fn atom(&self, dictionary: &Dictionary, rule: &Rule, literal: &Literal) -> Tuple {
         let taken = normalize(dictionary, &mut self.values.clone());
         let value = |var| match self.variables.binary_search(&Var(var)) {
             Ok(at) => self.values[at],

@@ -18,6 +18,7 @@ mod record;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod undefined;
 mod wording;
 
 pub use count::Count;
@@ -30,7 +31,7 @@ use crate::base::stats::Stats;
 use crate::base::term::Rows;
 use crate::engine::Context;
 use crate::plan::eligible::runs_on_steps;
-use crate::rules::{Rule, RuleSet};
+use crate::rules::{Rule, RuleSet, knots};
 use crate::syntax::souffle::Schema;
 use derivations::{Derivations, Search};
 use earliest::Model;
@@ -103,8 +104,33 @@ pub(crate) struct Manner<'a> {
     pub schema: Option<&'a Schema>,
 }
 
-/// Proves each answer of a goal that was [flattened](crate::rules::lower::flatten), or says why it fails.
+/// Proves each answer of a goal that was [flattened](crate::rules::lower::flatten), or says why it is undefined, or
+/// why the goal fails.
 pub(crate) fn explain(
+    rules: &RuleSet,
+    manner: Manner,
+    context: &Context,
+    settings: &Settings,
+) -> Result<Explanation> {
+    let decided = decide(rules, manner, context, settings)?;
+    if !knots::may_be_undefined(rules)[rules.goals[0].pred.index()] {
+        return Ok(decided);
+    }
+    let (nothing, wording) = (
+        Known::new(),
+        Wording::new(&context.dictionary, manner.schema),
+    );
+    let mut inquiry = failure::Inquiry::new(rules, &nothing, wording, context, settings);
+    if decided.holds() {
+        inquiry.explanation = decided.clone();
+    }
+    inquiry.doubt(settings)?;
+    Ok(Some(inquiry.explanation)
+        .filter(|it| !it.roots.is_empty())
+        .unwrap_or(decided))
+}
+
+fn decide(
     rules: &RuleSet,
     manner: Manner,
     context: &Context,

@@ -139,6 +139,7 @@ impl Explanation {
                 let note = step.place().unwrap_or_else(|| step.reason.name().into());
                 let style = match step.reason {
                     Reason::Fails | Reason::Beaten => ", color=red",
+                    Reason::Undefined => ", color=orange",
                     Reason::Fact | Reason::Holds => ", style=rounded",
                     Reason::Test | Reason::Negation | Reason::Aggregate | Reason::Kept => {
                         ", style=dashed"

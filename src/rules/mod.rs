@@ -3,7 +3,7 @@
 //! Disjunction is gone, and a negation or an aggregate looks at one predicate. Lowering guarantees:
 //!
 //! - Only predicates that a goal can reach are present.
-//! - The predicate under a [`Kind::Not`] or [`Kind::Fold`] lies in a lower stratum. Its answers to
+//! - The predicate under a [`Kind::Not`] or [`Kind::Fold`] lies in a lower stratum, but for [`knots`]. Its answers to
 //!   that literal's calls are ground, or else it is marked [`Pred::ground_only`].
 //! - A [`Kind::Fold`] is the whole body of an auxiliary predicate, so each group is folded once.
 //! - A predicate that keeps all its facts is read from another stratum only if no value that was
@@ -14,6 +14,7 @@ mod divide;
 mod dominance;
 pub(crate) mod faults;
 mod growth;
+pub(crate) mod knots;
 pub(crate) mod lower;
 mod modes;
 pub(crate) mod rewrite;
@@ -147,6 +148,8 @@ pub(crate) struct Literal {
     pub part: Option<u32>,
     /// Whether it is a comparison that stands for the negation of `=`.
     pub negates_unification: bool,
+    /// Whether it is a negation that may lie in a cycle, as `tnot` may.
+    pub may_be_delayed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -324,6 +327,7 @@ impl Literal {
             span,
             part: None,
             negates_unification: false,
+            may_be_delayed: false,
         }
     }
 
@@ -380,6 +384,10 @@ impl Kind {
             ),
             _ => false,
         }
+    }
+
+    pub fn is_negation(&self) -> bool {
+        matches!(self, Kind::Not(_))
     }
 
     pub fn lookup(&self) -> Option<&Lookup> {
@@ -490,9 +498,18 @@ impl RuleSet {
     }
 
     /// For each predicate, whether it is or can reach one that passes the test.
-    pub fn reaching(&self, mut test: impl FnMut(PredId) -> bool) -> Vec<bool> {
+    pub fn reaching(&self, test: impl FnMut(PredId) -> bool) -> Vec<bool> {
+        self.reaching_through(test, |_| true)
+    }
+
+    /// The same, by way of only those predicates that `pass` it on.
+    pub fn reaching_through(
+        &self,
+        mut test: impl FnMut(PredId) -> bool,
+        pass: impl Fn(PredId) -> bool,
+    ) -> Vec<bool> {
         let mut callers = vec![Vec::new(); self.preds.len()];
-        for id in self.ids() {
+        for id in self.ids().filter(|&id| pass(id)) {
             self.callees(id)
                 .for_each(|callee| callers[callee.index()].push(id));
         }

@@ -341,8 +341,10 @@ impl Definitions for Snapshot {
             .and_then(|rule| rule.grammar.clone()))
     }
 
-    fn may_make_texts(&self) -> Result<bool> {
-        Library::making_texts().try_fold(false, |found, name| Ok(found || self.may_mention(name)?))
+    fn may_need_rules(&self) -> Result<bool> {
+        let delays = ["tnot", "not_exists", "undefined", "forall", "->"];
+        (Library::making_texts().chain(delays))
+            .try_fold(false, |found, name| Ok(found || self.may_mention(name)?))
     }
 
     fn is_of_version_1(&self) -> Result<bool> {

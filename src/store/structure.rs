@@ -137,7 +137,7 @@ impl Cutter<'_> {
             }
             Goal::If(goals) => {
                 goals.iter().for_each(|goal| self.goal(goal));
-                self.node(IF, 3, "");
+                self.node(IF, 3, "->");
             }
             Goal::Expanded(goal) => self.goal(&goal.written),
             Goal::Not(goal) => {

@@ -12,6 +12,7 @@ mod open;
 mod order;
 mod ordinals;
 mod rows;
+mod set;
 mod tree;
 
 pub(crate) use bytes::{bytes_of, text_of_bytes, write_hex};
@@ -19,4 +20,5 @@ pub(crate) use constant::Const;
 pub(crate) use dictionary::{Dictionary, Interner, Value};
 pub(crate) use open::{Tuple, instantiate, matches, normalize, substitute, variable};
 pub(crate) use rows::{Rows, Sink};
+pub(crate) use set::RowSet;
 pub(crate) use tree::{Term, Var, variable_name};

@@ -153,6 +153,7 @@ impl Deduction {
         }
         let hold = match literal.kind {
             Kind::Unless(_) => Hold::SoFar,
+            Kind::Fold { .. } if !is_outside => Hold::SoFar,
             Kind::Call(_)
                 if !(is_outside && matches!(self.rules[pred].keep, Keep::Best { .. })) =>
             {

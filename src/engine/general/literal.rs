@@ -42,6 +42,9 @@ impl<'a> Deduction<'a> {
                 let call = self.lookup(over, args);
                 let hold = match kind {
                     Kind::Unless(_) => Hold::SoFar,
+                    _ if self.rules[over.pred].stratum == self.rules[task.pred].stratum => {
+                        Hold::SoFar
+                    }
                     _ => Hold::Complete,
                 };
                 self.call_and_hold(id, over.pred, &call, hold)

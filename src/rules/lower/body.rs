@@ -86,7 +86,11 @@ impl<'a, 'b> Body<'a, 'b> {
 
     /// A summary is one literal, so that its own variables stay its own.
     fn expanded(&mut self, goal: &Goal, expanded: &Expanded) -> Result<Alternatives> {
-        if expanded.results.is_none() || matches!(expanded.meaning, Goal::Aggregate { .. }) {
+        if let Goal::Not(_) = expanded.meaning {
+            let mut negation = self.goal(&expanded.meaning)?;
+            negation[0][0].may_be_delayed = true;
+            return Ok(negation);
+        } else if expanded.results.is_none() || matches!(expanded.meaning, Goal::Aggregate { .. }) {
             return self.goal(&expanded.meaning);
         }
         let (args, counted) = (terms(&self.shared(goal)), std::mem::take(&mut self.counted));

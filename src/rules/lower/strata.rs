@@ -7,6 +7,7 @@ use petgraph::graph::DiGraph;
 
 use crate::base::error::Diagnostic;
 use crate::base::term::Dictionary;
+use crate::rules::knots::{self, Knot};
 use crate::rules::{Kind, PredId, RuleSet, Stratum};
 
 /// The most predicates of a cycle that a message lists.
@@ -25,7 +26,7 @@ pub(crate) fn assign(rules: &mut RuleSet) {
     }
 }
 
-/// An error for each stratum that negates or aggregates one of its own predicates.
+/// An error for each stratum that negates or aggregates one of its own predicates, unless that can be [untied](knots).
 pub(super) fn cycles(rules: &RuleSet, dictionary: &Dictionary) -> impl Iterator<Item = Diagnostic> {
     let literals = rules.ids().flat_map(|id| {
         let literals = rules[id]
@@ -34,14 +35,18 @@ pub(super) fn cycles(rules: &RuleSet, dictionary: &Dictionary) -> impl Iterator<
             .flat_map(|rule| rule.body.iter().map(move |l| (rule, l)));
         literals.map(move |(rule, literal)| (id, rule, literal))
     });
-    let mut reported = AHashSet::new();
+    let (mut reported, knots) = (AHashSet::new(), knots::find(rules));
     literals.filter_map(move |(id, rule, literal)| {
         let (what, mark, callee) = match &literal.kind {
             Kind::Not(over) => ("a negation", "\\+", over.pred),
             Kind::Fold { fold, over, .. } => ("an aggregate", fold.name(), over.pred),
             _ => return None,
         };
-        if rules[callee].stratum != rules[id].stratum || !reported.insert(rules[id].stratum) {
+        let is_to_blame = match knots.get(&rules[id].stratum) {
+            Some(Knot::Tight) => literal.kind.is_negation() && !literal.may_be_delayed,
+            knot => knot == Some(&Knot::Mixed),
+        };
+        if rules[callee].stratum != rules[id].stratum || !is_to_blame || !reported.insert(rules[id].stratum) {
             return None;
         }
         let name = |id: PredId| Some(rules[id].owner?.indicator(dictionary));
@@ -57,11 +62,10 @@ pub(super) fn cycles(rules: &RuleSet, dictionary: &Dictionary) -> impl Iterator<
             );
         }
         let (name, names) = (name(id)?, names.join(" -> "));
-        let help = match literal.kind {
-            Kind::Not(_) => {
-                "what is negated must be complete first, so take it out of the recursion"
-            }
-            _ => "take it out of the recursion, or keep a best value with `:- table p(_, min).`",
+        let help = match knots[&rules[id].stratum] {
+            Knot::Tight if rules[id].declared.has_records => "what is negated must be complete first, so take it out of the recursion",
+            Knot::Tight => "take it out of the recursion, or write `tnot(Goal)` for the well-founded semantics",
+            _ => "one recursion may have `tnot`, aggregates, or best and chosen values, but only one of the three",
         };
         let message =
             format!("`{name}` depends on itself through {what}: {name} -> {mark} {names}");

@@ -16,9 +16,14 @@ impl Expansion<'_, '_> {
         let meaning = match name {
             "forall" => {
                 let (condition, action) = (self.read(&args[0], span)?, self.read(&args[1], span)?);
-                self.goal(&Goal::Not(
-                    Goal::And(vec![condition, Goal::Not(action.into())]).into(),
-                ))?
+                let before = self.scope.clone();
+                let (condition, action) = (self.goal(&condition)?, self.goal(&action)?);
+                self.scope = before;
+                Goal::Not(Goal::And(vec![condition, tabled_negation(action)]).into())
+            }
+            "tnot" | "not_exists" => {
+                let goal = self.read(&args[0], span)?;
+                Goal::Not(self.apart(&goal)?.into())
             }
             "^" => {
                 let goal = self.read(&args[1], span)?;
@@ -150,7 +155,7 @@ impl Expansion<'_, '_> {
             return self.goal(if is(true) { then } else { otherwise });
         }
         let renaming = self.renaming(&results);
-        let negation = Goal::Not(self.renamed(&test, &renaming)?.into());
+        let negation = tabled_negation(self.renamed(&test, &renaming)?);
         let first = Goal::And(vec![test, self.goal(then)?]);
         let end = std::mem::replace(&mut self.scope, before.clone());
         let second = Goal::And(vec![negation, self.goal(otherwise)?]);
@@ -164,4 +169,9 @@ impl Expansion<'_, '_> {
             _ => Goal::Or(vec![first, second]),
         })
     }
+}
+
+fn tabled_negation(goal: Goal) -> Goal {
+    let written = Goal::Not(goal.written().clone().into());
+    expanded(written, Goal::Not(goal.into()), None)
 }

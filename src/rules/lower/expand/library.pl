@@ -142,3 +142,5 @@ string_code(I, Text, Code) :- succ(Before, I), sub_atom(Text, Before, 1, _, Char
 code_type(Code, Type) :- char_type(Code, Type).
 
 re_matchsub(Pattern, Text, Groups) :- re_matchsub(Pattern, Text, Groups, []).
+
+undefined :- tnot(undefined).

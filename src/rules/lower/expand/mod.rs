@@ -39,7 +39,7 @@ fn takes_goals(name: &str, arity: usize) -> bool {
             | ("distinct", 1 | 2)
             | ("findall" | "aggregate" | "aggregate_all", 3 | 4)
             | ("setof" | "bagof", 3)
-            | ("$bound", 1)
+            | ("$bound" | "tnot" | "not_exists", 1)
     )
 }
 
@@ -47,7 +47,7 @@ fn takes_goals(name: &str, arity: usize) -> bool {
 pub(super) fn may_expand(predicate: Predicate, dictionary: &Dictionary) -> bool {
     let name = dictionary.text(predicate.name);
     let is_head = |(at, _): (usize, &str)| {
-        LIBRARY[..at].ends_with('\n') && LIBRARY[at + name.len()..].starts_with('(')
+        LIBRARY[..at].ends_with('\n') && LIBRARY[at + name.len()..].starts_with(['(', ' '])
     };
     takes_goals(name, predicate.arity)
         || !name.is_empty() && LIBRARY.match_indices(name).any(is_head)
@@ -234,7 +234,9 @@ impl Expansion<'_, '_> {
         let is_ours = from_library || self.lowering.expands(predicate)?;
         if is_ours && takes_goals(name, predicate.arity) {
             let meaning = match name {
-                "call" | "phrase" | "forall" | "^" | "$bound" => Some(self.control(name, atom)?),
+                "call" | "phrase" | "forall" | "^" | "$bound" | "tnot" | "not_exists" => {
+                    Some(self.control(name, atom)?)
+                }
                 _ => self.summary(name, atom)?,
             };
             if let Some(meaning) = meaning {
