@@ -7,6 +7,7 @@ use super::{Database, FromValue, Options, Value};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::term::{Const, Dictionary, Rows};
 use crate::engine::Context;
+use crate::syntax::prolog::Operators;
 use crate::syntax::tables::{Format, Sheet, sort_rows};
 
 /// The distinct, most general answers to a goal. They display as [`Format::Text`].
@@ -17,6 +18,7 @@ pub struct Answers {
     pub(super) rows: Rows,
     /// See [`Sheet::proofs`].
     pub(super) proofs: bool,
+    pub(super) operators: Option<Arc<Operators>>,
     parallel: bool,
     /// If some are undefined: all of them, with their truth in a last column.
     marked: Option<Box<Answers>>,
@@ -46,6 +48,7 @@ impl Answers {
             columns: columns.into(),
             proofs: false,
             marked: None,
+            operators: None,
             parallel,
         }
     }
@@ -86,6 +89,7 @@ impl Answers {
             return out.write_all(marked.as_remarks().as_bytes());
         }
         let sheet = Sheet {
+            operators: self.operators.as_deref().unwrap_or(Operators::STANDARD),
             dictionary: &self.dictionary,
             columns: &self.columns,
             rows: &self.rows,

@@ -19,7 +19,7 @@ use crate::program::{Goal, Query};
 use crate::rules::RuleSet;
 use crate::rules::lower::built_in;
 use crate::store::{Snapshot, Stamp};
-use crate::syntax::prolog::query_text;
+use crate::syntax::prolog::{Operators, query_text};
 
 const MOST_GOALS: usize = 64;
 /// A goal keeps more clauses than this only until another is asked.
@@ -33,6 +33,7 @@ pub(super) struct Ready {
     pub columns: Arc<[String]>,
     /// If answers may hold the records or the words of Soufflé's language, the size of those.
     pub presented: Option<WordSize>,
+    pub operators: Arc<Operators>,
     pub warnings: Vec<Diagnostic>,
     /// In the database's own dictionary.
     rules: Arc<RuleSet>,
@@ -55,6 +56,7 @@ impl Ready {
             solver: Solver::new(Arc::clone(&rules), context, settings)?,
             columns: rules.goals[0].variables.as_slice().into(),
             presented,
+            operators: Arc::default(),
             warnings,
             rules,
             constants: (context.dictionary.len(), 0),

@@ -8,7 +8,7 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
 use crate::base::term::Dictionary;
 use crate::program::{ColumnType, Definitions, Heading, Layers, Program};
-use crate::syntax::prolog::{self, Names};
+use crate::syntax::prolog::{self, Names, Operators};
 use crate::syntax::souffle::{CellKind, Schema, Transfer};
 
 impl Database {
@@ -25,6 +25,10 @@ impl Database {
         let mut headings = self.work(|_| self.headings(name))?.into_iter();
         let heading = headings.find(|it| it.arity() == arity && it.is_named());
         Ok(heading.map(|heading| heading.names().map(Into::into).collect()))
+    }
+
+    pub(super) fn operators(&self) -> Result<Operators> {
+        Ok(Operators::of(&self.definitions().notes()?))
     }
 
     /// Those that a goal sees, for each arity of a name.
@@ -68,14 +72,19 @@ pub(super) fn declared_in(schema: &Arc<Schema>, name: &str) -> Option<Heading> {
 
 /// Reads a text that may ask for columns by name. A failure to find the names is what counts, if there is one.
 pub(super) fn with_names<T>(
+    operators: &Operators,
     find: impl Fn(&str) -> Result<Vec<Heading>>,
     read: impl FnOnce(Names) -> Result<T>,
 ) -> Result<T> {
     let (failure, found) = (RefCell::new(None), RefCell::new(ahash::AHashMap::new()));
-    let outcome = read(&|name| {
+    let headings = &|name: &str| {
         let find = || find(name).map_err(|it| _ = failure.replace(Some(it))).ok();
         let mut found = found.borrow_mut();
         found.entry(name.to_owned()).or_insert_with(find).clone()
+    };
+    let outcome = read(Names {
+        headings,
+        operators,
     });
     failure.into_inner().map_or(outcome, Err)
 }
@@ -85,6 +94,7 @@ pub(super) fn with_names<T>(
 pub(super) fn first_look(
     source: &Arc<Source>,
     dictionary: &Dictionary,
+    operators: &Operators,
     program: &mut Program,
     warnings: &mut Vec<Diagnostic>,
 ) -> (Result<()>, bool) {
@@ -93,6 +103,10 @@ pub(super) fn first_look(
         asks.set(true);
         None
     };
-    let outcome = prolog::read_program_with(source, dictionary, &note, program, warnings);
+    let names = Names {
+        headings: &note,
+        operators,
+    };
+    let outcome = prolog::read_program_with(source, dictionary, names, program, warnings);
     (outcome, asks.get())
 }

@@ -17,6 +17,7 @@ mod graph;
 mod headings;
 mod home;
 mod load;
+mod modules;
 mod narrow;
 mod options;
 mod prepared;

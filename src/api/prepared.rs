@@ -107,13 +107,15 @@ impl Database {
             .schema()?
             .filter(|schema| schema.needs_presenting())
             .map(|schema| schema.size);
-        Ready::new(
+        let mut ready = Ready::new(
             rules,
             presented,
             warnings,
             &self.context,
             &self.options.settings,
-        )
+        )?;
+        ready.operators = self.operators()?.into();
+        Ok(ready)
     }
 }
 
@@ -171,12 +173,14 @@ impl Prepared<'_> {
         }
         let is_ordered = !solver.rules().goals[0].selection.order.is_empty();
         let unsorted = is_ordered.then(|| options.clone().sorted(false));
-        Answers::new(
+        let mut answers = Answers::new(
             solver.context(),
             unsorted.as_ref().unwrap_or(options),
             columns,
             rows,
-        )
+        );
+        answers.operators = Some(Arc::clone(&self.ready.operators));
+        answers
     }
 
     fn undefined(&mut self) -> Result<Rows> {

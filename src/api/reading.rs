@@ -4,16 +4,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::headings::{first_look, headings, with_names};
+use super::modules::Modules;
 use super::souffle::Wanted;
 use super::sources::Item;
 use super::{Database, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::source::Source;
+use crate::base::stack::deeper;
 use crate::base::term::bytes_of;
 use crate::grammar;
 use crate::program::{Definitions, Heading, Layers, Predicate, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
-use crate::syntax::prolog;
+use crate::syntax::prolog::{self, Operators};
 use crate::syntax::souffle::{Schema, read_clauses, resembles_souffle};
 use crate::syntax::tables::{Input, TableFile};
 
@@ -55,6 +57,7 @@ impl Reading {
             souffle: Vec::new(),
             undecided: Vec::new(),
             later: Vec::new(),
+            modules: Modules::among(sources),
         };
         let mut faults = Vec::new();
         for item in &sources.items {
@@ -139,8 +142,9 @@ impl Reading {
         for text in later {
             let mut own = Program::default();
             match text {
-                Later::Read(read) => own = read,
+                Later::Read(read) => own = *read,
                 Later::Named(source) => with_names(
+                    &Operators::of(&notes),
                     |name| self.with_tables(database, program, name),
                     |names| {
                         prolog::read_program_with(&source, dictionary, names, &mut own, warnings)
@@ -195,12 +199,13 @@ struct Reader<'a> {
     /// Those that are in it if there are declarations for them, each with its faults as Prolog.
     undecided: Vec<(Arc<Source>, Vec<Diagnostic>)>,
     later: Vec<Later>,
+    modules: Modules,
 }
 
 /// A text that waits until all the names of columns are known: one that uses them, or one that follows such a text.
 enum Later {
     Named(Arc<Source>),
-    Read(Program),
+    Read(Box<Program>),
 }
 
 impl Reader<'_> {
@@ -242,6 +247,19 @@ impl Reader<'_> {
         self.program(&source)
     }
 
+    /// Reads the files that a text asks for, each once, and tells whether any was new.
+    fn include(&mut self, source: &Source, own: &Program) -> Result<bool> {
+        let paths = own
+            .includes
+            .iter()
+            .map(|(name, span)| self.modules.locate(source, name, span));
+        let paths = Vec::from_iter(paths.collect::<Result<Vec<_>>>()?.into_iter().flatten());
+        paths
+            .iter()
+            .try_for_each(|path| deeper(|| self.file(path)))?;
+        Ok(!paths.is_empty())
+    }
+
     /// Whether a text that reads as Prolog has only clauses of declared relations, which are right as such.
     fn extends_relations(&self, source: &Arc<Source>, as_prolog: &Program) -> Result<bool> {
         if !self.sources.guesses_dialect() || as_prolog.is_empty() {
@@ -266,7 +284,15 @@ impl Reader<'_> {
         }
         // Read by itself, a text that proves not to be Prolog leaves nothing behind.
         let (mut own, mut warnings) = (Program::default(), Vec::new());
-        let (outcome, has_names) = first_look(source, dictionary, &mut own, &mut warnings);
+        let operators = Operators::of(&self.reading.notes(self.database, self.program)?);
+        let (outcome, has_names) =
+            first_look(source, dictionary, &operators, &mut own, &mut warnings);
+        if self.include(source, &own)? {
+            // They may have declared operators.
+            return self.program(source);
+        }
+        self.warnings
+            .extend(self.modules.add(source, &own, self.program, dictionary));
         match outcome {
             _ if has_names => {
                 self.program.notes.append(&mut own.notes);
@@ -285,7 +311,7 @@ impl Reader<'_> {
                     self.program.append(own);
                 } else {
                     self.program.notes.append(&mut own.notes);
-                    self.later.push(Later::Read(own));
+                    self.later.push(Later::Read(own.into()));
                 }
             }
         }

@@ -224,6 +224,7 @@ impl Transaction<'_> {
             let (database, additions) = (this.database, &this.additions);
             let as_prolog = || {
                 with_names(
+                    &database.operators()?,
                     |name| known(database, &[additions], name),
                     |names| prolog::read_edits(&lines, dictionary, names, this.warnings),
                 )
@@ -274,12 +275,15 @@ impl Transaction<'_> {
             self.read_prolog = true;
             let source = Source::new("clause", with_full_stop(text));
             let before = self.warnings.len();
-            match first_look(&source, dictionary, &mut program, self.warnings) {
+            let mut operators = self.database.operators()?;
+            operators.extend(&self.additions.notes);
+            match first_look(&source, dictionary, &operators, &mut program, self.warnings) {
                 (outcome, false) => outcome?,
                 (_, true) => {
                     self.warnings.truncate(before);
                     let first = std::mem::take(&mut program);
                     with_names(
+                        &operators,
                         |name| known(self.database, &[&self.additions, &first], name),
                         |names| {
                             prolog::read_program_with(
@@ -293,6 +297,12 @@ impl Transaction<'_> {
                     )?;
                 }
             }
+        }
+        if let Some((_, span)) = program.includes.pop() {
+            return Err(Diagnostic::new("only a source can include a file")
+                .at(span)
+                .help("load the file")
+                .into());
         }
         match program.queries.first() {
             Some(query) => {

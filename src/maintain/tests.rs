@@ -130,8 +130,7 @@ impl Bench {
         for predicate in transaction.supports().unwrap() {
             let mut stored = Set::new();
             for table in snapshot.answers(predicate).unwrap() {
-                let mut read = |rows: &Rows| Ok(stored.extend(self.set(rows)));
-                table.scan(&mut read).unwrap();
+                stored.extend(self.set(&table.rows().unwrap()));
             }
             assert_eq!(stored, self.answers(snapshot, predicate), "{story}");
             self.supports.push(dictionary.text(predicate.name).into());

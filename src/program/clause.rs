@@ -10,6 +10,9 @@ use crate::base::term::{Const, Dictionary, Rows, Term, Var, variable_name};
 /// The name of the goal `'$unless'(Atom)`, which holds if the atom has not been derived so far.
 pub(crate) const UNLESS: &str = "$unless";
 
+/// `p(...) :- '$lattice'(Column, Join)` stands for the directive that keeps the join of that column's values.
+const LATTICE: &str = "$lattice";
+
 /// A name and an arity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Predicate {
@@ -311,6 +314,37 @@ impl Clause {
         Clause {
             variables,
             ..Clause::new(head, Goal::And(Vec::new()), 0)
+        }
+    }
+
+    pub fn lattice(
+        of: Predicate,
+        column: usize,
+        join: Const,
+        span: Span,
+        dictionary: &Dictionary,
+    ) -> Clause {
+        let args = [dictionary.int(column as i64 + 1), join].map(Term::Const);
+        Clause {
+            body: Goal::Atom(Atom::new(dictionary.symbol(LATTICE), args.into())),
+            span: Some(span),
+            ..Clause::fact(Atom::new(of.name, Term::variables(0..of.arity)))
+        }
+    }
+
+    /// The column and the join, if it is such a clause.
+    pub fn as_lattice(&self, dictionary: &Dictionary) -> Option<(usize, Const)> {
+        match &self.body {
+            Goal::Atom(Atom { name, args, .. })
+                if let [Term::Const(column), Term::Const(join)] = args[..]
+                    && dictionary.text(*name) == LATTICE =>
+            {
+                let column = usize::try_from(dictionary.integer(column)?)
+                    .ok()?
+                    .checked_sub(1)?;
+                (column < self.head.args.len()).then_some((column, join))
+            }
+            _ => None,
         }
     }
 

@@ -27,6 +27,7 @@ pub(crate) use layers::Layers;
 pub(crate) use limits::{MAX_ARITY, MAX_LITERALS, MAX_NESTING};
 
 use crate::base::error::Result;
+use crate::base::source::Span;
 use crate::base::term::{Const, Rows};
 
 /// A program held in memory.
@@ -40,6 +41,9 @@ pub(crate) struct Program {
     pub grammar: Vec<Arc<GrammarRule>>,
     /// The predicates whose answers a database is to store.
     pub materialized: Vec<Predicate>,
+    /// While it is one text's: the files that this asks for, and what it exports if it is a module.
+    pub includes: Vec<(String, Span)>,
+    pub exported: Option<Vec<Predicate>>,
     /// Named texts that mean nothing to deduction, and that a database keeps for a front end.
     pub notes: BTreeMap<String, String>,
 }

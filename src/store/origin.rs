@@ -31,7 +31,7 @@ impl Origin {
         let place = |span: &Option<Span>| {
             let span = span.as_ref()?;
             let bytes = span.bytes();
-            let inside = std::ptr::eq(span.source(), clause.source())
+            let inside = std::sync::Arc::ptr_eq(span.source(), clause.source())
                 && start <= bytes.start
                 && bytes.end <= end;
             inside.then(|| ((bytes.start - start) as u64, (bytes.end - start) as u64))

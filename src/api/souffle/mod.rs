@@ -235,6 +235,7 @@ impl Database {
         match in_souffle(self.schema()?.as_deref(), source, read)? {
             Some(query) => Ok(query),
             None => with_names(
+                &self.operators()?,
                 |name| self.headings(name),
                 |names| prolog::read_prepared(source, dictionary, names, parameters),
             ),

@@ -145,7 +145,9 @@ impl<'a> Program<'a> {
                 let name = || {
                     format!(
                         "{}({})",
-                        rules[pred].name,
+                        rules[pred]
+                            .owner
+                            .map_or("", |it| self.dictionary.text(it.name)),
                         Vec::from_iter(args.iter().enumerate().map(text)).join(", ")
                     )
                 };

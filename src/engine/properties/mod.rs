@@ -4,9 +4,11 @@
 
 mod analyses;
 mod generate;
+mod knots;
 mod naive;
 mod program;
 mod relations;
+mod summaries;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -65,6 +67,25 @@ fn answers(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Resu
     let answers = solver.answers(0)?;
     assert_eq!(solver.count(0)?, answers.len() as u64);
     Ok(answers)
+}
+
+/// The true and the undefined answers to a goal, which are all integers, with no limit.
+fn integers(text: &str, goal: &str, settings: &Settings) -> Result<[BTreeSet<Tuple>; 2]> {
+    let (context, settings) = (
+        Context::default(),
+        Settings {
+            limit: None,
+            ..settings.clone()
+        },
+    );
+    let mut solver = Solver::new(prepare(text, goal, &context)?, &context, &settings)?;
+    solver.run(&[])?;
+    let set = |rows: Rows| {
+        rows.iter()
+            .flat_map(|row| instances(row, &context.dictionary))
+            .collect()
+    };
+    Ok([solver.answers(0)?, solver.undefined(0)?].map(set))
 }
 
 /// Each engine as it comes, then under a random choice of everything else.

@@ -28,6 +28,8 @@ pub(super) struct Body<'a, 'b> {
     /// For each variable, how many of the places around the goal in hand use it: the head, and the
     /// goals in conjunction with it. The other branches of a disjunction do not count.
     outside: Vec<u32>,
+    /// How many of those places have it only under a negation or an aggregate, which bind nothing.
+    beneath: Vec<u32>,
     /// The variables whose bindings the aggregate in hand only tells apart, ascending.
     pub counted: Vec<Var>,
     /// How many of the body's parts have been met.
@@ -46,6 +48,7 @@ impl<'a, 'b> Body<'a, 'b> {
             pred,
             clause,
             outside: vec![0; clause.variables.len()],
+            beneath: vec![0; clause.variables.len()],
             counted: Vec::new(),
             parts: 0,
         };
@@ -93,7 +96,7 @@ impl<'a, 'b> Body<'a, 'b> {
         } else if expanded.results.is_none() || matches!(expanded.meaning, Goal::Aggregate { .. }) {
             return self.goal(&expanded.meaning);
         }
-        let (args, counted) = (terms(&self.shared(goal)), std::mem::take(&mut self.counted));
+        let (args, counted) = (self.interface(goal), std::mem::take(&mut self.counted));
         let alternatives = self.goal(&expanded.meaning)?;
         self.counted = counted;
         let pred = self.auxiliary("of", &args, alternatives);
@@ -108,7 +111,10 @@ impl<'a, 'b> Body<'a, 'b> {
         if !own.is_empty() {
             let inside = whole.outer_variables();
             // The aggregate is the one use outside.
-            own.retain(|var| self.outside[var.index()] == 1 && inside.binary_search(var).is_ok());
+            own.retain(|var| {
+                (self.outside[var.index()], self.beneath[var.index()]) == (1, 0)
+                    && inside.binary_search(var).is_ok()
+            });
         }
         let mut all = Vec::new();
         for branch in branches {
@@ -142,7 +148,7 @@ impl<'a, 'b> Body<'a, 'b> {
             let copies = factor.len().saturating_mul(product.len());
             if factor.is_empty() || factor.len() > 1 && (copies > MOST_COPIES || is_union(&factor))
             {
-                let args = terms(&self.shared(goal));
+                let args = self.interface(goal);
                 let pred = self.auxiliary("or", &args, factor);
                 factor = single(Kind::Call(pred), args, goal.span());
                 factor[0][0].part = Some(part);
@@ -210,9 +216,23 @@ impl<'a, 'b> Body<'a, 'b> {
         self.negation(&goal, kind)
     }
 
-    /// A negation or an aggregate binds none of its goal's variables, so another may use their names.
     fn count_uses(&mut self, goal: &Goal, change: i32) {
+        let mut count = |var: Var, change| {
+            let uses = &mut self.beneath[var.index()];
+            *uses = uses.wrapping_add_signed(change);
+        };
+        goal.each_var(&mut |var| count(var, change));
+        goal.each_outer_var(&mut |var| count(var, -change));
         goal.each_outer_var(&mut |var| self.count_use(var, change));
+    }
+
+    /// The arguments of a predicate that stands for the goal in hand.
+    fn interface(&self, goal: &Goal) -> Vec<Term> {
+        let mut variables = goal.outer_variables();
+        variables.retain(|var| self.beneath[var.index()] > 0 && !self.is_shared(*var));
+        variables.append(&mut self.shared(goal));
+        variables.sort_unstable();
+        terms(&variables)
     }
 
     pub fn count_use(&mut self, var: Var, change: i32) {
@@ -235,6 +255,7 @@ impl<'a, 'b> Body<'a, 'b> {
 
     pub fn fresh(&mut self) -> Term {
         self.outside.push(0);
+        self.beneath.push(0);
         Term::Var(Var(self.outside.len() as u32 - 1))
     }
 

@@ -12,6 +12,7 @@ mod expand;
 mod expression;
 mod guards;
 mod inputs;
+mod lattice;
 mod limits;
 mod names;
 mod nested;

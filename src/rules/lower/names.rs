@@ -68,6 +68,7 @@ impl Lowering<'_> {
 
     /// A new predicate, whose clauses are yet to be lowered.
     pub(super) fn define(&mut self, call: Call, definition: Definition) -> Result<PredId> {
+        let definition = self.climbing(&call, definition)?;
         if self.notes.is_none() && !definition.rules.is_empty() {
             self.notes = Some(self.definitions.notes()?);
         }

@@ -110,7 +110,7 @@ fn errors_come_together_and_name_their_cause() {
 
 #[test]
 fn a_group_must_be_bound() {
-    let goal = "aggregate_all(min(V), n(V), A), aggregate_all(max(V), n(V), B)";
+    let goal = "aggregate_all(count, n(V), A), V > 0";
     assert!(errors("n(1).", goal).contains("nothing binds the variable `V`"));
 }
 

@@ -1,4 +1,4 @@
-//! Directives, read and written.
+//! The directives about predicates, read and written.
 
 use std::fmt::Write;
 
@@ -10,7 +10,6 @@ use super::tree::Subtree;
 use crate::base::term::Dictionary;
 use crate::program::{Atom, Clause, Extreme, Keep, MAX_ARITY, Predicate, Program};
 
-/// Carries out what follows `:-`.
 pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
     let (name, args) = directive.parts();
     let mut items = args.iter().flat_map(|&arg| items(arg));
@@ -19,7 +18,7 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
             program.entry(indicator(item)?);
             Ok(())
         }),
-        ("discontiguous", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
+        ("discontiguous" | "multifile", [_, ..]) => items.try_for_each(|item| indicator(item).map(drop)),
         ("table", [_, ..]) => items.try_for_each(|item| table(item, program)),
         ("columns", [_, ..]) => items.try_for_each(|item| named::declare(item, program)),
         ("cells", &[of, columns, nulls]) => named::cells([of, columns, nulls], program),
@@ -43,17 +42,15 @@ pub(super) fn apply(directive: Subtree, program: &mut Program) -> Read<()> {
             program.notes.insert(symbol(name)?, symbol(text)?);
             Ok(())
         }
-        // Prolog programs ask for tabling in this way, and here everything is tabled.
-        ("use_module", [library]) if library.parts().0 == "library" => Ok(()),
         _ => Err(directive.fault(
             format!("the directive `{name}` is not supported"),
-            "the directives are `table`, `columns`, `dynamic` and `discontiguous`; a query starts with `?-`",
+            "a directive declares something, as `table`, `dynamic`, `columns` and `op` do; a query starts with `?-`",
         )),
     }
 }
 
 /// The members of `a, b` or `[a, b]`, without options such as `as incremental`.
-fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
+pub(super) fn items(list: Subtree) -> impl Iterator<Item = Subtree> {
     let members = list.elements().unwrap_or_else(|| list.operands(","));
     members.into_iter().flat_map(|member| match member.parts() {
         ("as", args) if args.len() == 2 && !args[0].parts().1.is_empty() => args[0].operands(","),
@@ -70,7 +67,7 @@ fn fact(name: Subtree, row: Subtree) -> Option<Clause> {
     Some(Clause::fact(Atom::new(name, args)))
 }
 
-fn symbol(tree: Subtree) -> Read<String> {
+pub(super) fn symbol(tree: Subtree) -> Read<String> {
     match tree.parts() {
         (text, args) if args.is_empty() && tree.name().is_some() => Ok(text.into()),
         _ => Err(tree.fault("expected a symbol", "put the text in quotes")),
@@ -103,7 +100,33 @@ fn table(tree: Subtree, program: &mut Program) -> Read<()> {
             ("index" | "+", args) if args.is_empty() => continue,
             ("min", args) if args.is_empty() => Extreme::Min,
             ("max", args) if args.is_empty() => Extreme::Max,
-            _ => return Err(mode.fault("unknown table mode", "use `_`, `min` or `max`")),
+            ("lattice", args)
+                if let [join] = args[..]
+                    && modes.iter().filter(|it| !it.parts().1.is_empty()).count() == 1 =>
+            {
+                let join = if join.parts().0 == "/" {
+                    Some(indicator(join)?.name)
+                } else {
+                    join.name()
+                };
+                let join = join.ok_or_else(|| {
+                    mode.fault("expected a predicate", "write it as in `lattice(join/3)`")
+                })?;
+                program.add(Clause::lattice(
+                    Predicate::new(name, modes.len()),
+                    column,
+                    join,
+                    tree.span(),
+                    tree.dictionary(),
+                ));
+                continue;
+            }
+            _ => {
+                return Err(mode.fault(
+                    "unknown table mode",
+                    "use `_`, and one of `min`, `max` and `lattice(join/3)`",
+                ));
+            }
         };
         if best.replace(Keep::Best { column, extreme }).is_some() {
             let message = "a table can keep the best value of only one argument";

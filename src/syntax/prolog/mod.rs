@@ -12,6 +12,7 @@ mod body;
 mod dcg;
 mod directive;
 mod edit;
+mod files;
 mod lexer;
 mod literal;
 mod named;
@@ -31,6 +32,7 @@ pub(crate) use directive::{indicator_text, materialize_text, note_text, write_de
 pub(crate) use edit::{Edit, read_edits};
 pub(crate) use literal::{write_float, write_symbol};
 pub(crate) use named::{Names, check_types, has_names, heading_texts};
+pub(crate) use operator::Operators;
 pub use reader::Extent;
 pub(crate) use reader::{
     read_clause, read_constant, read_indicator, read_prepared, read_program, read_program_with,
@@ -38,7 +40,7 @@ pub(crate) use reader::{
 };
 pub(crate) use refused::{is_standard, refusal};
 pub(crate) use statement::{clause_text, query_text};
-pub(crate) use writer::{LONGEST_TEXT, Writer, check_length, constant_text, write_constant};
+pub(crate) use writer::{LONGEST_TEXT, Writer, check_length, constant_text};
 
 /// The result of reading one piece of text. The fault is boxed to keep the usual result small.
 type Read<T> = Result<T, Box<crate::base::error::Diagnostic>>;

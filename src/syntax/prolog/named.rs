@@ -8,7 +8,7 @@ use super::Read;
 use super::directive::{indicator, indicator_text};
 use super::lexer::{Lexer, Token};
 use super::literal::{is_sign, write_symbol};
-use super::operator::is_operator;
+use super::operator::{Operators, is_operator};
 use super::tree::{Subtree, Tree};
 use super::writer::constant_text;
 use crate::base::error::Diagnostic;
@@ -16,10 +16,18 @@ use crate::base::suggest::slips;
 use crate::base::term::{Dictionary, Rows};
 use crate::program::{ColumnType, Field, Format, Heading, MAX_ARITY, Predicate, Program, ReadAs};
 
-/// Gives the headings of the predicates of a name. `None` lets any names pass, for a first look at a text.
-pub(crate) type Names<'a> = &'a dyn Fn(&str) -> Option<Vec<Heading>>;
+/// What the names in a text mean.
+#[derive(Clone, Copy)]
+pub(crate) struct Names<'a> {
+    /// Gives those of the predicates of a name. `None` lets any columns pass, for a first look at a text.
+    pub headings: &'a dyn Fn(&str) -> Option<Vec<Heading>>,
+    pub operators: &'a Operators,
+}
 
-pub(super) const NO_NAMES: Names = &|_| Some(Vec::new());
+pub(super) const NO_NAMES: Names = Names {
+    headings: &|_| Some(Vec::new()),
+    operators: Operators::STANDARD,
+};
 
 /// The most columns that a message lists.
 const MOST_LISTED: usize = 12;
@@ -63,7 +71,7 @@ pub(super) fn resolve(
         let span = tree.source.span(bytes.clone());
         Box::new(Diagnostic::new(message).at(span).help(help))
     };
-    let Some(mut headings) = names(name) else {
+    let Some(mut headings) = (names.headings)(name) else {
         return Ok((Heading::unnamed(keys.len()), (0..keys.len()).collect()));
     };
     headings.retain(Heading::is_named);

@@ -1,4 +1,6 @@
-//! The operators, which are SWI-Prolog's with `not`, `!=` and `<=` added.
+//! The operators, which are SWI-Prolog's with `not`, `!=` and `<=` added, and those that a program declares.
+
+use std::collections::BTreeMap;
 
 /// How loosely a term holds together: 0 for an operand, up to [`CLAUSE`].
 pub(super) type Priority = u16;
@@ -65,4 +67,94 @@ pub(super) fn standard_spelling(name: &str) -> Option<&'static str> {
         "<=" => Some("=<"),
         _ => None,
     }
+}
+
+/// Where an operator stands.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    Prefix,
+    Infix,
+    Postfix,
+}
+
+/// Those that a program has declared. Each is a note `operator PLACE NAME`, so that a database keeps it.
+#[derive(Clone, Default)]
+pub(crate) struct Operators([BTreeMap<String, Option<Operator>>; 3]);
+
+const PLACES: [&str; 3] = ["operator prefix ", "operator infix ", "operator postfix "];
+
+impl Operators {
+    pub const STANDARD: &Operators = &Operators([const { BTreeMap::new() }; 3]);
+
+    /// Takes in those among some notes.
+    pub fn extend(&mut self, notes: &BTreeMap<String, String>) {
+        for (own, place) in self.0.iter_mut().zip(PLACES) {
+            let notes = notes.range(place.to_owned()..);
+            for (name, text) in
+                notes.map_while(|(key, text)| Some((key.strip_prefix(place)?, text)))
+            {
+                let declared = text
+                    .split_once(' ')
+                    .and_then(|(number, kind)| declared(number.parse().ok()?, kind));
+                own.extend(declared.map(|(_, operator)| (name.to_owned(), operator)));
+            }
+        }
+    }
+
+    pub fn of(notes: &BTreeMap<String, String>) -> Operators {
+        let mut operators = Operators::default();
+        operators.extend(notes);
+        operators
+    }
+
+    #[inline]
+    pub(super) fn find(&self, place: Place, name: &str) -> Option<Operator> {
+        match (self.0[place as usize].get(name), place) {
+            (Some(&declared), _) => declared,
+            (_, Place::Prefix) => prefix(name),
+            (_, Place::Infix) => infix(name),
+            (_, Place::Postfix) => None,
+        }
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        [Place::Prefix, Place::Infix, Place::Postfix]
+            .iter()
+            .any(|&place| self.find(place, name).is_some())
+    }
+
+    /// The same, but not for one of the standard ones.
+    pub(super) fn declared(&self, place: Place, name: &str) -> Option<Operator> {
+        self.0[place as usize].get(name).copied().flatten()
+    }
+}
+
+/// The note for `op(Priority, Kind, Name)`, if that is right.
+pub(super) fn note(priority: i64, kind: &str, name: &str) -> Option<(String, String)> {
+    let (place, _) =
+        declared(priority, kind).filter(|_| !matches!(name, "," | "|" | "[]" | "{}"))?;
+    Some((
+        format!("{}{name}", PLACES[place as usize]),
+        format!("{priority} {kind}"),
+    ))
+}
+
+/// A priority of 0 takes an operator away.
+fn declared(priority: i64, kind: &str) -> Option<(Place, Option<Operator>)> {
+    let priority = Priority::try_from(priority)
+        .ok()
+        .filter(|&it| it <= CLAUSE)?;
+    let place = match kind {
+        "fx" | "fy" => Place::Prefix,
+        "xfx" | "xfy" | "yfx" => Place::Infix,
+        "xf" | "yf" => Place::Postfix,
+        _ => return None,
+    };
+    let side = |may_equal: bool| priority.saturating_sub(u16::from(!may_equal));
+    let operator = operator(
+        priority,
+        side(kind.starts_with('y')),
+        side(kind.ends_with('y')),
+    );
+    Some((place, operator.filter(|_| priority > 0)))
 }

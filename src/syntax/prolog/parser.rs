@@ -12,7 +12,7 @@ use super::Read;
 use super::lexer::{Flaw, Lexer, Number, Token};
 use super::literal::is_sign;
 use super::named::{self, Key, NO_NAMES, Names};
-use super::operator::{self, ARGUMENT, CLAUSE, Operator, Priority};
+use super::operator::{self, ARGUMENT, CLAUSE, Operator, Operators, Place, Priority};
 use super::tree::{Label, Node, Tree, Variable};
 use crate::base::error::Diagnostic;
 use crate::base::source::Source;
@@ -28,9 +28,18 @@ pub(super) struct Parser<'a> {
     parentheses: usize,
     numbers: AHashMap<&'a str, Var>,
     names: Names<'a>,
+    pub operators: Operators,
+    /// What a text in double quotes is, if not a symbol.
+    pub strings: Option<Strings>,
     /// Those of each `name{` that is open.
     keys: Vec<Key<'a>>,
     tree: Tree<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Strings {
+    Codes,
+    Chars,
 }
 
 #[derive(Clone, Copy)]
@@ -86,6 +95,8 @@ impl<'a> Parser<'a> {
             parentheses: 0,
             numbers: AHashMap::new(),
             names: NO_NAMES,
+            operators: Operators::default(),
+            strings: None,
             keys: Vec::new(),
             tree: Tree {
                 source,
@@ -98,7 +109,12 @@ impl<'a> Parser<'a> {
     }
 
     pub fn with_names(self, names: Names<'a>) -> Parser<'a> {
-        Parser { names, ..self }
+        let operators = names.operators.clone();
+        Parser {
+            names,
+            operators,
+            ..self
+        }
     }
 
     pub fn tree(&self) -> &Tree<'a> {
@@ -160,6 +176,7 @@ impl<'a> Parser<'a> {
             operand = match operand {
                 None => self.begin(frame)?,
                 Some(left) if self.infix(frame, left) => None,
+                Some(left) if let Some(operand) = self.postfix(frame, left) => Some(operand),
                 Some(_) => self.resume(frame)?,
             };
         }
@@ -183,10 +200,12 @@ impl<'a> Parser<'a> {
         let is_named = adjacent == b'{' && named::key_follows(&self.token, &self.lexer);
         let name = match self.advance() {
             Token::Variable(name) | Token::Name(name) if is_named => dictionary.symbol(name),
-            // It is an operator only here, so that it stays free as a name.
-            Token::Name("columns") if self.starts_directive() => {
+            // These are operators only here, so that they stay free as names.
+            Token::Name(name @ ("columns" | "multifile" | "meta_predicate"))
+                if self.starts_directive() =>
+            {
                 let columns = operator::prefix("dynamic");
-                columns.inspect(|&it| self.open_operator("columns", 1, it, start, frame));
+                columns.inspect(|&it| self.open_operator(name, 1, it, start, frame));
                 return Ok(None);
             }
             Token::Variable(name) => {
@@ -199,7 +218,7 @@ impl<'a> Parser<'a> {
                     self.advance();
                     return self.number(number, true, start);
                 }
-                if let Some(prefix) = operator::prefix(name)
+                if let Some(prefix) = self.operators.find(Place::Prefix, name)
                     && adjacent != b'('
                     && self.has_operand(prefix, frame)
                 {
@@ -207,6 +226,13 @@ impl<'a> Parser<'a> {
                     return Ok(None);
                 }
                 dictionary.symbol(name)
+            }
+            Token::Quoted(text)
+                if let Some(strings) = self
+                    .strings
+                    .filter(|_| self.tree.source.text()[start..].starts_with('"')) =>
+            {
+                return Ok(self.string(&text, strings, start));
             }
             Token::Quoted(name) => dictionary.symbol(&name),
             Token::Punctuation(b'[') if self.eat(b']') => Const::NIL,
@@ -298,8 +324,9 @@ impl<'a> Parser<'a> {
     /// Whether a prefix operator applies to what follows. If not it is a symbol, as in `table = X`.
     fn has_operand(&self, prefix: Operator, frame: Frame) -> bool {
         match self.token {
-            Token::Name(next) if operator::infix(next).is_some() => {
-                let starts_term = operator::prefix(next).is_some() || self.lexer.adjacent() == b'(';
+            Token::Name(next) if self.operators.find(Place::Infix, next).is_some() => {
+                let starts_term = self.operators.find(Place::Prefix, next).is_some()
+                    || self.lexer.adjacent() == b'(';
                 let fits = prefix.priority <= frame.limit
                     && (prefix.priority <= ARGUMENT || !frame.separated);
                 fits && starts_term
@@ -319,12 +346,43 @@ impl<'a> Parser<'a> {
             _ => return false,
         };
         let fits = |infix: &Operator| infix.priority <= frame.limit && left.priority <= infix.left;
-        let Some(infix) = operator::infix(name).filter(fits) else {
+        let Some(infix) = self.operators.find(Place::Infix, name).filter(fits) else {
             return false;
         };
         self.advance();
         self.open_operator(name, 2, infix, left.start, frame);
         true
+    }
+
+    fn postfix(&mut self, frame: Frame, left: Operand) -> Option<Operand> {
+        let Token::Name(name) = self.token else {
+            return None;
+        };
+        let fits = |it: &Operator| it.priority <= frame.limit && left.priority <= it.left;
+        let priority = self
+            .operators
+            .find(Place::Postfix, name)
+            .filter(fits)?
+            .priority;
+        self.advance();
+        self.finish(
+            Label::Apply(self.tree.dictionary.symbol(name), 1),
+            left.start,
+            priority,
+        )
+    }
+
+    fn string(&mut self, text: &str, strings: Strings, start: usize) -> Option<Operand> {
+        let dictionary = self.tree.dictionary;
+        for c in text.chars() {
+            let item = match strings {
+                Strings::Codes => dictionary.int(u32::from(c).into()),
+                Strings::Chars => dictionary.symbol(c.encode_utf8(&mut [0; 4])),
+            };
+            self.finish(Label::Const(item), start, 0);
+        }
+        let empty = self.finish(Label::Const(Const::NIL), start, 0);
+        self.finish_list(text.chars().count(), start).or(empty)
     }
 
     /// Gives the last operand to the innermost construct, which ends or else waits for another.

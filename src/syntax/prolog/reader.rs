@@ -6,11 +6,12 @@ use std::sync::Arc;
 use ahash::AHashSet;
 
 use super::body::Reading;
+use super::files::Effect;
 use super::lexer::{Flaw, Lexer, Token};
 use super::named::{NO_NAMES, Names};
 use super::parser::Parser;
 use super::tree::{Subtree, Tree};
-use super::{Read, directive};
+use super::{Read, directive, files};
 use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Interner, Rows, Value, Var};
@@ -40,8 +41,15 @@ pub(crate) fn read_program_with(
     while !parser.at_end() && faults.len() < MOST_FAULTS {
         let read = parser.statement();
         match read.and_then(|()| add_statement(parser.tree(), program, warnings)) {
-            Ok(Some(predicate)) => more_facts(&mut parser, predicate, dictionary, program),
-            Ok(None) => {}
+            Ok(Effect::Row(predicate)) if parser.strings.is_none() => {
+                more_facts(&mut parser, predicate, dictionary, program)
+            }
+            Ok(Effect::Operators(notes)) => {
+                parser.operators.extend(&notes);
+                program.notes.extend(notes);
+            }
+            Ok(Effect::Strings(strings)) => parser.strings = strings,
+            Ok(_) => {}
             Err(fault) => faults.push(*fault),
         }
     }
@@ -52,25 +60,28 @@ pub(crate) fn read_program_with(
     }
 }
 
-/// Gives the statement's predicate if it is a ground fact.
 fn add_statement(
     tree: &Tree,
     program: &mut Program,
     warnings: &mut Vec<Diagnostic>,
-) -> Read<Option<Predicate>> {
+) -> Read<Effect> {
     let (name, args) = tree.root().parts();
     match (name, &args[..]) {
         ("?-", &[goal]) => program.queries.push(Reading::of(tree).query(goal)?),
-        (":-", &[directive]) => directive::apply(directive, program)?,
+        (":-", &[directive]) => return files::apply(directive, program, warnings),
         _ => {
             let clause = clause(tree, warnings)?;
             let is_row = clause.is_fact() && clause.variables.is_empty() && name != ":-";
             let predicate = clause.head.predicate();
             program.add(clause);
-            return Ok(is_row.then_some(predicate));
+            return Ok(if is_row {
+                Effect::Row(predicate)
+            } else {
+                Effect::Nothing
+            });
         }
     }
-    Ok(None)
+    Ok(Effect::Nothing)
 }
 
 pub(super) fn clause(tree: &Tree, warnings: &mut Vec<Diagnostic>) -> Read<Clause> {

@@ -189,10 +189,11 @@ fn declarations_read_back() {
 
 #[test]
 fn each_faulty_statement_is_reported() {
-    let text = "a(1)\nb(2).\nc :- !.\nd('x).\ne(99999999999999999999).\nok.\n:- op(1, fy, f).\nf(";
+    let text =
+        "a(1)\nb(2).\nc :- [a].\nd('x).\ne(99999999999999999999).\nok.\n:- op(1, ff, f).\nf(";
     let expected = [
         "t:1:4: expected a full",
-        "t:3:6: cut",
+        "t:3:6: a list",
         "t:4:3:",
         "t:5:3:",
         "t:7:4:",

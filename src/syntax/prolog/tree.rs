@@ -107,6 +107,10 @@ impl<'a> Subtree<'a> {
         &self.tree.nodes[self.root]
     }
 
+    pub fn dictionary(self) -> &'a Dictionary {
+        self.tree.dictionary
+    }
+
     pub fn span(self) -> Span {
         self.tree.source.span(self.node().bytes.clone())
     }
@@ -120,7 +124,9 @@ impl<'a> Subtree<'a> {
     }
 
     pub fn is_double_quoted(self) -> bool {
-        self.node().size == 1 && self.span().text().starts_with('"')
+        self.node().size == 1
+            && self.name() != Some(Const::NIL)
+            && self.span().text().starts_with('"')
     }
 
     pub fn integer(self) -> Option<i64> {

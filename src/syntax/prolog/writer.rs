@@ -4,7 +4,9 @@ use std::borrow::Cow;
 use std::io;
 
 use super::literal::{is_sign, write_float, write_symbol};
-use super::operator::{self, ARGUMENT, CLAUSE, COMPARISON, Operator, Priority, is_operator};
+use super::operator::{
+    self, ARGUMENT, CLAUSE, COMPARISON, Operator, Operators, Place, Priority, is_operator,
+};
 use crate::base::term::{Const, Dictionary, Term, Value, variable_name};
 use crate::program::MAX_NESTING;
 
@@ -29,11 +31,7 @@ pub(crate) fn check_length(text: &str) -> io::Result<()> {
 /// Appends a constant as it would stand after `X = `. A [`Value::Var`] is `_A`, `_B` and so on.
 #[inline]
 pub(crate) fn write_constant(out: &mut String, dictionary: &Dictionary, id: Const) {
-    match dictionary.value(id) {
-        Value::Int(n) => out.push_str(itoa::Buffer::new().format(n)),
-        Value::Symbol(text) => write_symbol(out, text),
-        _ => Writer::new(dictionary, &[]).write(out, Part::Const(id), COMPARISON - 1),
-    }
+    Writer::new(dictionary, &[]).constant(out, id);
 }
 
 /// The text that [`write_constant`] appends.
@@ -48,6 +46,7 @@ pub(crate) fn constant_text(dictionary: &Dictionary, id: Const) -> String {
 pub(crate) struct Writer<'a> {
     pub(super) dictionary: &'a Dictionary,
     variables: &'a [String],
+    operators: &'a Operators,
 }
 
 /// A term or a part of one, whether it is interned or not.
@@ -84,6 +83,22 @@ impl<'a> Writer<'a> {
         Writer {
             dictionary,
             variables,
+            operators: Operators::STANDARD,
+        }
+    }
+
+    /// What it writes then reads back only where these are declared.
+    pub fn with_operators(self, operators: &'a Operators) -> Writer<'a> {
+        Writer { operators, ..self }
+    }
+
+    /// See [`write_constant`].
+    #[inline]
+    pub fn constant(self, out: &mut String, id: Const) {
+        match self.dictionary.value(id) {
+            Value::Int(n) => out.push_str(itoa::Buffer::new().format(n)),
+            Value::Symbol(text) => write_symbol(out, text),
+            _ => self.write(out, Part::Const(id), COMPARISON - 1),
         }
     }
 
@@ -147,7 +162,7 @@ impl<'a> Job<'a, '_> {
         match task {
             Task::Part(part, limit) => self.part(part, limit),
             Task::Operand(part, limit) => match self.writer.open(part).0 {
-                Value::Symbol(text) if is_operator(text) => {
+                Value::Symbol(text) if self.writer.operators.has(text) => {
                     self.open_parenthesis();
                     self.part(part, limit);
                 }
@@ -213,6 +228,17 @@ impl<'a> Job<'a, '_> {
                     Task::Operand(left, infix.left),
                 ]);
             }
+            (_, &[operand])
+                if let Some(prefix) = self.writer.operators.declared(Place::Prefix, name) =>
+            {
+                if prefix.priority > limit {
+                    self.open_parenthesis();
+                }
+                self.token(|out| write_symbol(out, name));
+                let is_apart = name.starts_with(char::is_alphabetic) || !self.is_word(operand);
+                self.out.extend(is_apart.then_some(' '));
+                self.tasks.push(Task::Operand(operand, prefix.right));
+            }
             ("-" | "+" | "\\", &[operand]) if limit >= 200 && self.is_word(operand) => {
                 self.token(|out| out.push_str(name));
                 self.tasks.push(Task::Part(operand, 0));
@@ -234,7 +260,10 @@ impl<'a> Job<'a, '_> {
     fn infix(&self, name: &str) -> Option<Operator> {
         let usable =
             self.parentheses < MAX_NESTING / 4 && operator::standard_spelling(name).is_none();
-        operator::infix(name).filter(|_| usable)
+        self.writer
+            .operators
+            .find(Place::Infix, name)
+            .filter(|_| usable)
     }
 
     /// Whether a sign can stand right before the part with no change of meaning.

@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::Sheet;
 use crate::base::term::{Const, Value};
 use crate::program::NULL;
-use crate::syntax::prolog::{check_length, write_constant};
+use crate::syntax::prolog::check_length;
 
 /// A longer cell sticks out, and does not widen every other line.
 const WIDEST: usize = 80;
@@ -56,7 +56,7 @@ impl Sheet<'_> {
             Value::Symbol(own) if own.trim() == own && !own.contains(char::is_control) => {
                 text.push_str(own)
             }
-            _ => write_constant(text, self.dictionary, id),
+            _ => self.writer().constant(text, id),
         }
         text
     }

@@ -268,6 +268,7 @@ fn text_is_the_same_in_blocks_of_any_size() {
 fn written(rows: &Rows, dictionary: &Dictionary, format: Format) -> Vec<u8> {
     let columns = Vec::from_iter((0..rows.width()).map(|at| format!("V{at}")));
     let sheet = Sheet {
+        operators: crate::syntax::prolog::Operators::STANDARD,
         dictionary,
         columns: &columns,
         rows,

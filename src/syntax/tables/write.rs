@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::domain::{Domain, WORTH_NUMBERING};
 use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::base::threads::Crew;
-use crate::syntax::prolog::{check_length, constant_text, write_constant};
+use crate::syntax::prolog::{Operators, Writer, check_length, constant_text};
 
 /// How answers are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +35,7 @@ const WORTH_THREADS: usize = 8;
 /// Rows with named columns, ready to be written.
 pub(crate) struct Sheet<'a> {
     pub dictionary: &'a Dictionary,
+    pub operators: &'a Operators,
     pub columns: &'a [String],
     pub rows: &'a Rows,
     /// Whether the last column counts proofs: an integer, or a symbol of digits or `infinite`.
@@ -49,6 +50,10 @@ struct Style {
 }
 
 impl Sheet<'_> {
+    pub(super) fn writer(&self) -> Writer<'_> {
+        Writer::new(self.dictionary, &[]).with_operators(self.operators)
+    }
+
     pub fn write(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
         let cells = self.rows.cells();
         match format {
@@ -195,7 +200,7 @@ impl Sheet<'_> {
         match (format, self.dictionary.value(id)) {
             (Format::Json, Value::Float(x)) if !x.is_finite() => json_term(out, &term()),
             (Format::Text, _) | (_, Value::Int(_) | Value::Float(_)) => {
-                write_constant(out, self.dictionary, id);
+                self.writer().constant(out, id);
             }
             (_, Value::Symbol("")) if quotes_empty => out.push_str("\"\""),
             (Format::Tsv, Value::Symbol(text)) => tsv(out, text),
