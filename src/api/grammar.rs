@@ -181,6 +181,12 @@ impl Parse<'_> {
         Ok(trees.map(|trees| trees.map(move |tree| poll().map(|()| tree))))
     }
 
+    /// The likeliest tree, and the logarithm to base ten of its probability, which may be too small for a float. A rule
+    /// that has no probability counts as certain. `None` if there is no parse.
+    pub fn best(&self) -> Result<Option<(Tree, f64)>> {
+        self.parser.work(|| self.inner.best())
+    }
+
     /// All the trees as one term, in which `|` separates alternatives and `#N` is the part labelled
     /// `#N=`. `None` if there is no parse.
     pub fn forest(&self) -> Result<Option<String>> {

@@ -275,8 +275,10 @@ impl Reader<'_> {
     fn program(&mut self, source: &Arc<Source>) -> Result<()> {
         let dictionary = &self.database.context.dictionary;
         let extension = Path::new(source.name()).extension();
-        if extension.is_some_and(|extension| extension.eq_ignore_ascii_case("cfg")) {
-            return grammar::read_cfg(source, dictionary, self.program);
+        if let Some(notation) =
+            extension.and_then(|it| grammar::Notation::of_extension(it.to_str()?))
+        {
+            return grammar::read_nltk(source, notation, dictionary, self.program);
         }
         if self.sources.is_souffle(source) {
             self.souffle.push(source.clone());

@@ -33,6 +33,9 @@ pub struct ParseSentences {
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "brackets")]
     #[arg(conflicts_with = "count")]
     trees: Option<Style>,
+    /// Print the likeliest tree, with its probability
+    #[arg(long, help_heading = "Output", conflicts_with = "count")]
+    best: bool,
     #[command(flatten)]
     output: OutputArgs,
 }
@@ -144,7 +147,8 @@ impl ParseSentences {
 
     /// A count or a verdict is always one line, so that the output lines up with the file.
     fn entry(&self, parse: &Parse) -> Outcome<Entry> {
-        let is_one_line = self.output.count || self.trees.is_none() && parse.columns().is_empty();
+        let is_one_line =
+            self.output.count || self.trees.is_none() && !self.best && parse.columns().is_empty();
         let format = if is_one_line {
             Format::Text
         } else {
@@ -167,6 +171,17 @@ impl ParseSentences {
     fn write(&self, out: &mut impl Write, parse: &Parse, format: Format) -> Outcome {
         if self.output.count {
             return Ok(writeln!(out, "{}", parse.count()?)?);
+        }
+        if self.best {
+            let Some((tree, logarithm)) = parse.best()? else {
+                return Ok(writeln!(out, "false")?);
+            };
+            let probability = probability(logarithm);
+            return Ok(match self.trees {
+                None | Some(Style::Brackets) => writeln!(out, "{tree} (p={probability})"),
+                Some(Style::Text) => writeln!(out, "{}(p={probability})", tree.drawing()),
+                Some(Style::Dot) => write!(out, "// p={probability}\n{}", tree.dot()),
+            }?);
         }
         if let Some(style) = self.trees {
             return self.write_trees(out, parse, style);
@@ -202,6 +217,16 @@ impl ParseSentences {
             }
         }
         Ok(())
+    }
+}
+
+/// Ten to this power, to ten digits.
+fn probability(logarithm: f64) -> String {
+    let rounded = |power: f64| format!("{:.9e}", 10f64.powf(power)).parse().unwrap_or(0.0);
+    let exponent = (logarithm + 1e-11).floor();
+    match logarithm.is_finite() && exponent < -4.0 {
+        true => format!("{}e{exponent}", rounded(logarithm - exponent)),
+        false => f64::to_string(&rounded(logarithm)),
     }
 }
 

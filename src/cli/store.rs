@@ -139,7 +139,18 @@ fn refuse_file_names(clauses: &[String]) -> Outcome {
         let extension = Path::new(text).extension().and_then(|it| it.to_str());
         matches!(
             extension,
-            Some("dl" | "pl" | "facts" | "csv" | "tsv" | "cfg" | "jsonl" | "ndjson" | "parquet")
+            Some(
+                "dl" | "pl"
+                    | "facts"
+                    | "csv"
+                    | "tsv"
+                    | "cfg"
+                    | "pcfg"
+                    | "fcfg"
+                    | "jsonl"
+                    | "ndjson"
+                    | "parquet"
+            )
         ) || extension.is_some_and(|it| !it.is_empty()) && Path::new(text).is_file()
     };
     clauses.iter().find(is_file).map_or(Ok(()), |file| {

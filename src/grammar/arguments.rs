@@ -70,6 +70,14 @@ impl Arguments {
         self.tested[nonterminal.index()][position]
     }
 
+    /// The number of a nonterminal's tested arguments.
+    pub fn width(&self, nonterminal: Nonterminal) -> usize {
+        self.tested[nonterminal.index()]
+            .iter()
+            .filter(|tested| **tested)
+            .count()
+    }
+
     /// Those of a nonterminal's arguments that are tested.
     pub fn tested(&self, nonterminal: Nonterminal, args: &[Term]) -> Vec<Term> {
         let marked = args.iter().zip(&self.tested[nonterminal.index()]);

@@ -153,6 +153,24 @@ impl Chart {
         self.spans[last as usize].binary_search(&whole).is_ok()
     }
 
+    /// The nonterminals that were found, with positions counted from the sentence's first.
+    pub fn constituents(&self, sentence: usize) -> impl Iterator<Item = Constituent> {
+        let begin = self.begin(sentence);
+        (begin..=self.end(sentence)).flat_map(move |last| {
+            self.spans[last as usize]
+                .iter()
+                .filter_map(move |&(symbol, first)| {
+                    let (from, to) = (first.min(last) - begin, first.max(last) - begin);
+                    let nonterminal = self.skeleton.nonterminal(Symbol(symbol))?;
+                    Some(Constituent {
+                        from,
+                        to,
+                        nonterminal,
+                    })
+                })
+        })
+    }
+
     /// Each symbol that an item has just read, with the number of words read by then.
     pub fn read(&self, sentence: usize) -> impl Iterator<Item = (Symbol, usize)> {
         debug_assert_eq!(self.trie.direction, Direction::Forward);
@@ -235,10 +253,9 @@ impl Chart {
         has_read.then_some(Part::Item(dot, began, reached))
     }
 
-    /// The same forest with its items multiplied out, and positions counted from the sentence's
+    /// A forest of pairs with its items multiplied out, and positions counted from the sentence's
     /// first. The order of alternatives does not depend on the strategy.
-    pub fn families(&self, sentence: usize, control: &Control) -> Result<Families> {
-        let pairs = self.pairs(sentence, control)?;
+    pub fn families(&self, sentence: usize, pairs: &Pairs, control: &Control) -> Result<Families> {
         let begin = self.begin(sentence);
         let constituent = |node: NodeId| match pairs[node] {
             Part::Whole(whole) => Some(Constituent {

@@ -270,7 +270,8 @@ impl<'a> Guarded<'a> {
     fn name(&self, nonterminal: Nonterminal) -> Const {
         let dictionary = self.parser.engine.dictionary();
         let name = self.parser.grammar.indicator(nonterminal, dictionary);
-        match self.parser.grammar.auxiliary[nonterminal.index()] {
+        let is_copy = nonterminal.index() >= self.parser.written;
+        match is_copy || self.parser.grammar.auxiliary[nonterminal.index()] {
             true => self.symbol(&format!("{name} #{}", nonterminal.0)),
             false => self.symbol(&name),
         }

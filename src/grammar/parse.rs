@@ -2,17 +2,22 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::chart::Chart;
+use super::best::{first_trees, likeliest};
+use super::chart::{Chart, Families};
 use super::cyclic::{View, cyclic_term, unknown_word};
 use super::failure::{NoParse, diagnose};
-use super::guarded;
 use super::parser::{Parser, once};
 use super::recognizer::Word;
 use super::refine::{Parses, refine};
 use super::tree::{Tree, nth_tree};
+use super::{guarded, unification};
 use crate::base::error::Result;
 use crate::base::term::Rows;
 use crate::proof::{Count, NodeId};
+
+/// So many trees are tried for each answer that is wanted, in turn, unless that is more than the most.
+const SAMPLES: [u64; 3] = [1, 8, 64];
+const MOST_SAMPLED: u64 = 1 << 20;
 
 /// A sentence with its chart. Whatever else is asked for is worked out then.
 pub(crate) struct Parse<'a> {
@@ -88,9 +93,7 @@ impl<'a> Parse<'a> {
             return Ok(rows);
         };
         if !self.is_cyclic()? {
-            let (rows, stats) = guarded::answers(parser, &parses.forest, words)?;
-            parser.record(stats);
-            return Ok(rows);
+            return self.finite_answers(&parses.forest);
         }
         let variables = (0..parser.start.answers().count()).map(View::Argument);
         let views = variables.chain((rows.width() == 0).then_some(View::Tree));
@@ -105,20 +108,78 @@ impl<'a> Parse<'a> {
         Ok(Rows::from_cells(cells.len(), cells))
     }
 
+    /// Under a limit, a few trees are tried first: the engine would build every value of a part before any of the whole.
+    fn finite_answers(&self, forest: &Families) -> Result<Rows> {
+        let (parser, control) = (self.parser, &self.parser.engine.context.control);
+        let answers = |forest: &Families| {
+            let (rows, stats) = guarded::answers(parser, forest, &self.words)?;
+            parser.record(stats);
+            Ok(rows)
+        };
+        if let Some(limit @ 1..) = parser.engine.settings.limit
+            && let Some(counts) = self.counts(forest)?
+        {
+            let samples = SAMPLES.iter().map(|times| limit.saturating_mul(*times));
+            for trees in
+                samples.take_while(|&trees| trees < counts[NodeId::ROOT.index()].min(MOST_SAMPLED))
+            {
+                let rows = answers(&first_trees(forest, &counts, trees, control)?)?;
+                if rows.len() as u64 >= limit {
+                    return Ok(rows);
+                }
+            }
+        }
+        answers(forest)
+    }
+
+    /// The number of trees at each node, or `u64::MAX` for more; unless they are infinitely many.
+    fn counts(&self, forest: &Families) -> Result<Option<Vec<u64>>> {
+        let counts = forest.counts(&self.parser.engine.context.control)?;
+        Ok(counts.map(|counts| {
+            counts
+                .iter()
+                .map(|n| n.try_into().unwrap_or(u64::MAX))
+                .collect()
+        }))
+    }
+
     /// The trees, each built when it is reached; or `None` if there are infinitely many.
     pub fn trees(&self) -> Result<Option<impl Iterator<Item = Tree>>> {
         let parses = self.parses()?;
-        let counts = match parses {
-            Some(parses) => parses.forest.counts(&self.parser.engine.context.control)?,
-            None => Some(vec![0u32.into()]),
-        };
+        let counts = parses.map_or(Ok(Some(vec![0])), |parses| self.counts(&parses.forest))?;
         Ok(counts.map(|counts| {
-            let counts = counts.iter().map(|n| n.try_into().unwrap_or(u64::MAX));
-            let counts: Vec<u64> = counts.collect();
             (0..counts[NodeId::ROOT.index()]).map_while(move |number| {
                 Some(nth_tree(self.parser, parses?, &self.words, &counts, number))
             })
         }))
+    }
+
+    /// The likeliest tree, and the logarithm to base ten of its probability.
+    pub fn best(&self) -> Result<Option<(Tree, f64)>> {
+        let (parser, control) = (self.parser, &self.parser.engine.context.control);
+        let probability = |production| parser.grammar[production].probability;
+        let (forest, values, logarithm) =
+            if self.chart.accepts(self.number) && !parser.arguments.can_reject {
+                let pairs = self.chart.pairs(self.number, control)?;
+                let best = likeliest(&pairs, |label| label.map_or(1.0, probability), control)?;
+                (
+                    self.chart.families(self.number, &best.forest, control)?,
+                    Vec::new(),
+                    best.logarithm,
+                )
+            } else if let Some(parses) = self.parses()? {
+                let best = likeliest(&parses.forest, probability, control)?;
+                let values = best
+                    .alternatives
+                    .iter()
+                    .map(|&it| parses.values[it].clone());
+                (best.forest, values.collect(), best.logarithm)
+            } else {
+                return Ok(None);
+            };
+        let counts = vec![1; forest.ids().len()];
+        let tree = nth_tree(parser, &Parses { forest, values }, &self.words, &counts, 0);
+        Ok(Some((tree, logarithm)))
     }
 
     /// All the trees as one term, with labels and alternatives.
@@ -147,9 +208,22 @@ impl<'a> Parse<'a> {
             if !self.chart.accepts(self.number) {
                 return Ok(None);
             }
-            let forest = self
-                .chart
-                .families(self.number, &parser.engine.context.control)?;
+            if let Some(features) = &parser.features
+                && let Some(parses) = unification::parse(
+                    parser,
+                    features,
+                    &self.words,
+                    self.chart.constituents(self.number),
+                )?
+            {
+                return Ok(parses);
+            }
+            let control = &parser.engine.context.control;
+            let forest = (self.chart).families(
+                self.number,
+                &self.chart.pairs(self.number, control)?,
+                control,
+            )?;
             if !parser.arguments.can_reject {
                 let values = Vec::new();
                 return Ok(Some(Parses { forest, values }));

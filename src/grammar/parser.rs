@@ -15,6 +15,8 @@ use super::rulebook::{Rulebook, Start};
 use super::sentence::read_words;
 use super::simplify::simplify;
 use super::skeleton::Skeleton;
+use super::specialize::specialize;
+use super::unification::Features;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::settings::Settings;
 use crate::base::stats::Stats;
@@ -26,8 +28,11 @@ pub(crate) struct Parser {
     pub(super) rulebook: Arc<Rulebook>,
     pub(super) start: Start,
     pub(super) grammar: Grammar,
+    /// The nonterminals from this number on are copies of others.
+    pub(super) written: usize,
     pub(super) skeleton: Arc<Skeleton>,
     pub(super) arguments: Arguments,
+    pub(super) features: Option<Features>,
     pub(super) engine: Engine,
     /// The Datalog translation, if a rule looks ahead with `\+`: the forest cannot answer that.
     pub(super) negated: Option<Program>,
@@ -51,6 +56,14 @@ impl Parser {
         let rules = rulebook.used(Some(&start), dictionary)?;
         let mut grammar = Grammar::new(Some(&start), &rules, dictionary);
         simplify(&mut grammar, &rulebook, dictionary)?;
+        let (mut skeleton, written) = (Skeleton::new(&grammar), grammar.nonterminals.len());
+        let is_offline_parsable = skeleton.chain_order().is_ok();
+        if !is_offline_parsable
+            && !rulebook.has_features(dictionary)
+            && specialize(&mut grammar, dictionary)?
+        {
+            skeleton = Skeleton::new(&grammar);
+        }
         let mut elements = grammar.productions.iter().flat_map(|p| &p.body);
         let negated = elements.any(|e| matches!(e, Element::Not(_))).then(|| {
             let mut program = Program::default();
@@ -60,20 +73,25 @@ impl Parser {
             clauses.for_each(|clause| program.add(clause));
             program
         });
-        let skeleton = Arc::new(Skeleton::new(&grammar));
+        let skeleton = Arc::new(skeleton);
         let engine = Engine {
             context: context.clone(),
             settings: settings.clone(),
         };
+        let mut arguments = Arguments::new(&grammar);
+        let has_features = rulebook.has_features(dictionary);
+        arguments.can_reject |= has_features;
         Ok(Parser {
+            features: Features::new(&grammar, &arguments, has_features, dictionary),
             recognizer: Recognizer::new(&skeleton, strategy, &engine)?,
-            arguments: Arguments::new(&grammar),
-            is_offline_parsable: skeleton.chain_order().is_ok(),
+            arguments,
+            is_offline_parsable,
             earley: OnceLock::new(),
             runs: Mutex::default(),
             rulebook,
             start,
             grammar,
+            written,
             skeleton,
             engine,
             negated,

@@ -9,7 +9,7 @@ use super::rulebook::{Start, each_leaf, indicator};
 use super::terms::{Bindings, Numbering, each_phrase_term, each_phrase_var};
 use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary, Term, Var};
-use crate::program::{Goal, GrammarRule, Phrase, Predicate};
+use crate::program::{Goal, GrammarRule, Phrase, Predicate, START};
 use crate::syntax::prolog::Writer;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -38,6 +38,7 @@ pub(super) struct Production {
     pub head: Nonterminal,
     pub args: Vec<Term>,
     pub body: Vec<Element>,
+    pub probability: f64,
     /// The rule that it comes from, which names its variables.
     pub rule: Arc<GrammarRule>,
 }
@@ -163,6 +164,7 @@ impl Production {
             head: self.head,
             args,
             body,
+            probability: self.probability,
             rule: Arc::new(rule),
         })
     }
@@ -210,7 +212,11 @@ struct Flattener<'a> {
 
 impl Flattener<'_> {
     fn nonterminal(&mut self, predicate: Predicate) -> Nonterminal {
-        let add = || self.grammar.add(predicate.name, predicate.arity, false);
+        let is_made_up = self.dictionary.text(predicate.name) == START;
+        let add = || {
+            self.grammar
+                .add(predicate.name, predicate.arity, is_made_up)
+        };
         *self.ids.entry(predicate).or_insert_with(add)
     }
 
@@ -251,7 +257,15 @@ impl Flattener<'_> {
         }
         let mut body = Vec::new();
         self.sequence(phrase, &uses, rule, &mut body);
+        let mut probability = 1.0;
+        if let Phrase::Sequence(members) = phrase {
+            probability = members
+                .iter()
+                .filter_map(|it| it.probability(self.dictionary))
+                .product();
+        }
         self.grammar.productions.push(Production {
+            probability: phrase.probability(self.dictionary).unwrap_or(probability),
             head,
             args: args.to_vec(),
             body,
@@ -273,6 +287,7 @@ impl Flattener<'_> {
                 let callee = self.nonterminal(atom.predicate());
                 body.push(Element::Call(callee, atom.args.clone()));
             }
+            _ if phrase.probability(self.dictionary).is_some() => {}
             Phrase::Goal(goal) => body.push(Element::Goal(goal.clone())),
             Phrase::Not(phrase) => body.push(Element::Not((**phrase).clone())),
             Phrase::Sequence(members) => {

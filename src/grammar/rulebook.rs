@@ -9,7 +9,7 @@ use crate::base::source::Source;
 use crate::base::suggest::slips;
 use crate::base::term::{Dictionary, Term, Var, variable_name};
 use crate::program::{
-    Atom, Definition, Definitions, Goal, GrammarRule, Keep, Phrase, Predicate, Query,
+    Atom, Definition, Definitions, Goal, GrammarRule, Keep, Phrase, Predicate, Query, START,
 };
 use crate::rules::lower::validate;
 use crate::syntax::prolog::read_query;
@@ -39,7 +39,7 @@ impl Rulebook {
             definitions.insert(predicate, definition);
         }
         if rules.is_empty() {
-            let help = "write rules as `s --> np, [word].`, or give a .cfg file";
+            let help = "write rules as `s --> np, [word].`, or give a .cfg, .pcfg or .fcfg file";
             return Err(Diagnostic::new("there are no grammar rules")
                 .help(help)
                 .into());
@@ -65,7 +65,10 @@ impl Rulebook {
                 Phrase::Nonterminal(atom) => {
                     is_suspect |= self.translation(atom.predicate()).is_none()
                 }
-                leaf => is_suspect |= matches!(leaf, Phrase::Goal(_)),
+                leaf => {
+                    is_suspect |=
+                        matches!(leaf, Phrase::Goal(_)) && leaf.probability(dictionary).is_none()
+                }
             });
         }
         if is_suspect {
@@ -76,6 +79,11 @@ impl Rulebook {
     fn translation(&self, nonterminal: Predicate) -> Option<&Definition> {
         let predicate = Predicate::new(nonterminal.name, nonterminal.arity + 2);
         self.definitions.get(&predicate)
+    }
+
+    /// Whether the rules were read as a feature grammar.
+    pub fn has_features(&self, dictionary: &Dictionary) -> bool {
+        dictionary.text(self.rules[0].head.name) == START
     }
 
     /// The first rule's nonterminal.

@@ -109,6 +109,7 @@ impl Lexicon<'_> {
                 head,
                 args: vec![Term::Const(word)],
                 body: vec![Element::Word(Term::Const(word))],
+                probability: 1.0,
                 rule: Arc::clone(&user.rule),
             };
             grammar

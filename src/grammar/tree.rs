@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Write};
 
+use super::best::choose;
 use super::parser::Parser;
 use super::production::Element;
 use super::recognizer::Word;
@@ -51,7 +52,7 @@ pub(super) fn nth_tree(
     };
     let mut tasks = vec![(Task::Node(NodeId::ROOT, number), 0)];
     while let Some((task, mut depth)) = tasks.pop() {
-        let (node, mut number) = match task {
+        let (node, number) = match task {
             Task::Node(node, number) => (node, number),
             Task::Word(word) => {
                 add(word, depth, true);
@@ -63,21 +64,11 @@ pub(super) fn nth_tree(
             add(grammar.label(nonterminal, dictionary).into(), depth, false);
             depth += 1;
         }
-        let mut family = forest.alternatives(node).start;
-        let trees = |family| {
-            let factors = forest.children(family).iter();
-            factors.fold(1u64, |product, child| {
-                product.saturating_mul(counts[child.index()])
-            })
-        };
-        while let Some(later) = number.checked_sub(trees(family)) {
-            (number, family) = (later, family + 1);
-        }
+        let (family, mut children) = choose(forest, counts, node, number);
         let placed: Vec<_> = grammar.placed(forest, node, family).collect();
         for (element, place) in placed.into_iter().rev() {
-            if let Some(child) = place.child {
-                tasks.push((Task::Node(child, number % counts[child.index()]), depth));
-                number /= counts[child.index()];
+            if let Some((child, number)) = place.child.and_then(|_| children.pop()) {
+                tasks.push((Task::Node(child, number), depth));
             } else if let Element::Word(term) = element {
                 let word = words[place.at as usize].or(term.as_const());
                 let text = match word.map(|word| dictionary.value(word)) {

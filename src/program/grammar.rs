@@ -2,7 +2,12 @@
 
 use super::{Atom, Goal};
 use crate::base::source::Span;
-use crate::base::term::Term;
+use crate::base::term::{Dictionary, Term, Value};
+
+/// The nonterminal that calls a feature grammar's start symbol.
+pub(crate) const START: &str = "$start";
+/// The goal `{'$probability'(P)}` always holds, and gives its rule a probability.
+pub(crate) const PROBABILITY: &str = "$probability";
 
 /// `head, pushback --> body.`
 #[derive(Clone, Debug)]
@@ -34,6 +39,20 @@ pub(crate) enum Phrase {
 }
 
 impl Phrase {
+    pub fn probability(&self, dictionary: &Dictionary) -> Option<f64> {
+        let Phrase::Goal(Goal::Atom(Atom { name, args, .. })) = self else {
+            return None;
+        };
+        match (dictionary.text(*name), &args[..]) {
+            (PROBABILITY, &[Term::Const(id)])
+                if let Value::Float(it @ 0.0..=1.0) = dictionary.value(id) =>
+            {
+                Some(it)
+            }
+            _ => None,
+        }
+    }
+
     /// The choice that an if-then-else stands for.
     pub fn choice([condition, then, otherwise]: &[Phrase; 3]) -> Phrase {
         Phrase::Choice(vec![

@@ -20,7 +20,7 @@ pub(crate) use clause::{Atom, Clause, Expanded, Fold, Goal, Predicate, Query, UN
 pub(crate) use definition::{Declared, Definition, Definitions, Extreme, Keep, Overlay};
 pub(crate) use facts::{FactTable, Format, Narrowed, ResidentFacts, Slot, Unread};
 pub(crate) use functions::Functions;
-pub(crate) use grammar::{GrammarRule, Phrase};
+pub(crate) use grammar::{GrammarRule, PROBABILITY, Phrase, START};
 pub use heading::ColumnType;
 pub(crate) use heading::{Field, Heading, MISSING, NULL, ReadAs};
 pub(crate) use layers::Layers;

@@ -19,6 +19,8 @@ pub(crate) type Pattern = Vec<bool>;
 pub(crate) struct Modes {
     index: AHashMap<(PredId, Pattern), usize>,
     calls: Vec<Call>,
+    /// Those of each predicate.
+    known: Vec<Vec<usize>>,
     /// The calls to revise, each once and oldest first, so that one revision sees many changes.
     unsettled: VecDeque<usize>,
     /// Whether a call of each predicate can reach a built-in that raises errors.
@@ -37,9 +39,23 @@ struct Call {
     is_unsettled: bool,
 }
 
-/// After this many patterns of all predicates, a new call takes the mode of the free call. A wide
+/// After this many patterns of one predicate, a new call takes the mode of a known one that binds less. A wide
 /// predicate could otherwise be tried with exponentially many.
-const MOST_CALLS: usize = 1 << 20;
+const MOST_PATTERNS: usize = 32;
+
+impl Call {
+    /// For a call that binds at least as much.
+    fn answer_to(&self, pattern: &[bool]) -> Option<Pattern> {
+        Some(
+            self.answer
+                .as_ref()?
+                .iter()
+                .zip(pattern)
+                .map(|(a, b)| a | b)
+                .collect(),
+        )
+    }
+}
 
 impl Modes {
     pub fn new(rules: &RuleSet) -> Modes {
@@ -50,6 +66,7 @@ impl Modes {
         let mut modes = Modes {
             index: AHashMap::new(),
             calls: Vec::new(),
+            known: vec![Vec::new(); rules.preds.len()],
             unsettled: VecDeque::new(),
             raises,
             plain: vec![false; rules.preds.len()],
@@ -70,7 +87,7 @@ impl Modes {
             self.calls[next].is_unsettled = false;
             self.revise(rules, next);
         }
-        self.calls[call].answer.clone()
+        self.calls[call].answer_to(pattern)
     }
 
     /// Whether the predicate runs with nothing bound, and then gives only ground answers.
@@ -134,16 +151,44 @@ impl Modes {
     }
 
     fn call(&mut self, rules: &RuleSet, pred: PredId, mut pattern: Pattern) -> usize {
-        if self.plain[pred.index()] || self.calls.len() >= MOST_CALLS {
+        if self.plain[pred.index()] {
             pattern.fill(false);
         }
         if let Keep::Best { column, .. } = rules[pred].keep {
             pattern[column] = false;
         }
+        let known = &self.known[pred.index()];
+        if known.len() >= MOST_PATTERNS {
+            let is_weaker = |call: &&usize| {
+                self.calls[**call]
+                    .pattern
+                    .iter()
+                    .zip(&pattern)
+                    .all(|(a, b)| a <= b)
+            };
+            let strength = |call: &&usize| {
+                self.calls[**call]
+                    .pattern
+                    .iter()
+                    .filter(|bound| **bound)
+                    .count()
+            };
+            match known.iter().filter(is_weaker).max_by_key(strength) {
+                // A call that cannot run tells nothing of one that binds more.
+                Some(&call)
+                    if self.calls[call].answer.is_some()
+                        || known.len() >= MOST_PATTERNS * MOST_PATTERNS =>
+                {
+                    return call;
+                }
+                _ => {}
+            }
+        }
         *self
             .index
             .entry((pred, pattern))
             .or_insert_with_key(|(_, pattern)| {
+                self.known[pred.index()].push(self.calls.len());
                 self.unsettled.push_back(self.calls.len());
                 self.calls.push(Call {
                     pred,
@@ -204,12 +249,12 @@ impl Modes {
             &mut waiting,
             &mut ground,
             &mut |modes, pred, pattern| {
-                let call = modes.call(rules, pred, pattern);
+                let call = modes.call(rules, pred, pattern.clone());
                 let call = &mut modes.calls[call];
                 if call.callers.last() != Some(&caller) {
                     call.callers.push(caller);
                 }
-                call.answer.clone()
+                call.answer_to(&pattern)
             },
         );
         let answer = || rule.head.iter().map(|arg| arg.is_bound(&ground)).collect();

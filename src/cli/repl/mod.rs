@@ -95,8 +95,8 @@ fn keeper(path: &Path) -> Option<Database> {
     match extension.to_str() {
         _ if path == "-" || path.exists() && !path.is_file() => None,
         Some(
-            "dl" | "pl" | "cfg" | "facts" | "csv" | "tsv" | "json" | "jsonl" | "ndjson" | "parquet"
-            | "gz",
+            "dl" | "pl" | "cfg" | "pcfg" | "fcfg" | "facts" | "csv" | "tsv" | "json" | "jsonl"
+            | "ndjson" | "parquet" | "gz",
         ) => Database::open(path).ok(),
         _ => Database::create(path).ok(),
     }

@@ -5,7 +5,7 @@ use crate::base::term::{Const, Dictionary, Term, Value};
 /// An argument of a literal. Compound terms are interned whether they are ground or not, so that a
 /// term of any depth is copied, compared and dropped in one step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Cell {
+pub(crate) enum Cell {
     /// Numbered within its clause, in the order of first occurrence.
     Var(u32),
     Ground(Const),

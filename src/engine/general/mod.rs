@@ -28,8 +28,10 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
+pub(crate) use cell::Cell;
 pub(crate) use check::most_general;
 pub(crate) use trace::trace;
+pub(crate) use unify::{Side, Unifier};
 
 use crate::base::control::Control;
 use crate::base::error::Result;
@@ -39,7 +41,6 @@ use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Sink};
 use crate::engine::model::{Model, Watch};
 use crate::rules::{Notes, PredId, RuleSet};
-use cell::Cell;
 use deduction::{Chart, Deduction};
 use form::Forms;
 

@@ -11,7 +11,7 @@ use crate::base::term::{Const, Dictionary};
 
 /// Which of two clauses a term comes from. It keeps their variables apart with no renaming.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Side {
+pub(crate) enum Side {
     Left,
     Right,
 }
@@ -19,7 +19,7 @@ pub(super) enum Side {
 type Sided = (Cell, Side);
 
 /// A substitution for the variables of two clauses, and the numbering of those that it leaves free.
-pub(super) struct Unifier<'a> {
+pub(crate) struct Unifier<'a> {
     dictionary: &'a Dictionary,
     bindings: Vec<Option<Sided>>,
     numbers: Vec<Option<u32>>,

@@ -30,7 +30,7 @@ impl Fixture {
         let (source, dictionary) = (Source::new("g", text), &context.dictionary);
         match text.contains("-->") {
             true => read_program(&source, dictionary, &mut program, &mut Vec::new())?,
-            false => read_cfg(&source, dictionary, &mut program)?,
+            false => read_nltk(&source, Notation::Plain, dictionary, &mut program)?,
         }
         let rulebook = Arc::new(Rulebook::new(&program)?);
         Ok(Fixture {

@@ -22,7 +22,8 @@ use crate::base::source::{Source as Text, Span};
 use crate::base::stack::deeper;
 use crate::base::term::{Const, Dictionary, Term, Var};
 use crate::program::{
-    Atom, Clause, Definitions, Expanded, Goal, MAX_LITERALS, MAX_NESTING, Predicate, Program, Query,
+    Atom, Clause, Definitions, Expanded, Goal, MAX_LITERALS, MAX_NESTING, PROBABILITY, Predicate,
+    Program, Query,
 };
 use crate::syntax::prolog::{read_program, read_term_as_goal};
 use instances::{Interest, Sketch, Source};
@@ -39,7 +40,7 @@ fn takes_goals(name: &str, arity: usize) -> bool {
             | ("distinct", 1 | 2)
             | ("findall" | "aggregate" | "aggregate_all", 3 | 4)
             | ("setof" | "bagof", 3)
-            | ("$bound" | "tnot" | "not_exists", 1)
+            | ("$bound" | "tnot" | "not_exists" | PROBABILITY, 1)
     )
 }
 
@@ -237,6 +238,7 @@ impl Expansion<'_, '_> {
                 "call" | "phrase" | "forall" | "^" | "$bound" | "tnot" | "not_exists" => {
                     Some(self.control(name, atom)?)
                 }
+                PROBABILITY => Some(Goal::And(Vec::new())),
                 _ => self.summary(name, atom)?,
             };
             if let Some(meaning) = meaning {

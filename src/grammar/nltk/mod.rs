@@ -1,4 +1,4 @@
-//! Context-free grammars in NLTK's notation.
+//! Grammars in NLTK's notation: context-free ones, and those with probabilities or with `features`.
 //!
 //! ```text
 //! %start S
@@ -7,21 +7,44 @@
 //! ```
 //!
 //! Words are quoted and nonterminals are not. An alternative may be empty, and a backslash at the
-//! end of a line continues it.
+//! end of a line continues it. Features become arguments (`encode`), and a probability becomes a goal that always holds.
+
+mod encode;
+mod features;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::base::error::{Diagnostic, Error, MOST_FAULTS, Result};
-use crate::base::source::Source;
-use crate::base::term::{Dictionary, Term};
-use crate::program::{Atom, GrammarRule, MAX_LITERALS, Phrase, Program};
+use crate::base::source::{Source, Span};
+use crate::base::term::{Const, Dictionary};
+use crate::program::{MAX_LITERALS, Program};
 use crate::syntax::prolog::translate_grammar_rule;
+use features::Feature;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Notation {
+    Plain,
+    Probabilities,
+    Features,
+}
+
+impl Notation {
+    pub fn of_extension(extension: &str) -> Option<Notation> {
+        match &*extension.to_ascii_lowercase() {
+            "cfg" => Some(Notation::Plain),
+            "pcfg" => Some(Notation::Probabilities),
+            "fcfg" => Some(Notation::Features),
+            _ => None,
+        }
+    }
+}
 
 /// Adds a grammar's rules to a program. Those of the `%start` symbol go first, since the first
 /// rule's head is the start symbol wherever the rules end up.
-pub(crate) fn read_cfg(
+pub(crate) fn read_nltk(
     source: &Arc<Source>,
+    notation: Notation,
     dictionary: &Dictionary,
     program: &mut Program,
 ) -> Result<()> {
@@ -29,6 +52,7 @@ pub(crate) fn read_cfg(
     let mut reader = Reader {
         source,
         dictionary,
+        notation,
         at: text.len() - text.trim_start_matches('\u{feff}').len(),
         rules: Vec::new(),
         start: None,
@@ -39,20 +63,41 @@ pub(crate) fn read_cfg(
         reader.at += reader.rest().find('\n').map_or(text.len(), |end| end + 1);
     }
     let mut rules = reader.rules;
-    if let Some(start) = reader.start {
+    if let Some(start) = &reader.start {
         rules.sort_by_key(|rule| rule.head.name != start.name);
         if faults.is_empty() && rules.first().is_none_or(|r| r.head.name != start.name) {
-            let fault = Diagnostic::new("the start symbol has no rules").at(start.span);
+            let fault = Diagnostic::new("the start symbol has no rules").at(start.span.clone());
             faults.push(fault.help("name a nonterminal that stands before a `->`"));
         }
     }
     if !faults.is_empty() {
         return Err(Error::Invalid(faults));
     }
-    for rule in rules {
+    let start = reader.start.or_else(|| Some(rules.first()?.head.clone()));
+    let start = start.filter(|_| notation == Notation::Features);
+    for rule in encode::encode(start, &rules, dictionary)? {
         program.add(translate_grammar_rule(Arc::new(rule), dictionary));
     }
     Ok(())
+}
+
+struct Rule {
+    head: Category,
+    body: Vec<Symbol>,
+    probability: Option<f64>,
+}
+
+enum Symbol {
+    Word(Const),
+    Category(Category),
+}
+
+/// A nonterminal.
+#[derive(Clone)]
+struct Category {
+    name: Const,
+    features: Vec<(Const, Feature)>,
+    span: Span,
 }
 
 type Read<T> = Result<T, Box<Diagnostic>>;
@@ -60,9 +105,10 @@ type Read<T> = Result<T, Box<Diagnostic>>;
 struct Reader<'a> {
     source: &'a Arc<Source>,
     dictionary: &'a Dictionary,
+    notation: Notation,
     at: usize,
-    rules: Vec<GrammarRule>,
-    start: Option<Atom>,
+    rules: Vec<Rule>,
+    start: Option<Category>,
 }
 
 impl<'a> Reader<'a> {
@@ -79,20 +125,21 @@ impl<'a> Reader<'a> {
         }
         loop {
             let begin = self.at;
-            let mut body = Vec::new();
-            while self.peek().is_some_and(|next| next != '|') {
-                body.push(self.symbol()?);
+            let (mut body, mut probability) = (Vec::new(), None);
+            while let Some(next) = self.peek().filter(|&next| next != '|') {
+                match (next, self.notation) {
+                    ('[', Notation::Probabilities) => probability = Some(self.probability()?),
+                    _ => body.push(self.symbol()?),
+                }
             }
             if body.len() > MAX_LITERALS {
                 let message = format!("a rule has more than {MAX_LITERALS} symbols");
                 return Err(self.fault(begin..self.at, &message, "split it into several"));
             }
-            self.rules.push(GrammarRule {
+            self.rules.push(Rule {
                 head: head.clone(),
-                pushback: Vec::new(),
-                body: Phrase::Sequence(body),
-                variables: Vec::new(),
-                span: head.span.clone(),
+                body,
+                probability,
             });
             if !self.take("|") {
                 return Ok(());
@@ -112,9 +159,27 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn symbol(&mut self) -> Read<Phrase> {
+    fn probability(&mut self) -> Read<f64> {
+        let text = self.rest()[1..].split(['\n', ']']).next().unwrap_or("");
+        let is_closed = self.rest()[1 + text.len()..].starts_with(']');
+        let value = text
+            .trim()
+            .parse()
+            .ok()
+            .filter(|it| is_closed && (0.0..=1.0).contains(it));
+        let value = value.ok_or_else(|| {
+            self.fault_here(
+                "expected a probability",
+                "write one from 0 to 1, as in `[0.25]`",
+            )
+        })?;
+        self.at += text.len() + 2;
+        Ok(value)
+    }
+
+    fn symbol(&mut self) -> Read<Symbol> {
         let Some(quote @ ('\'' | '"')) = self.peek() else {
-            return self.nonterminal().map(Phrase::Nonterminal);
+            return self.nonterminal().map(Symbol::Category);
         };
         let inside = &self.rest()[1..];
         let end = inside.find([quote, '\n']);
@@ -124,15 +189,18 @@ impl<'a> Reader<'a> {
         };
         self.at += end + 2;
         let word = self.dictionary.symbol(&inside[..end]);
-        Ok(Phrase::Words(vec![Term::Const(word)]))
+        Ok(Symbol::Word(word))
     }
 
-    fn nonterminal(&mut self) -> Read<Atom> {
+    fn nonterminal(&mut self) -> Read<Category> {
+        if self.notation == Notation::Features {
+            return self.category();
+        }
         let first = self.peek();
         let begins = |c: char| unicode_ident::is_xid_continue(c) || c == '/';
         if !first.is_some_and(begins) {
             let help = match first {
-                Some('[') => "probabilities and features are not read: remove them",
+                Some('[') => "probabilities belong in a .pcfg file, and features in a .fcfg file",
                 _ => "put a word in quotes, as in `'+'`",
             };
             return Err(self.fault_here("expected a nonterminal", help));
@@ -146,10 +214,10 @@ impl<'a> Reader<'a> {
             .find(ends)
             .map_or(rest.len(), |end| end.0);
         self.at += length;
-        Ok(Atom {
+        Ok(Category {
             name: self.dictionary.symbol(&rest[..length]),
-            args: Vec::new(),
-            span: Some(self.source.span(self.at - length..self.at)),
+            features: Vec::new(),
+            span: self.source.span(self.at - length..self.at),
         })
     }
 
