@@ -16,6 +16,7 @@ SUITES = [
     "engines",
     "scale",
     "dialects",
+    "tables",
     "storage",
     "updates",
     "workflow",

@@ -7,7 +7,7 @@ use super::Database;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
 use crate::base::term::Dictionary;
-use crate::program::{ColumnType, Definitions, Heading, Layers, Program};
+use crate::program::{ColumnType, Definitions, Heading, Layers, MAX_ARITY, Predicate, Program};
 use crate::syntax::prolog::{self, Names, Operators};
 use crate::syntax::souffle::{CellKind, Schema, Transfer};
 
@@ -29,6 +29,15 @@ impl Database {
 
     pub(super) fn operators(&self) -> Result<Operators> {
         Ok(Operators::of(&self.definitions().notes()?))
+    }
+
+    /// The same, or `None` if any names will do, as they do for a table that has no rows.
+    pub(super) fn names_for_goal(&self, name: &str) -> Result<Option<Vec<Heading>>> {
+        let headings = self.headings(name)?;
+        // Only such a table defines a name at every arity.
+        let beyond = Predicate::new(self.context.dictionary.symbol(name), MAX_ARITY + 1);
+        let is_empty = headings.is_empty() && self.definitions().definition(beyond)?.is_some();
+        Ok((!is_empty).then_some(headings))
     }
 
     /// Those that a goal sees, for each arity of a name.
@@ -73,12 +82,16 @@ pub(super) fn declared_in(schema: &Arc<Schema>, name: &str) -> Option<Heading> {
 /// Reads a text that may ask for columns by name. A failure to find the names is what counts, if there is one.
 pub(super) fn with_names<T>(
     operators: &Operators,
-    find: impl Fn(&str) -> Result<Vec<Heading>>,
+    find: impl Fn(&str) -> Result<Option<Vec<Heading>>>,
     read: impl FnOnce(Names) -> Result<T>,
 ) -> Result<T> {
     let (failure, found) = (RefCell::new(None), RefCell::new(ahash::AHashMap::new()));
     let headings = &|name: &str| {
-        let find = || find(name).map_err(|it| _ = failure.replace(Some(it))).ok();
+        let find = || {
+            find(name)
+                .map_err(|it| _ = failure.replace(Some(it)))
+                .ok()?
+        };
         let mut found = found.borrow_mut();
         found.entry(name.to_owned()).or_insert_with(find).clone()
     };

@@ -168,14 +168,15 @@ impl Reading {
         Ok(())
     }
 
-    /// What is known of the columns of a name, once its tables are opened.
+    /// What is known of the columns of a name, once its tables are opened. `None` if any names will do: its tables have
+    /// no rows, and no file will keep the rules for tables that do.
     fn with_tables(
         &self,
         database: &Database,
         program: &Program,
         name: &str,
-    ) -> Result<Vec<Heading>> {
-        let mut known = self.known(database, program, name)?;
+    ) -> Result<Option<Vec<Heading>>> {
+        let (mut known, mut is_empty) = (self.known(database, program, name)?, false);
         for file in self
             .tables
             .iter()
@@ -183,8 +184,9 @@ impl Reading {
             .filter(|it| it.name == name)
         {
             file.add_heading(&mut known, database.pace())?;
+            is_empty = known.is_empty() && matches!(file.open(&known, database.pace()), Ok(None));
         }
-        Ok(known)
+        Ok((!is_empty || database.home.path.is_some()).then_some(known))
     }
 }
 

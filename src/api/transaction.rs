@@ -225,7 +225,7 @@ impl Transaction<'_> {
             let as_prolog = || {
                 with_names(
                     &database.operators()?,
-                    |name| known(database, &[additions], name),
+                    |name| known(database, &[additions], name).map(Some),
                     |names| prolog::read_edits(&lines, dictionary, names, this.warnings),
                 )
             };
@@ -284,7 +284,7 @@ impl Transaction<'_> {
                     let first = std::mem::take(&mut program);
                     with_names(
                         &operators,
-                        |name| known(self.database, &[&self.additions, &first], name),
+                        |name| known(self.database, &[&self.additions, &first], name).map(Some),
                         |names| {
                             prolog::read_program_with(
                                 &source,

@@ -236,7 +236,7 @@ impl Database {
             Some(query) => Ok(query),
             None => with_names(
                 &self.operators()?,
-                |name| self.headings(name),
+                |name| self.names_for_goal(name),
                 |names| prolog::read_prepared(source, dictionary, names, parameters),
             ),
         }

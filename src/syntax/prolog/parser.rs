@@ -3,6 +3,7 @@
 //! This is the textbook recursive descent with its stack made explicit: a [`Frame`] is a construct
 //! that has begun and waits for an operand.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -33,6 +34,8 @@ pub(super) struct Parser<'a> {
     pub strings: Option<Strings>,
     /// Those of each `name{` that is open.
     keys: Vec<Key<'a>>,
+    /// The variables for the columns that were not named, ascending.
+    unnamed: Vec<Var>,
     tree: Tree<'a>,
 }
 
@@ -98,6 +101,7 @@ impl<'a> Parser<'a> {
             operators: Operators::default(),
             strings: None,
             keys: Vec::new(),
+            unnamed: Vec::new(),
             tree: Tree {
                 source,
                 dictionary,
@@ -167,6 +171,7 @@ impl<'a> Parser<'a> {
         self.tree.variables.clear();
         self.tree.no_heads.clear();
         self.keys.clear();
+        self.unnamed.clear();
         self.numbers.clear();
         self.frames.clear();
         self.parentheses = 0;
@@ -314,11 +319,33 @@ impl<'a> Parser<'a> {
         for arg in args {
             if arg.is_empty() {
                 let var = self.variable("_");
+                self.unnamed.push(var);
                 self.finish(Label::Var(var), start, 0);
             }
             self.tree.nodes.extend(arg);
         }
         Ok(self.finish(Label::Apply(name, heading.arity()), start, 0))
+    }
+
+    /// Makes the last subtree `columns(Unnamed...)^Goal`. Its author cannot, and answers would be grouped by those columns.
+    fn hide_unnamed(&mut self) {
+        let nodes = &mut self.tree.nodes;
+        let goal = nodes.split_off(nodes.len() - nodes[nodes.len() - 1].size);
+        let start = goal[goal.len() - 1].bytes.start;
+        let own = BTreeSet::from_iter(goal.iter().filter_map(|node| match node.label {
+            Label::Var(var) if self.unnamed.binary_search(&var).is_ok() => Some(var),
+            _ => None,
+        }));
+        let name = |name| self.tree.dictionary.symbol(name);
+        let (group, caret) = (
+            Label::Apply(name("columns"), own.len()),
+            Label::Apply(name("^"), 2),
+        );
+        own.iter()
+            .for_each(|&var| _ = self.finish(Label::Var(var), start, 0));
+        (!own.is_empty()).then(|| self.finish(group, start, 0));
+        self.tree.nodes.extend(goal);
+        (!own.is_empty()).then(|| self.finish(caret, start, 0));
     }
 
     /// Whether a prefix operator applies to what follows. If not it is a symbol, as in `table = X`.
@@ -390,6 +417,15 @@ impl<'a> Parser<'a> {
         use Construct::*;
         let start = frame.start;
         self.frames.pop();
+        if let Arguments(name, 2..=3) = frame.construct
+            && !self.unnamed.is_empty()
+            && matches!(
+                self.tree.dictionary.text(name),
+                "aggregate" | "bagof" | "setof" | "limit"
+            )
+        {
+            self.hide_unnamed();
+        }
         Ok(match frame.construct {
             Statement => None,
             Operator(name, arity, priority) => {

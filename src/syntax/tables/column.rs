@@ -153,8 +153,12 @@ impl Column {
             }
             Column::Integer | Column::Float(_) if text.is_empty() => Some(Value::Symbol(text)),
             Column::Symbol => Some(Value::Symbol(text)),
-            Column::Integer => number::any_integer(text).map(Value::Int),
-            Column::Float(mark) => number::any_float(text, mark).map(Value::Float),
+            Column::Integer => (number::any_integer(text))
+                .or_else(|| number::any_integer(&number::undisguised(text)?))
+                .map(Value::Int),
+            Column::Float(mark) => (number::any_float(text, mark))
+                .or_else(|| number::any_float(&number::undisguised(text)?, mark))
+                .map(Value::Float),
             Column::MostlyInteger => Column::Integer
                 .value(text)
                 .or_else(|| Column::Numeric(Mark::Point).value(text)),

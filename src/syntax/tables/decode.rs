@@ -355,7 +355,10 @@ impl Blocks<'_> {
         if self.encoding.is_none() {
             // A character may have been cut at the end of the last read.
             undecoded = start.saturating_sub(3);
-            undecoded += encoding_rs::Encoding::ascii_valid_up_to(&self.buffer[undecoded..]);
+            undecoded += match &self.buffer[undecoded..] {
+                new if new.is_ascii() => new.len(),
+                new => encoding_rs::Encoding::ascii_valid_up_to(new),
+            };
             self.decide_encoding(undecoded);
         }
         self.decode_from(undecoded)?;

@@ -99,8 +99,7 @@ impl Pass for Lines<'_> {
         };
         block.foresee(dictionary);
         let (layout, before) = (&mut self.layout, into.cells.len());
-        if wanted.marks == Marks::None && wanted.rows.is_none() && !wanted.columns.contains(&false)
-        {
+        if wanted.is_whole() {
             if plain::read(
                 block.text,
                 layout,
@@ -156,7 +155,7 @@ fn settle(input: &Input, layout: &mut Layout, mut skip: usize, pace: Pace) -> Re
     (layout.punctuation).each_record(&mut blocks, pace.control, skips, |cells| {
         match skip {
             0 if skips && cells.len() != surveys.len() => {}
-            0 => see_row(&mut surveys, cells, &layout.nulls),
+            0 => see_row(&mut surveys, cells, &layout.nulls, None),
             _ => skip -= 1,
         }
         ControlFlow::Continue(())
@@ -173,8 +172,10 @@ fn scan(
     wanted: &Wanted,
     known: Known,
 ) -> Result<(Option<Piece>, usize)> {
-    let (kept, has_empty_rows) = (Vec::from_iter(layout.kept()), layout.has_empty_rows());
-    let needed = kept.last().map_or(0, |(at, _)| at + 1);
+    let has_empty_rows = layout.has_empty_rows();
+    let needed = layout.kept().last().map_or(0, |(at, _)| at + 1);
+    let kept = layout.kept().enumerate();
+    let kept = Vec::from_iter(kept.filter(|&(place, (_, column))| wanted.reads(place, column)));
     let is_spare = |cell: &Cell| layout.punctuation.trim && cell.text.is_empty();
     let mut records = Records::new(block, from, &layout.punctuation);
     let (mut piece, mut record) = (Piece::new(wanted), Vec::new());
@@ -218,14 +219,14 @@ fn scan(
 #[inline]
 fn convert(
     record: &[Cell],
-    kept: &[(usize, &Column)],
+    kept: &[(usize, (usize, &Column))],
     layout: &Layout,
     wanted: &Wanted,
     known: Known,
     piece: &mut Piece,
 ) -> Result<(), Option<Flaw>> {
     let mut mark = 0u64;
-    for (place, &(at, column)) in kept.iter().enumerate() {
+    for &(place, (at, column)) in kept {
         let (cell, is_wanted) = (&record[at], wanted.columns[place]);
         let escaped = layout.escapes && cell.text.contains('\\');
         let unescaped = escaped.then(|| unescape(&cell.text)).flatten();
@@ -239,14 +240,12 @@ fn convert(
         let value = match column {
             _ if layout.nulls.iter().any(|null| *null == cell.text) => Value::Symbol(NULL),
             // Its texts are equal just if its values are.
-            Column::Mixed if !is_wanted => Value::Symbol(text),
+            Column::Mixed if !is_wanted && wanted.marks == Marks::Whole => Value::Symbol(text),
             _ if let Some(value) = column.value(text) => value,
             Column::Undecided => return Err(None),
             _ => return Err(Some(column.misfit(cell.bytes.clone(), text))),
         };
-        if wanted.marks != Marks::None {
-            mark = mark.wrapping_add(wanted.mark(place, value));
-        }
+        mark = mark.wrapping_add(wanted.mark(place, value));
         if is_wanted {
             piece.columns[place].push(value, known);
         }

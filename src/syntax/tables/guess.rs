@@ -276,7 +276,8 @@ impl Guesser<'_, '_> {
         let (nulls, skips) = (self.opening.nulls(first.len()), options.skip_bad_rows);
         let scan = |block: Block, from, above: &mut usize| {
             let (mut records, mut seen) = (Records::new(block, from, punctuation), nothing());
-            let mut cells = Vec::new();
+            let may_escape = punctuation.delimiter == "\t" && block.text[from..].contains('\\');
+            let (mut cells, plain) = (Vec::new(), (!may_escape).then_some(block.text));
             while records.next_good(&mut cells, skips)? {
                 let is_bad = || {
                     cells.len() < first.len() || cells[first.len()..].iter().any(Cell::is_filled)
@@ -288,7 +289,7 @@ impl Guesser<'_, '_> {
                 } else if cells[0].starts_comment() && cells.len() != first.len() {
                     seen.oddities.comments += 1;
                 } else if !(skips && is_bad()) {
-                    see_row(&mut seen.surveys, &cells, &nulls);
+                    see_row(&mut seen.surveys, &cells, &nulls, plain);
                     seen.oddities.see(&cells);
                     seen.alike.retain(|&at| {
                         let is_alike = |it: &Cell| form(&it.text).eq(form(&first[at]));
@@ -360,7 +361,7 @@ impl Guesser<'_, '_> {
             _ => self.remark("no header, as the first row holds a number (--header)"),
         }
         if header == Some(false) {
-            see_row(&mut surveys, &own, &self.opening.nulls(first.len()));
+            see_row(&mut surveys, &own, &self.opening.nulls(first.len()), None);
             oddities.count(&own);
         }
         let has_tabs = punctuation.delimiter == "\t";

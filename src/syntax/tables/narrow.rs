@@ -1,19 +1,21 @@
 //! Reads only some of a table's columns.
 //!
 //! Facts are a set, so a count must know which rows are equal in all their columns, and those that were not read count
-//! too. Each row gets a mark. Only those whose marks repeat are read again, whole, and compared.
+//! too. Each row gets a mark, from a likely key or else from all its values. Only those whose marks repeat are read again, whole, and compared.
 
 use ahash::AHashSet;
 use fixedbitset::FixedBitSet;
 use rayon::slice::ParallelSliceMut;
 
-use super::file::Kind;
 use super::piece::Marks;
 use super::repeats::merged;
 use super::{Pace, Table};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows};
 use crate::base::threads::can_share;
+
+/// A column is no key at all if it repeats in more than one row of so many.
+const FEW: usize = 16;
 
 impl Table {
     /// Some arguments of each fact, and what was guessed. If it `counts`, there is one row for each distinct fact, and a
@@ -27,11 +29,11 @@ impl Table {
     ) -> Result<(Rows, Option<String>)> {
         let mut reader = self.reader_of(args, counts, pace)?;
         if counts && !self.is_numbered() {
-            reader.wanted.marks = Marks::Cheap;
+            reader.wanted.marks = self.likely_key(pace)?.map_or(Marks::Whole, Marks::Key);
         }
         let rows = reader.rest(dictionary)?;
         let mut suspects = repeating(std::mem::take(&mut reader.harvest.marks), pace);
-        if !suspects.is_clear() && self.kind() == Kind::Parquet {
+        if reader.wanted.marks != Marks::Whole && suspects.count_ones(..) > rows.len() / FEW {
             let mut again = self.reader_of(&[], true, pace)?;
             again.wanted.marks = Marks::Whole;
             while again.batch(&Dictionary::default())?.is_some() {}

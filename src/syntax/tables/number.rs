@@ -2,6 +2,8 @@
 
 use compact_str::{CompactString, format_compact};
 
+use super::records::digits_end;
+
 /// What stands between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
@@ -24,21 +26,22 @@ pub(super) enum Glance {
     Unknown,
 }
 
-#[inline]
-pub(super) fn glance(text: &str) -> Glance {
-    let digits = |bytes: &[u8]| bytes.iter().take_while(|it| it.is_ascii_digit()).count();
-    let (whole, rest) = text.as_bytes().split_at(digits(text.as_bytes()));
-    let is_plain = matches!(whole, [_] | [b'1'..=b'9', ..]) && text.len() <= f64::DIGITS as usize;
-    match rest {
-        [] if whole.is_empty() => Glance::Text,
-        [] if is_plain => Glance::Natural,
-        [b'.', rest @ ..] if is_plain && digits(rest) == rest.len().max(1) => Glance::Short,
-        [b'-' | b':' | b'/' | b'e' | b'E', ..]
-            if whole.is_empty() == rest[0].is_ascii_alphabetic() =>
-        {
-            Glance::Text
+/// The cell is the first `length` of some bytes. It is quickest if more follow.
+#[inline(always)]
+pub(super) fn glance(bytes: &[u8], length: usize) -> Glance {
+    if length == 0 || bytes[0].is_ascii_alphabetic() {
+        return Glance::Text;
+    }
+    let whole = digits_end(bytes, 0).min(length);
+    let is_plain =
+        (whole == 1) | (bytes[0] != b'0') & (whole > 0) && length <= f64::DIGITS as usize;
+    match bytes[..length].get(whole) {
+        None if is_plain => Glance::Natural,
+        Some(b'.') if is_plain && whole + 1 < length && digits_end(bytes, whole + 1) >= length => {
+            Glance::Short
         }
-        [b'a'..=b'd' | b'f'..=b'z' | b'A'..=b'D' | b'F'..=b'Z', ..] => Glance::Text,
+        Some(b'-' | b':' | b'/') if whole > 0 => Glance::Text,
+        Some(b'a'..=b'd' | b'f'..=b'z' | b'A'..=b'D' | b'F'..=b'Z') => Glance::Text,
         _ => Glance::Unknown,
     }
 }
@@ -135,6 +138,21 @@ pub(super) fn any_integer(text: &str) -> Option<i64> {
 pub(super) fn any_float(text: &str, usual: Mark) -> Option<f64> {
     let mut marks = [usual, Mark::Point, Mark::Comma].into_iter();
     marks.find_map(|mark| spelled(text.trim(), mark)?.parse().ok())
+}
+
+/// A number as accountants and word processors write it, spelt plainly: `(7)`, `7-`, `−7`, `７`.
+pub(super) fn undisguised(text: &str) -> Option<String> {
+    let plain = |c| match c {
+        '−' | '–' => '-',
+        '！'..='～' => char::from_u32(u32::from(c) - 0xFEE0).unwrap_or(c),
+        _ => c,
+    };
+    let plain = String::from_iter(text.trim().chars().map(plain));
+    let in_brackets = plain.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+    let negative = in_brackets
+        .or(plain.strip_suffix('-'))
+        .map(|it| format!("-{it}"));
+    Some(negative.unwrap_or(plain)).filter(|plain| plain != text)
 }
 
 /// Whether a reader would take the text for a number, though it is not plainly one: `1,234.50`.

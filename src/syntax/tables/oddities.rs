@@ -15,6 +15,7 @@ pub(super) struct Oddities {
 
 impl Oddities {
     /// Takes in each row below the first.
+    #[inline]
     pub fn see(&mut self, cells: &[Cell]) {
         self.ends_in_total = cells[0].text.eq_ignore_ascii_case("total");
         self.see_quotes(cells);

@@ -8,7 +8,9 @@ use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 
+use super::column::Column;
 use super::decode::{Block, Flaw};
+use super::fit::Origin;
 use super::guess::clip;
 use super::map_all;
 use crate::base::error::Result;
@@ -71,8 +73,12 @@ impl Datum {
 
 /// What a pass over a file is to give.
 pub(super) struct Wanted {
-    /// For each of the file's columns.
+    /// For each column of the result.
+    pub origins: Vec<Origin>,
+    /// For each of the file's columns, whether it is among those.
     pub columns: Vec<bool>,
+    /// The number of the row before the first.
+    pub numbered: i64,
     pub marks: Marks,
     /// If only some rows matter, their numbers from 0. The cells of the others may be anything.
     pub rows: Option<FixedBitSet>,
@@ -83,16 +89,41 @@ pub(super) struct Wanted {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Marks {
     None,
-    /// It may come from some of the columns, if those are likely to be a key.
-    Cheap,
+    /// It comes from this one of the file's columns. An integer is its own, so that a sorted key shows at a glance.
+    Key(usize),
     /// It is the sum of a hash of each value.
     Whole,
 }
 
 impl Wanted {
+    /// Whether it is all of the file's columns as they are, and nothing else.
+    pub fn is_whole(&self) -> bool {
+        let own = (0..self.columns.len()).map(Origin::Column);
+        self.marks == Marks::None && self.rows.is_none() && own.eq(self.origins.iter().copied())
+    }
+
+    #[inline]
+    pub fn is_marked(&self, column: usize) -> bool {
+        self.marks == Marks::Whole || self.marks == Marks::Key(column)
+    }
+
+    /// Whether a column must be looked at. One with a type must, or the goal would decide which rows are bad.
+    #[inline]
+    pub fn reads(&self, at: usize, column: &Column) -> bool {
+        self.columns[at] || self.is_marked(at) || column.is_strict()
+    }
+
     /// A value's share of its row's mark. That of a missing one is 0.
     #[inline]
     pub fn mark(&self, column: usize, value: Value) -> u64 {
+        match value {
+            _ if !self.is_marked(column) => 0,
+            Value::Int(n) if self.marks != Marks::Whole => n.cast_unsigned() ^ 1 << 63,
+            _ => self.hash(column, value),
+        }
+    }
+
+    fn hash(&self, column: usize, value: Value) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write_usize(column);
         match value {
@@ -105,7 +136,10 @@ impl Wanted {
     }
 
     pub fn mark_nested(&self, column: usize, datum: &Datum) -> u64 {
-        self.hasher.hash_one((column, datum))
+        match self.is_marked(column) {
+            true => self.hasher.hash_one((column, datum)),
+            false => 0,
+        }
     }
 }
 
@@ -139,12 +173,17 @@ impl Cells {
         self.ids.len()
     }
 
+    #[cfg(feature = "parquet")]
+    pub fn reserve(&mut self, rows: usize) {
+        self.ids.reserve(rows);
+    }
+
     #[inline]
     pub fn push_id(&mut self, id: Const) {
         self.ids.push(id);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: Value, known: Known) {
         match value {
             Value::Int(n) if let Some(id) = known.dictionary.small(n) => self.ids.push(id),
@@ -153,7 +192,6 @@ impl Cells {
         }
     }
 
-    #[inline]
     fn push_symbol(&mut self, text: &str, known: Known) {
         let hash = known.dictionary.hash(Value::Symbol(text));
         let found = known.symbols.and_then(|symbols| symbols.find(hash, text));
@@ -188,9 +226,6 @@ impl Cells {
                     Pending::Other(datum) => datum.intern(interner),
                 };
             }
-        }
-        if !self.picks.is_empty() {
-            self.ids = self.picks.iter().map(|&at| self.ids[at as usize]).collect();
         }
     }
 }
@@ -305,7 +340,7 @@ impl Piece {
 /// What a pass has given so far.
 #[derive(Default)]
 pub(super) struct Harvest {
-    /// The wanted columns of the rows that nobody has taken yet.
+    /// Those of the rows that nobody has taken yet.
     pub cells: Vec<Const>,
     /// The rest is about all the rows.
     pub rows: usize,
@@ -335,11 +370,30 @@ impl Harvest {
             }
         }
         for piece in pieces {
-            let start = self.cells.len();
-            (self.cells).resize(start + piece.rows * columns.len(), Const::NIL);
-            for (place, &at) in columns.iter().enumerate() {
-                let rows = self.cells[start..].chunks_exact_mut(columns.len());
-                (rows.zip(&piece.columns[at].ids)).for_each(|(row, &id)| row[place] = id);
+            let (start, width) = (self.cells.len(), wanted.origins.len());
+            self.cells.resize(start + piece.rows * width, Const::NIL);
+            for (place, &origin) in wanted.origins.iter().enumerate() {
+                let rows = self.cells[start..].chunks_exact_mut(width);
+                let cells = rows.map(|row| &mut row[place]);
+                match origin {
+                    Origin::Column(at) => match &piece.columns[at] {
+                        Cells { ids, picks, .. } if picks.is_empty() => {
+                            cells.zip(ids).for_each(|(cell, &id)| *cell = id)
+                        }
+                        Cells { ids, picks, .. } => cells
+                            .zip(picks)
+                            .for_each(|(cell, &at)| *cell = ids[at as usize]),
+                    },
+                    Origin::RowNumber => {
+                        cells.zip(self.rows as i64 + 1..).for_each(|(cell, row)| {
+                            *cell = dictionary.int(wanted.numbered.saturating_add(row));
+                        })
+                    }
+                    Origin::Null => {
+                        let null = dictionary.symbol(NULL);
+                        cells.for_each(|cell| *cell = null);
+                    }
+                }
             }
             self.rows += piece.rows;
             self.marks.extend(piece.marks);

@@ -8,7 +8,7 @@
 use super::column::{Column, Shortcuts};
 use super::delimited::Layout;
 use super::map_all;
-use super::records::{HIGH, ONES, first_of, word};
+use super::records::{ONES, first_of, non_digits, word};
 use crate::base::term::{Const, Dictionary, Interner, Value};
 
 /// The size of a file below which starting threads costs more than it saves.
@@ -222,9 +222,7 @@ impl Piece<'_> {
 #[inline]
 fn natural(word: u64, ending: u8) -> Option<(i64, usize)> {
     let values = word ^ (ONES * u64::from(b'0'));
-    // Adding 118 takes a byte to 128 or more just if it is no digit's value.
-    let others = (values.wrapping_add(ONES * 118) | values) & HIGH;
-    let digits = others.trailing_zeros() / 8;
+    let digits = non_digits(word).trailing_zeros() / 8;
     if !(1..8).contains(&digits)
         || (word >> (8 * digits)) as u8 != ending
         || (values as u8 == 0) & (digits > 1)

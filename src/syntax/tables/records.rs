@@ -332,21 +332,40 @@ pub(super) fn next_line(bytes: &[u8]) -> Option<usize> {
 }
 
 pub(super) const ONES: u64 = u64::from_le_bytes([1; 8]);
-pub(super) const HIGH: u64 = ONES << 7;
+const HIGH: u64 = ONES << 7;
 
 /// The eight bytes from `at` on, the first one lowest. Beyond the text there are line ends.
-#[inline]
+#[inline(always)]
 pub(super) fn word(bytes: &[u8], at: usize) -> u64 {
+    #[cold]
+    fn padded(rest: &[u8]) -> [u8; 8] {
+        std::array::from_fn(|at| rest.get(at).copied().unwrap_or(b'\n'))
+    }
     let rest = bytes.get(at..).unwrap_or_default();
-    u64::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [b'\n'; 8];
-        padded[..rest.len()].copy_from_slice(rest);
-        padded
-    }))
+    u64::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(|| padded(rest)))
+}
+
+/// The high bit of each byte that is no digit, up to the first such.
+#[inline(always)]
+pub(super) fn non_digits(word: u64) -> u64 {
+    let values = word ^ (ONES * u64::from(b'0'));
+    // Adding 118 takes a byte to 128 or more just if it is no digit's value.
+    (values.wrapping_add(ONES * 118) | values) & HIGH
+}
+
+/// The first byte from `at` on that is no digit. A loop over bytes would mispredict its end in every cell.
+#[inline(always)]
+pub(super) fn digits_end(bytes: &[u8], mut at: usize) -> usize {
+    loop {
+        match non_digits(word(bytes, at)) {
+            0 => at += 8,
+            found => return at + (found.trailing_zeros() / 8) as usize,
+        }
+    }
 }
 
 /// The first of some bytes, of which one is the line end, from `at` on. Over a few bytes, it beats `memchr`.
-#[inline]
+#[inline(always)]
 pub(super) fn first_of<const N: usize>(bytes: &[u8], mut at: usize, wanted: [u8; N]) -> usize {
     let zeros = |word: u64| word.wrapping_sub(ONES) & !word & HIGH;
     loop {

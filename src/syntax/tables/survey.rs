@@ -36,20 +36,22 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    #[inline]
+    /// Whether a cell that looks so can show nothing new.
+    #[inline(always)]
+    fn has_seen(&self, glance: Glance) -> bool {
+        match glance {
+            Glance::Natural => self.has_integers,
+            Glance::Short => self.point && self.clear,
+            Glance::Text => self.text.is_some(),
+            Glance::Unknown => self.text.is_some() && self.example.is_some(),
+        }
+    }
+
+    #[inline(never)]
     fn see(&mut self, text: &str, is_quoted: bool) {
         let is_settled = self.text.is_some() && self.example.is_some();
-        let is_number = !is_settled
-            && match number::glance(text) {
-                Glance::Natural => {
-                    self.has_integers = true;
-                    true
-                }
-                Glance::Short if self.point && self.clear => true,
-                Glance::Text => false,
-                _ => self.see_number(text),
-            };
-        if is_number || text.is_empty() {
+        let is_number = !is_settled && self.see_number(text);
+        if is_number {
             return;
         }
         if self.text.is_none()
@@ -148,8 +150,20 @@ impl Survey {
             .as_ref()
             .filter(|_| self.text.is_none() && self.example.is_none());
         let lossy = self.rounded.as_ref().filter(|_| is_numeric);
+        // A code such as `007` is meant to be one, and a column with decimals has its own remark.
+        let is_like_number = |it: &&String| {
+            it.contains(char::is_numeric)
+                && !it.contains(char::is_alphabetic)
+                && !it.bytes().all(|b| b.is_ascii_digit())
+        };
+        let stray = self
+            .text
+            .as_ref()
+            .filter(|_| self.has_integers && self.example.is_none() && !is_numeric);
         let doubts = [
             missing.map(|it| format!("`{it}` is a symbol among numbers (--null)")),
+            (stray.filter(is_like_number))
+                .map(|it| format!("`{it}` is a symbol among numbers (--types)")),
             power.map(|it| {
                 format!("`{it}` could be a code or a number, and is kept as a symbol (--types)")
             }),
@@ -159,14 +173,30 @@ impl Survey {
     }
 }
 
-/// Shows each column's survey its cell, unless that was said to be a missing value.
+/// Shows each column's survey its cell, unless that was said to be a missing value. `plain` is the cells' block, unless
+/// a backslash there could be an escape.
 #[inline]
-pub(super) fn see_row(surveys: &mut [Survey], cells: &[Cell], nulls: &[String]) {
+pub(super) fn see_row(
+    surveys: &mut [Survey],
+    cells: &[Cell],
+    nulls: &[String],
+    plain: Option<&str>,
+) {
     for (survey, cell) in surveys.iter_mut().zip(cells) {
+        let (text, is_quoted) = (&*cell.text, cell.quotes != Quotes::None);
         survey.padded |= cell.trimmed;
-        survey.filled |= !cell.text.is_empty() || cell.quotes != Quotes::None;
-        if !nulls.iter().any(|null| *null == cell.text) {
-            survey.see(&cell.text, cell.quotes != Quotes::None);
+        survey.filled |= !text.is_empty() || is_quoted;
+        let has_seen = plain.is_some_and(|block| {
+            let is_bare = !(is_quoted || cell.trimmed);
+            let bytes = if is_bare {
+                &block.as_bytes()[cell.bytes.start..]
+            } else {
+                text.as_bytes()
+            };
+            survey.has_seen(number::glance(bytes, text.len()))
+        });
+        if !(has_seen || text.is_empty() || nulls.iter().any(|null| null == text)) {
+            survey.see(text, is_quoted);
         }
     }
 }

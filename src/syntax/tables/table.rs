@@ -7,8 +7,8 @@ use super::piece::{Harvest, Marks, Pass, Wanted};
 use super::repeats::Repeats;
 use super::{Input, Pace, TableOptions, guess, json, parquet, plain};
 use crate::base::error::Result;
-use crate::base::term::{Const, Dictionary, Rows};
-use crate::program::{Heading, NULL};
+use crate::base::term::{Dictionary, Rows};
+use crate::program::Heading;
 
 /// What opening a file has found out, by its format.
 pub(super) enum Body {
@@ -112,6 +112,29 @@ impl Table {
         self.origins.contains(&Origin::RowNumber)
     }
 
+    /// One of the file's columns that may well differ in any two rows.
+    pub(super) fn likely_key(&self, pace: Pace) -> Result<Option<usize>> {
+        #[cfg(feature = "parquet")]
+        if let Body::Parquet(file) = &self.body {
+            return Ok(file.likely_key());
+        }
+        let rows = self.reader(pace)?.batch(&Dictionary::default())?;
+        let is_distinct = |at: usize| {
+            let mut seen = ahash::AHashSet::new();
+            rows.iter()
+                .flat_map(Rows::iter)
+                .all(|row| seen.insert(row[at]))
+        };
+        Ok(self
+            .origins
+            .iter()
+            .enumerate()
+            .find_map(|(at, origin)| match *origin {
+                Origin::Column(column) if is_distinct(at) => Some(column),
+                _ => None,
+            }))
+    }
+
     /// Starts reading all the columns.
     pub fn reader<'a>(&'a self, pace: Pace<'a>) -> Result<Reader<'a>> {
         self.reader_of(&Vec::from_iter(0..self.width()), false, pace)
@@ -128,11 +151,6 @@ impl Table {
         origins.extend(numbers.then_some(Origin::RowNumber));
         let is_wanted = |at| origins.contains(&Origin::Column(at));
         let columns = Vec::from_iter((0..self.columns).map(is_wanted));
-        for origin in &mut origins {
-            if let Origin::Column(at) = origin {
-                *at = columns[..*at].iter().filter(|&&it| it).count();
-            }
-        }
         let pace = pace.for_input(&self.input);
         Ok(Reader {
             table: self,
@@ -143,13 +161,14 @@ impl Table {
                 Body::Parquet(file) => Box::new(file.pass(&self.input, pace)?),
             },
             wanted: Wanted {
+                origins,
                 columns,
+                numbered: self.heading.rows,
                 marks: Marks::None,
                 rows: None,
                 hasher: ahash::RandomState::new(),
             },
             harvest: Harvest::default(),
-            origins,
             repeats: None,
             pace,
         })
@@ -171,8 +190,6 @@ pub(crate) struct Reader<'a> {
     pass: Box<dyn Pass + 'a>,
     pub(super) wanted: Wanted,
     pub(super) harvest: Harvest,
-    /// For each column that it gives, with those of the file numbered among the wanted ones.
-    origins: Vec<Origin>,
     repeats: Option<Repeats>,
     pace: Pace<'a>,
 }
@@ -191,7 +208,7 @@ impl Reader<'_> {
             // A guess that is too large costs only address space, and one that fails nothing.
             _ = cells.try_reserve(match self.table.rows {
                 0 => cells.len() * (blocks + blocks / 8),
-                rows => (rows.min(1 << 24) as usize) * self.origins.len(),
+                rows => (rows.min(1 << 24) as usize) * self.wanted.origins.len(),
             });
             while self.step(dictionary)? {}
         }
@@ -227,7 +244,10 @@ impl Reader<'_> {
     }
 
     fn take(&mut self) -> Rows {
-        Rows::from_cells(self.origins.len(), std::mem::take(&mut self.harvest.cells))
+        Rows::from_cells(
+            self.wanted.origins.len(),
+            std::mem::take(&mut self.harvest.cells),
+        )
     }
 
     fn step(&mut self, dictionary: &Dictionary) -> Result<bool> {
@@ -236,32 +256,16 @@ impl Reader<'_> {
         if !(self.pass).step(&self.wanted, dictionary, &mut self.harvest)? {
             return Ok(false);
         }
-        let (rows, out) = (self.harvest.rows - first, &mut self.harvest.cells);
-        if !(self.origins.iter().zip(0..)).all(|(&origin, at)| origin == Origin::Column(at)) {
-            let own = out.split_off(before);
-            let width = own.len() / rows.max(1);
-            out.resize(before + rows * self.origins.len(), Const::NIL);
-            for (place, origin) in self.origins.iter().enumerate() {
-                let cells = out[before..]
-                    .iter_mut()
-                    .skip(place)
-                    .step_by(self.origins.len());
-                let start = self.table.heading.rows.saturating_add(first as i64 + 1);
-                let null = (*origin == Origin::Null).then(|| dictionary.symbol(NULL));
-                cells.enumerate().for_each(|(row, cell)| {
-                    *cell = match *origin {
-                        Origin::Column(at) => own[row * width + at],
-                        _ => {
-                            null.unwrap_or_else(|| dictionary.int(start.saturating_add(row as i64)))
-                        }
-                    }
-                });
-            }
-        }
         if let Some(repeats) = &mut self.repeats {
-            repeats.see(&out[before..], self.origins.len(), dictionary);
+            repeats.see(
+                &self.harvest.cells[before..],
+                self.wanted.origins.len(),
+                dictionary,
+            );
         }
-        self.pace.control.advance(rows as u64);
+        self.pace
+            .control
+            .advance((self.harvest.rows - first) as u64);
         Ok(true)
     }
 }

@@ -544,7 +544,7 @@ fn a_glance_agrees_with_reading_the_number() {
         let decimal = |mark| number::decimal(&text, mark).is_some();
         let is_number =
             decimal(Mark::Point) || decimal(Mark::Comma) || number::looks_numeric(&text);
-        let is_right = match number::glance(&text) {
+        let is_right = match number::glance(format!("{text}12").as_bytes(), text.len()) {
             Glance::Natural => number::integer(&text).is_some(),
             Glance::Short => decimal(Mark::Point),
             Glance::Text => {

@@ -59,10 +59,10 @@ impl Expansion<'_, '_> {
             span: span.clone(),
         };
         let (meaning, results) = match (name, &args[..]) {
-            ("limit", [most, _]) => self.limit(most, &[], inner)?,
+            ("limit", [most, _]) => self.limit(most, &[], &variables(&hidden), inner)?,
             ("distinct", [witness, _]) => {
                 let one = Term::Const(self.lowering.dictionary.int(1));
-                self.limit(&one, &variables([witness]), inner)?
+                self.limit(&one, &variables([witness]), &[], inner)?
             }
             ("findall", [template, _, list, tail @ ..]) => {
                 let found = if tail.is_empty() {
@@ -119,7 +119,7 @@ impl Expansion<'_, '_> {
         for _ in 0..crate::program::MAX_NESTING {
             (name, args) = match (&*name, &args[..]) {
                 ("order_by", [list, _]) => return self.keys(list, &atom.span),
-                ("limit" | "distinct", [.., inner]) | (",", [inner, _]) => self.parts(inner),
+                ("limit" | "distinct" | "^", [.., inner]) | (",", [inner, _]) => self.parts(inner),
                 _ => break,
             };
         }
@@ -164,12 +164,20 @@ impl Expansion<'_, '_> {
         Ok(None)
     }
 
-    /// The first answers for each value of the bound variables and of the `groups`.
-    fn limit(&mut self, most: &Term, groups: &[Var], inner: Inner) -> Result<(Goal, Vec<Term>)> {
+    /// The first answers for each value of the bound variables and of the `groups`. The `hidden` variables
+    /// only tell answers apart, which each answer's place then does for them.
+    fn limit(
+        &mut self,
+        most: &Term,
+        groups: &[Var],
+        hidden: &[Var],
+        inner: Inner,
+    ) -> Result<(Goal, Vec<Term>)> {
         let mut own = self.unbound(inner.written.clone());
         own.retain(|var| !groups.contains(var));
+        let (hidden, shown): (Vec<Var>, _) = own.iter().partition(|var| hidden.contains(var));
         let (item, list) = (
-            self.term("$answer", own.iter().copied().map(Term::Var).collect()),
+            self.term("$answer", shown.into_iter().map(Term::Var).collect()),
             Term::Var(self.fresh()),
         );
         let mut goals = Vec::from_iter(
@@ -179,11 +187,13 @@ impl Expansion<'_, '_> {
         );
         let (local, renaming) = self.local(&inner, &own)?;
         goals.push(self.first(most, &self.instance_of(&item, &renaming), &local, &list)?);
-        goals.push(self.own("member", vec![item, list], &inner.span)?);
-        Ok((
-            Goal::And(goals),
-            inner.written.into_iter().map(Term::Var).collect(),
-        ))
+        goals.push(match hidden.first() {
+            Some(&place) => self.own("nth1", vec![Term::Var(place), list, item], &inner.span)?,
+            None => self.own("member", vec![item, list], &inner.span)?,
+        });
+        let results = inner.written.into_iter();
+        let results = results.filter(|var| !hidden.iter().skip(1).any(|it| it == var));
+        Ok((Goal::And(goals), results.map(Term::Var).collect()))
     }
 
     /// One result for each value of the free variables that the goal has any answers for.

@@ -14,7 +14,7 @@ use super::fit::Opening;
 use super::guess::clip;
 use super::input::Input;
 use super::number::{self, Mark};
-use super::piece::{self, Datum, Harvest, Known, Marks, Pass, Piece, Skipped, Wanted, in_pieces};
+use super::piece::{self, Datum, Harvest, Known, Pass, Piece, Skipped, Wanted, in_pieces};
 use super::records::next_line;
 use super::table::{Body, Opened};
 use crate::base::error::Result;
@@ -51,12 +51,17 @@ struct Keys {
 
 impl Keys {
     /// Most rows have their keys in one order, so the `likely` place is tried first.
-    #[inline]
+    #[inline(always)]
     fn find(&self, key: &str, likely: usize) -> Option<usize> {
         match self.names.get(likely) {
-            Some(name) if name == key => Some(likely),
-            _ => self.positions.get(key).copied(),
+            Some(name) if is_same(name.as_bytes(), key.as_bytes()) => Some(likely),
+            _ => self.search(key),
         }
+    }
+
+    #[inline(never)]
+    fn search(&self, key: &str) -> Option<usize> {
+        self.positions.get(key).copied()
     }
 
     fn add(&mut self, key: &str) {
@@ -65,6 +70,21 @@ impl Keys {
             self.names.push(key.into());
         }
     }
+}
+
+/// Keys are short, and a call of `memcmp` would take longer than comparing them.
+#[inline(always)]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+    }
+    a.len() == b.len()
+        && match a.len() {
+            2..4 => ends::<2>(a, b),
+            4..8 => ends::<4>(a, b),
+            8..=16 => ends::<8>(a, b),
+            _ => a == b,
+        }
 }
 
 pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result<Option<Opened>> {
@@ -217,6 +237,15 @@ impl Manner {
     }
 }
 
+/// A remark on a string that looks like a number. A column's first cell is enough to tell.
+fn in_quotes(token: &Token) -> Option<String> {
+    let Token::Text(text) = token else {
+        return None;
+    };
+    let is_number = number::integer(text).is_some() || number::decimal(text, Mark::Point).is_some();
+    is_number.then(|| format!("`{}` is in quotes, and so a symbol (--types)", clip(text)))
+}
+
 fn odd_row(bytes: std::ops::Range<usize>, form: Form, usual: Form) -> Flaw {
     let [form, usual] = [form, usual].map(|form| match form {
         Form::Object => "an object".into(),
@@ -246,7 +275,7 @@ impl Shape {
         seen: &mut [usize],
         piece: &mut Piece,
     ) -> Result<(), Flaw> {
-        let (mut mark, marks) = (0u64, wanted.marks != Marks::None);
+        let mut mark = 0u64;
         for (likely, Member { key, token, at }) in members.iter().enumerate() {
             let (bytes, row) = (*at..at + token.text().len(), members[0].at);
             let place = match form {
@@ -266,25 +295,24 @@ impl Shape {
             }
             let (column, cells) = (&self.columns[place], &mut piece.columns[place]);
             let is_wanted = wanted.columns[place];
-            if !(is_wanted || marks || column.is_strict()) {
+            if !wanted.reads(place, column) {
                 continue;
             }
             let doubt = (is_wanted && cells.doubt.is_none()).then_some(&mut cells.doubt);
             let value = match token {
                 Token::Nested(text) if !column.is_strict() => {
                     let datum = self.nested(text, doubt.unwrap_or(&mut Some(String::new())));
-                    mark = mark.wrapping_add(if marks {
-                        wanted.mark_nested(place, &datum)
-                    } else {
-                        0
-                    });
+                    mark = mark.wrapping_add(wanted.mark_nested(place, &datum));
                     is_wanted.then(|| cells.push_nested(datum));
                     continue;
                 }
                 _ => self.scalar(token, column, doubt),
             };
             let value = value.ok_or_else(|| column.misfit(bytes, token.text()))?;
-            mark = mark.wrapping_add(if marks { wanted.mark(place, value) } else { 0 });
+            if piece.rows == 0 && is_wanted && matches!(column, Column::Undecided) {
+                cells.doubt = cells.doubt.take().or_else(|| in_quotes(token));
+            }
+            mark = mark.wrapping_add(wanted.mark(place, value));
             is_wanted.then(|| cells.push(value, known));
         }
         if members.len() < seen.len() {

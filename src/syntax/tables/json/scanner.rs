@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use crate::syntax::tables::decode::{Block, Flaw};
 use crate::syntax::tables::guess::clip;
 use crate::syntax::tables::piece::MAX_DEPTH;
-use crate::syntax::tables::records::{first_of, next_line};
+use crate::syntax::tables::records::{digits_end, first_of, next_line};
 
 pub(super) enum Token<'a> {
     Text(Cow<'a, str>),
@@ -144,25 +144,65 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Reads `"key": value` if it is as most are: with no escape, and with a string or a number that has no exponent.
+    /// It keeps its place in a register, and moves the scanner only on success.
+    #[inline(always)]
+    fn plain_member(&mut self) -> Option<Member<'a>> {
+        let (text, bytes) = (self.text, self.text.as_bytes());
+        let string = |quote: usize| {
+            let end = first_of(bytes, quote + 1, *b"\"\\\n");
+            (*bytes.get(quote)? == b'"' && *bytes.get(end)? == b'"').then_some(end)
+        };
+        let key = self.at + 1..string(self.at)?;
+        let at = match bytes.get(key.end + 1..)? {
+            [b':', b' ', ..] => key.end + 3,
+            [b':', ..] => key.end + 2,
+            _ => return None,
+        };
+        let (token, end) = match *bytes.get(at)? {
+            b'"' => {
+                let end = string(at)?;
+                (Token::Text(text.get(at + 1..end)?.into()), end + 1)
+            }
+            first @ b'0'..=b'9' => {
+                let whole = digits_end(bytes, at);
+                let is_float = *bytes.get(whole)? == b'.';
+                let end = if is_float {
+                    digits_end(bytes, whole + 1)
+                } else {
+                    whole
+                };
+                let is_plain = end != whole + 1 && (first != b'0' || whole == at + 1);
+                (is_plain && matches!(bytes.get(end)?, b',' | b'}')).then_some(())?;
+                let digits = text.get(at..end)?;
+                (
+                    if is_float {
+                        Token::Float(digits)
+                    } else {
+                        Token::Integer(digits)
+                    },
+                    end,
+                )
+            }
+            _ => return None,
+        };
+        let key = text.get(key)?.into();
+        self.at = end;
+        Some(Member { key, token, at })
+    }
+
     /// Reads from an opening bracket to the one that will `close` it.
     #[inline(always)]
     fn members(&mut self, close: u8, depth: usize, mut take: impl FnMut(Member<'a>)) -> Scan<()> {
         self.at += 1;
         while !self.eat(close) {
-            let mut key = Cow::Borrowed("");
-            if close == b'}' {
-                if self.peek() != Some(b'"') {
-                    return Err(self.unexpected("a key in double quotes"));
-                }
-                key = self.string()?;
-                if !self.eat(b':') {
-                    return Err(self.unexpected("`:`"));
-                }
+            if close == b'}'
+                && let Some(member) = self.plain_member()
+            {
+                take(member);
+            } else {
+                take(self.member(close == b'}', depth)?);
             }
-            self.peek();
-            let at = self.at;
-            let token = self.value(depth)?;
-            take(Member { key, token, at });
             if !self.eat(b',') && self.peek() != Some(close) {
                 return Err(self.unexpected(if close == b'}' {
                     "`,` or `}`"
@@ -172,6 +212,24 @@ impl<'a> Scanner<'a> {
             }
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn member(&mut self, has_key: bool, depth: usize) -> Scan<Member<'a>> {
+        let mut key = Cow::Borrowed("");
+        if has_key {
+            if self.peek() != Some(b'"') {
+                return Err(self.unexpected("a key in double quotes"));
+            }
+            key = self.string()?;
+            if !self.eat(b':') {
+                return Err(self.unexpected("`:`"));
+            }
+        }
+        self.peek();
+        let at = self.at;
+        let token = self.value(depth)?;
+        Ok(Member { key, token, at })
     }
 
     #[inline(always)]
@@ -236,13 +294,7 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn number(&mut self) -> Option<Token<'a>> {
         let (bytes, start) = (self.text.as_bytes(), self.at);
-        let digits = |from: usize| {
-            let count = bytes
-                .get(from..)?
-                .iter()
-                .take_while(|it| it.is_ascii_digit());
-            Some(from + count.count()).filter(|&end| end > from)
-        };
+        let digits = |from| Some(digits_end(bytes, from)).filter(|&end| end > from);
         let first = start + usize::from(bytes.get(start) == Some(&b'-'));
         let whole = digits(first).filter(|&end| end == first + 1 || bytes[first] != b'0')?;
         let mut end = whole;
@@ -325,6 +377,7 @@ impl<'a> Scanner<'a> {
             clip(&self.text[bytes.clone()])
         );
         let help = match next {
+            '`' => "take away the Markdown around it",
             '/' | '#' => "JSON has no comments",
             '\'' | '“' | '”' => "JSON's strings stand in plain double quotes",
             '0'..='9' | '+' | '.' => "a number has no `+` or 0 before it; put a code in quotes",

@@ -109,6 +109,18 @@ impl Leaf {
         }
     }
 
+    /// For each row of a column with no lists, the place of its value, if it has one.
+    #[inline]
+    pub fn places(&self, rows: usize) -> impl Iterator<Item = Option<usize>> {
+        let mut next = 0..;
+        let is_there = |row| {
+            self.definitions
+                .get(row)
+                .is_none_or(|&level| level == self.present)
+        };
+        (0..rows).map(move |row| is_there(row).then(|| next.next())?)
+    }
+
     /// One of the batch's values, not counting gaps.
     #[inline]
     pub fn raw(&self, at: usize) -> Option<Raw<'_>> {

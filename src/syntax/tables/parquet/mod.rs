@@ -3,6 +3,7 @@
 //! The `parquet` crate decodes `pages` into the values and levels of a `leaf`. Here those get their `meaning`, and
 //! `nested` ones their structure.
 
+mod fill;
 mod leaf;
 mod meaning;
 mod nested;
@@ -10,10 +11,10 @@ mod pages;
 mod thrift;
 mod write;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, set_hook, take_hook};
+use std::sync::{Arc, Once};
 
-use ahash::AHashMap;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
 use parquet::file::reader::ChunkReader;
@@ -24,16 +25,16 @@ pub(super) use write::write;
 use super::column::Column;
 use super::fit::{Opening, Origin};
 use super::guess::clip;
-use super::number::{Mark, is_rounded};
-use super::piece::{self, Cells, Harvest, Known, MAX_DEPTH, Marks, Pass, Piece, Wanted};
+use super::number::Mark;
+use super::piece::{Harvest, Known, MAX_DEPTH, Marks, Pass, Piece, Wanted};
 use super::table::{Body, Opened};
 use super::{Input, Pace, map_all};
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::term::{Dictionary, Value};
-use crate::program::{ColumnType, Heading, NULL};
+use crate::base::term::Dictionary;
+use crate::program::{ColumnType, Heading};
+use fill::Filling;
 use leaf::Leaf;
-use meaning::{Meaning, Raw};
-use nested::{Assembly, Node};
+use nested::Node;
 use pages::{LARGEST, Source, fault};
 
 /// The most rows of a batch, and the most values and bytes that it should have.
@@ -58,9 +59,20 @@ struct Field {
     column: Column,
 }
 
-/// The library panics on some ill-formed files.
+/// The library panics on some ill-formed files. Such a panic becomes an error, and is not printed.
 fn guarded<T>(work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, String> {
-    match catch_unwind(AssertUnwindSafe(work)) {
+    thread_local!(static IS_GUARDED: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let hook = take_hook();
+        set_hook(Box::new(move |panic| {
+            _ = (!IS_GUARDED.get()).then(|| hook(panic))
+        }));
+    });
+    IS_GUARDED.set(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    IS_GUARDED.set(false);
+    match outcome {
         Ok(Err(ParquetError::General(why) | ParquetError::EOF(why))) => Err(why),
         Ok(outcome) => outcome.map_err(|error| error.to_string()),
         Err(_) => Err("it is ill-formed".into()),
@@ -148,7 +160,6 @@ impl File {
         Ok(Batches {
             file: self,
             source: Arc::new(Source(input.clone())),
-            key: (0..self.fields.len()).find(|&at| self.may_be_key(&self.fields[at])),
             groups: 0,
             open: Vec::new(),
             left: 0,
@@ -156,6 +167,10 @@ impl File {
             done: 0,
             pace,
         })
+    }
+
+    pub fn likely_key(&self) -> Option<usize> {
+        self.fields.iter().position(|field| self.may_be_key(field))
     }
 
     /// Whether the statistics leave room for a different integer in each row.
@@ -183,7 +198,6 @@ impl File {
 struct Batches<'a> {
     file: &'a File,
     source: Arc<Source>,
-    key: Option<usize>,
     /// How many row groups have been opened, and the columns of the last that are read, with their leaves.
     groups: usize,
     open: Vec<(usize, Vec<Leaf>)>,
@@ -193,26 +207,6 @@ struct Batches<'a> {
     /// The rows before those, in all groups.
     done: usize,
     pace: Pace<'a>,
-}
-
-/// One column of a batch.
-#[derive(Default)]
-struct Filled {
-    cells: Cells,
-    marks: Vec<u64>,
-    /// The rows whose values break the column's type, each with how.
-    misfits: Vec<(usize, String)>,
-}
-
-/// What is to be made of one column.
-#[derive(Clone, Copy)]
-struct Task<'a> {
-    at: usize,
-    wanted: &'a Wanted,
-    known: Known<'a>,
-    is_marked: bool,
-    /// Whether an integer is its own mark, so that a sorted key shows at a glance.
-    is_key: bool,
 }
 
 impl Batches<'_> {
@@ -228,13 +222,6 @@ impl Batches<'_> {
             .into()
     }
 
-    fn is_marked(&self, at: usize, wanted: &Wanted) -> bool {
-        match (wanted.marks, self.key) {
-            (Marks::Cheap, Some(key)) => at == key,
-            (marks, _) => marks != Marks::None,
-        }
-    }
-
     /// Opens the next row group, if there is one.
     fn advance(&mut self, wanted: &Wanted) -> Result<bool> {
         let Some(group) = self.file.metadata.row_groups().get(self.groups) else {
@@ -244,8 +231,7 @@ impl Batches<'_> {
         self.open.clear();
         let (mut values, mut bytes) = (1usize, 1usize);
         for (at, field) in self.file.fields.iter().enumerate() {
-            // Whether a row is bad must not depend on the goal.
-            if !(wanted.columns[at] || self.is_marked(at, wanted) || field.column.is_strict()) {
+            if !wanted.reads(at, &field.column) {
                 continue;
             }
             let chunks = group
@@ -281,23 +267,14 @@ impl Pass for Batches<'_> {
         }
         let (rows, symbols) = (self.left.min(self.batch), dictionary.interner());
         let mut open = std::mem::take(&mut self.open);
-        let tasks = open.iter_mut().map(|(at, leaves)| {
-            let task = Task {
-                at: *at,
-                wanted,
-                known: Known {
-                    dictionary,
-                    symbols: Some(&symbols),
-                },
-                is_marked: self.is_marked(*at, wanted),
-                is_key: wanted.marks == Marks::Cheap && self.key == Some(*at),
-            };
-            (task, leaves)
-        });
+        let known = Known {
+            dictionary,
+            symbols: Some(&symbols),
+        };
         let file = self.file;
-        let fill =
-            |(task, leaves): (Task, &mut Vec<Leaf>)| guarded(|| file.fill(task, leaves, rows));
-        let filled = map_all(self.pace.parallel, tasks, fill);
+        let filled = map_all(self.pace.parallel, &mut open, |(at, leaves)| {
+            guarded(|| Filling::new(file, *at, wanted, known).fill(leaves, rows))
+        });
         drop(symbols);
         let (mut piece, mut misfits) = (Piece::new(wanted), Vec::new());
         piece.marks = vec![0; if wanted.marks == Marks::None { 0 } else { rows }];
@@ -328,110 +305,5 @@ impl Pass for Batches<'_> {
 
     fn remarks(&self) -> Vec<String> {
         Vec::new()
-    }
-}
-
-impl File {
-    /// Reads the next rows of a column.
-    fn fill(&self, task: Task, leaves: &mut [Leaf], rows: usize) -> Result<Filled, ParquetError> {
-        leaves.iter_mut().try_for_each(|leaf| leaf.read(rows))?;
-        let (field, mut filled) = (&self.fields[task.at], Filled::default());
-        let is_whole = match &*leaves {
-            [leaf] if field.node.is_flat() => self.fill_flat(task, leaf, rows, &mut filled),
-            _ => {
-                let mut assembly = Assembly::new(leaves);
-                let is_whole = (0..rows).try_for_each(|_| {
-                    let datum = assembly.read(&field.node)?;
-                    (filled.marks).extend(
-                        task.is_marked
-                            .then(|| task.wanted.mark_nested(task.at, &datum)),
-                    );
-                    task.wanted.columns[task.at].then(|| filled.cells.push_nested(datum));
-                    Some(())
-                });
-                filled.cells.doubt = assembly.doubt;
-                is_whole
-            }
-        };
-        is_whole.map_or_else(
-            || fault("its levels do not fit its values"),
-            |()| Ok(filled),
-        )
-    }
-
-    fn fill_flat(&self, task: Task, leaf: &Leaf, rows: usize, filled: &mut Filled) -> Option<()> {
-        let (column, is_wanted) = (&self.fields[task.at].column, task.wanted.columns[task.at]);
-        let is_plain = column.keeps_types() && self.nulls.is_empty();
-        let (mut text, mut spelt, mut doubt) = (String::new(), String::new(), None);
-        // Adds a value, and gives its mark. One that does not fit is added as missing.
-        let mut add = |raw: Option<Raw>, row: usize, filled: &mut Filled| {
-            let mut value = raw.map_or(Value::Symbol(NULL), |raw| {
-                leaf.meaning.value(raw, &mut text, &mut doubt)
-            });
-            let mut fits = true;
-            if let Some(raw) = raw.filter(|_| !is_plain) {
-                leaf.meaning.spell(raw, &mut spelt);
-                let cast = match self.nulls.contains(&spelt) {
-                    true => Some(Value::Symbol(NULL)),
-                    false => column.cast(value, &spelt),
-                };
-                match (value, cast) {
-                    (_, None) => filled
-                        .misfits
-                        .push((row, column.misfit(0..0, &spelt).message)),
-                    (Value::Int(_), Some(Value::Float(x))) if is_rounded(&spelt, x) => {
-                        doubt.get_or_insert_with(|| piece::rounded(&spelt));
-                    }
-                    _ => {}
-                }
-                (value, fits) = (cast.unwrap_or(Value::Symbol(NULL)), cast.is_some());
-            }
-            is_wanted.then(|| filled.cells.push(value, task.known));
-            let mark = match value {
-                Value::Int(n) if task.is_key => n.cast_unsigned() ^ 1 << 63,
-                _ if task.is_marked => task.wanted.mark(task.at, value),
-                _ => 0,
-            };
-            (mark, fits)
-        };
-        // Texts from a dictionary, and dates, are worth making only once.
-        let repeats = match leaf.raw(0) {
-            Some(Raw::Bytes(_)) => leaf.has_dictionary,
-            _ => leaf.meaning == Meaning::Date,
-        };
-        let (mut made, mut values) = (AHashMap::new(), 0);
-        for row in 0..rows {
-            let mut raw = None;
-            if leaf
-                .definitions
-                .get(row)
-                .is_none_or(|&level| level == leaf.present)
-            {
-                (raw, values) = (Some(leaf.raw(values)?), values + 1);
-            }
-            let mark = match raw {
-                _ if !repeats => add(raw, row, filled).0,
-                _ => {
-                    let identity = match raw {
-                        Some(Raw::Bytes(bytes)) => {
-                            (bytes.as_ptr().addr() as u64, bytes.len() as u32)
-                        }
-                        Some(Raw::Int(n)) => (n as u64, 0),
-                        _ => (0, u32::MAX),
-                    };
-                    let (pick, mark) = made.get(&identity).copied().unwrap_or_else(|| {
-                        let (pick, (mark, fits)) =
-                            (filled.cells.len() as u32, add(raw, row, filled));
-                        fits.then(|| made.insert(identity, (pick, mark)));
-                        (pick, mark)
-                    });
-                    is_wanted.then(|| filled.cells.picks.push(pick));
-                    mark
-                }
-            };
-            task.is_marked.then(|| filled.marks.push(mark));
-        }
-        filled.cells.doubt = doubt.filter(|_| !matches!(column, Column::Symbol));
-        Some(())
     }
 }
