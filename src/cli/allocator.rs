@@ -22,10 +22,14 @@ mod system {
     const HUGE_PAGE: usize = 1 << 21;
 
     /// Left alone, it raises the size from which it maps a block to that of the largest one freed, and keeps
-    /// the holes of all below that.
+    /// the holes of all below that. With that size fixed, it would give back the top of its heap after each
+    /// batch of a table, and fault it in again for the next.
     pub fn set_up() {
-        // SAFETY: this sets a number, before there is a second thread.
-        unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20) };
+        // SAFETY: this sets numbers, before there is a second thread.
+        unsafe {
+            libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 23);
+        }
     }
 
     /// Hash tables are probed at random, so they miss the TLB far less in huge pages.

@@ -5,14 +5,12 @@
 
 use ahash::AHashSet;
 use fixedbitset::FixedBitSet;
-use rayon::slice::ParallelSliceMut;
 
 use super::piece::Marks;
 use super::repeats::merged;
 use super::{Pace, Table};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows};
-use crate::base::threads::can_share;
 
 /// A column is no key at all if it repeats in more than one row of so many.
 const FEW: usize = 16;
@@ -32,12 +30,12 @@ impl Table {
             reader.wanted.marks = self.likely_key(pace)?.map_or(Marks::Whole, Marks::Key);
         }
         let rows = reader.rest(dictionary)?;
-        let mut suspects = repeating(std::mem::take(&mut reader.harvest.marks), pace);
+        let mut suspects = repeating(std::mem::take(&mut reader.harvest.marks));
         if reader.wanted.marks != Marks::Whole && suspects.count_ones(..) > rows.len() / FEW {
             let mut again = self.reader_of(&[], true, pace)?;
             again.wanted.marks = Marks::Whole;
             while again.batch(&Dictionary::default())?.is_some() {}
-            suspects = repeating(again.harvest.marks, pace);
+            suspects = repeating(again.harvest.marks);
         }
         if suspects.is_clear() {
             return Ok((rows, reader.guess(None)));
@@ -71,17 +69,22 @@ impl Table {
 }
 
 /// The rows whose mark is also another's.
-fn repeating(marks: Vec<u64>, pace: Pace) -> FixedBitSet {
+fn repeating(marks: Vec<u64>) -> FixedBitSet {
     if marks.is_sorted_by(|a, b| a < b) {
         return FixedBitSet::new();
     }
-    let mut sorted = marks.clone();
-    match pace.parallel && can_share() {
-        true => sorted.par_sort_unstable(),
-        false => sorted.sort_unstable(),
-    }
-    let twice = sorted.windows(2).filter(|pair| pair[0] == pair[1]);
-    let twice = AHashSet::from_iter(twice.map(|pair| pair[0]));
-    let rows = (0..marks.len()).take_while(|_| !twice.is_empty());
-    rows.filter(|&row| twice.contains(&marks[row])).collect()
+    // Two bitmaps with many more places than marks leave few to be sorted.
+    let bits = marks.len().ilog2() + 5;
+    let place = |mark: u64| (mark.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - bits)) as usize;
+    let [mut once, mut again] = [(); 2].map(|()| FixedBitSet::with_capacity(1 << bits));
+    let places = marks.iter().map(|&mark| place(mark));
+    again.extend(places.filter(|&at| once.put(at)));
+    let rows = marks
+        .into_iter()
+        .zip(0..)
+        .filter(|it| again.contains(place(it.0)));
+    let mut rows: Vec<(u64, usize)> = rows.collect();
+    rows.sort_unstable();
+    let equal = rows.chunk_by(|a, b| a.0 == b.0).filter(|run| run.len() > 1);
+    equal.flatten().map(|it| it.1).collect()
 }

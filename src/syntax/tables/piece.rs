@@ -21,6 +21,8 @@ use crate::program::NULL;
 pub(super) const MAX_DEPTH: usize = 100;
 /// The bytes of a text that one core takes at a time.
 const PIECE: usize = 1 << 17;
+/// The bytes of a text that is worth copying only once.
+const LONG: usize = 64;
 /// The bad rows that a note names.
 const MOST_NAMED: usize = 5;
 
@@ -157,6 +159,8 @@ pub(super) struct Cells {
     /// Each with its place in `ids`.
     pending: Vec<(usize, Pending)>,
     texts: String,
+    /// Where the long ones are, by hash. A small file can repeat one very often.
+    long: ahash::AHashMap<u32, Range<usize>>,
     /// Unless it is empty, each row's place in `ids`, which then has each value once.
     pub picks: Vec<u32>,
     /// The first value that was not kept as it was written, with what became of it.
@@ -196,8 +200,11 @@ impl Cells {
         let hash = known.dictionary.hash(Value::Symbol(text));
         let found = known.symbols.and_then(|symbols| symbols.find(hash, text));
         if found.is_none() {
-            let bytes = self.texts.len()..self.texts.len() + text.len();
-            self.texts.push_str(text);
+            let mut bytes = self.texts.len()..self.texts.len() + text.len();
+            match (text.len() > LONG).then(|| self.long.entry(hash).or_insert(bytes.clone())) {
+                Some(same) if self.texts.get(same.clone()) == Some(text) => bytes = same.clone(),
+                _ => self.texts.push_str(text),
+            }
             (self.pending).push((self.ids.len(), Pending::Symbol(bytes, hash)));
         }
         self.ids.push(found.unwrap_or(Const::NIL));

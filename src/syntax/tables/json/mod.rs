@@ -6,6 +6,7 @@
 mod scanner;
 
 use ahash::AHashMap;
+use smallvec::{SmallVec, smallvec};
 
 use super::Pace;
 use super::column::Column;
@@ -51,17 +52,11 @@ struct Keys {
 
 impl Keys {
     /// Most rows have their keys in one order, so the `likely` place is tried first.
-    #[inline(always)]
     fn find(&self, key: &str, likely: usize) -> Option<usize> {
         match self.names.get(likely) {
-            Some(name) if is_same(name.as_bytes(), key.as_bytes()) => Some(likely),
-            _ => self.search(key),
+            Some(name) if name == key => Some(likely),
+            _ => self.positions.get(key).copied(),
         }
-    }
-
-    #[inline(never)]
-    fn search(&self, key: &str) -> Option<usize> {
-        self.positions.get(key).copied()
     }
 
     fn add(&mut self, key: &str) {
@@ -70,21 +65,6 @@ impl Keys {
             self.names.push(key.into());
         }
     }
-}
-
-/// Keys are short, and a call of `memcmp` would take longer than comparing them.
-#[inline(always)]
-fn is_same(a: &[u8], b: &[u8]) -> bool {
-    fn ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
-        a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
-    }
-    a.len() == b.len()
-        && match a.len() {
-            2..4 => ends::<2>(a, b),
-            4..8 => ends::<4>(a, b),
-            8..=16 => ends::<8>(a, b),
-            _ => a == b,
-        }
 }
 
 pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result<Option<Opened>> {
@@ -110,7 +90,7 @@ pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result
         let (pieces, rest) = manner.in_pieces(block, &mut state, pace, |block, from, state| {
             let (mut keys, mut rows, mut skipped) = (Keys::default(), 0, Skipped::default());
             let end = manner.each_row(block, from, state, &mut skipped, |form, members| {
-                let members = members.iter().take_while(|_| form == Form::Object);
+                let members = members.iter().take_while(|_| form == Some(Form::Object));
                 for (likely, member) in members.enumerate() {
                     if keys.find(&member.key, likely).is_none() {
                         keys.add(&member.key);
@@ -195,7 +175,8 @@ impl Manner {
         Ok((pieces, block.text.len() - end))
     }
 
-    /// Visits the whole rows from a byte on, and gives the byte after them.
+    /// Visits the whole rows from a byte on, and gives the byte after them. A row comes with no form if it is an
+    /// object with the keys of the last, which was good.
     #[inline]
     fn each_row(
         self,
@@ -203,9 +184,10 @@ impl Manner {
         from: usize,
         (place, usual): &mut State,
         skipped: &mut Skipped,
-        mut visit: impl FnMut(Form, &[Member]) -> Result<(), Flaw>,
+        mut visit: impl FnMut(Option<Form>, &[Member]) -> Result<(), Flaw>,
     ) -> Result<usize> {
         let (mut scanner, mut members) = (Scanner::new(block, from), Vec::new());
+        let mut has_model = false;
         loop {
             match scanner.seek(place, self.has_lines) {
                 Ok(true) => {}
@@ -213,9 +195,12 @@ impl Manner {
                 Err(Stop::Flaw(flaw)) => return Err(block.fault(*flaw)),
             }
             let start = scanner.at;
-            let outcome = match scanner.row(&mut members) {
-                Ok(form) if form == *usual.get_or_insert(form) => visit(form, &members),
-                Ok(form) => Err(odd_row(start..scanner.at, form, usual.unwrap_or(form))),
+            let is_alike = has_model && scanner.like_last(&mut members);
+            let outcome = match (!is_alike).then(|| scanner.row(&mut members)).transpose() {
+                Ok(form) if form.is_none_or(|it| it == *usual.get_or_insert(it)) => {
+                    visit(form, &members)
+                }
+                Ok(form) => Err(odd_row(start..scanner.at, form, *usual)),
                 Err(Stop::Short) => return Ok(start),
                 // Only a line tells where an ill-formed row ends.
                 Err(Stop::Flaw(flaw)) if self.skips_bad_rows && *place == Place::Outside => {
@@ -229,6 +214,7 @@ impl Manner {
                 }
                 Err(Stop::Flaw(flaw)) => return Err(block.fault(*flaw)),
             };
+            has_model = outcome.is_ok() && *usual == Some(Form::Object);
             outcome.or_else(|flaw| skipped.pardon(self.skips_bad_rows, block, flaw))?;
             if *place == Place::BeforeRow {
                 *place = Place::AfterRow;
@@ -246,11 +232,11 @@ fn in_quotes(token: &Token) -> Option<String> {
     is_number.then(|| format!("`{}` is in quotes, and so a symbol (--types)", clip(text)))
 }
 
-fn odd_row(bytes: std::ops::Range<usize>, form: Form, usual: Form) -> Flaw {
+fn odd_row(bytes: std::ops::Range<usize>, form: Option<Form>, usual: Option<Form>) -> Flaw {
     let [form, usual] = [form, usual].map(|form| match form {
-        Form::Object => "an object".into(),
-        Form::Array(length) => format!("an array of {length}"),
-        Form::Scalar => "a single value".into(),
+        Some(Form::Object) | None => "an object".into(),
+        Some(Form::Array(length)) => format!("an array of {length}"),
+        Some(Form::Scalar) => "a single value".into(),
     });
     let message = format!("this row is {form}, but the first is {usual}");
     Flaw::new(bytes, message, "give every row the same form")
@@ -266,38 +252,56 @@ impl Shape {
         })
     }
 
-    /// Adds a row to a piece. `seen` has, for each column, the place of the last row that gave it.
+    /// Lists the members of a row that must be read, each with its column.
+    fn match_up(
+        &self,
+        form: Form,
+        members: &[Member],
+        wanted: &Wanted,
+        matched: &mut Vec<(usize, usize)>,
+    ) -> Result<(), Flaw> {
+        let mut is_given: SmallVec<[bool; 64]> = smallvec![false; self.columns.len()];
+        matched.clear();
+        for (number, Member { key, at, .. }) in members.iter().enumerate() {
+            let place = match form {
+                Form::Object => self.keys.find(key, number),
+                _ => Some(number).filter(|&place| place < self.columns.len()),
+            };
+            let Some(place) = place else {
+                let message = "the file has changed since it was opened";
+                return Err(Flaw::new(*at..*at, message.into(), "try again"));
+            };
+            if std::mem::replace(&mut is_given[place], true) {
+                let message = format!("this row has the key `{}` twice", clip(key));
+                return Err(Flaw::new(
+                    *at..*at,
+                    message,
+                    "remove or rename one of the two",
+                ));
+            }
+            matched.extend(
+                wanted
+                    .reads(place, &self.columns[place])
+                    .then_some((number, place)),
+            );
+        }
+        Ok(())
+    }
+
+    /// Adds a row to a piece.
     #[inline]
     fn convert(
         &self,
-        (form, members): (Form, &[Member]),
+        members: &[Member],
+        matched: &[(usize, usize)],
         (wanted, known): (&Wanted, Known),
-        seen: &mut [usize],
         piece: &mut Piece,
     ) -> Result<(), Flaw> {
         let mut mark = 0u64;
-        for (likely, Member { key, token, at }) in members.iter().enumerate() {
-            let (bytes, row) = (*at..at + token.text().len(), members[0].at);
-            let place = match form {
-                Form::Object => self.keys.find(key, likely),
-                _ => Some(likely).filter(|&place| place < seen.len()),
-            };
-            let Some(place) = place else {
-                return Err(Flaw::new(
-                    bytes,
-                    "the file has changed since it was opened".into(),
-                    "try again",
-                ));
-            };
-            if std::mem::replace(&mut seen[place], row) == row {
-                let message = format!("this row has the key `{}` twice", clip(key));
-                return Err(Flaw::new(bytes, message, "remove or rename one of the two"));
-            }
+        for &(number, place) in matched {
+            let Member { token, at, .. } = &members[number];
             let (column, cells) = (&self.columns[place], &mut piece.columns[place]);
             let is_wanted = wanted.columns[place];
-            if !wanted.reads(place, column) {
-                continue;
-            }
             let doubt = (is_wanted && cells.doubt.is_none()).then_some(&mut cells.doubt);
             let value = match token {
                 Token::Nested(text) if !column.is_strict() => {
@@ -308,14 +312,15 @@ impl Shape {
                 }
                 _ => self.scalar(token, column, doubt),
             };
-            let value = value.ok_or_else(|| column.misfit(bytes, token.text()))?;
+            let value =
+                value.ok_or_else(|| column.misfit(*at..at + token.text().len(), token.text()))?;
             if piece.rows == 0 && is_wanted && matches!(column, Column::Undecided) {
                 cells.doubt = cells.doubt.take().or_else(|| in_quotes(token));
             }
             mark = mark.wrapping_add(wanted.mark(place, value));
             is_wanted.then(|| cells.push(value, known));
         }
-        if members.len() < seen.len() {
+        if members.len() < self.columns.len() {
             for (cells, &is_wanted) in piece.columns.iter_mut().zip(&wanted.columns) {
                 (is_wanted && cells.len() == piece.rows)
                     .then(|| cells.push(Value::Symbol(NULL), known));
@@ -407,11 +412,13 @@ impl Pass for Rows<'_> {
         };
         let scan = |block: Block, from, state: &mut State| {
             let (mut piece, mut skipped) = (Piece::new(wanted), Skipped::default());
-            let mut seen = vec![usize::MAX; shape.columns.len()];
+            let mut matched = Vec::new();
             let end =
                 (shape.manner).each_row(block, from, state, &mut skipped, |form, members| {
-                    let outcome =
-                        shape.convert((form, members), (wanted, known), &mut seen, &mut piece);
+                    if let Some(form) = form {
+                        shape.match_up(form, members, wanted, &mut matched)?;
+                    }
+                    let outcome = shape.convert(members, &matched, (wanted, known), &mut piece);
                     outcome.inspect_err(|_| piece.drop_row())
                 })?;
             Ok((Piece { skipped, ..piece }, end))

@@ -35,6 +35,8 @@ impl Token<'_> {
 pub(super) struct Member<'a> {
     /// Empty in an array.
     pub key: Cow<'a, str>,
+    /// All from the end of the last value, or the opening bracket, up to this one.
+    lead: &'a [u8],
     pub token: Token<'a>,
     /// The first byte of the value.
     pub at: usize,
@@ -136,73 +138,68 @@ impl<'a> Scanner<'a> {
                 Ok(Form::Array(members.len()))
             }
             _ => {
-                let (key, at) = ("".into(), self.at);
-                self.value(0)
-                    .map(|token| members.push(Member { key, token, at }))?;
+                let (key, lead, at) = ("".into(), &[][..], self.at);
+                self.value(0).map(|token| {
+                    members.push(Member {
+                        key,
+                        lead,
+                        token,
+                        at,
+                    })
+                })?;
                 Ok(Form::Scalar)
             }
         }
     }
 
-    /// Reads `"key": value` if it is as most are: with no escape, and with a string or a number that has no exponent.
-    /// It keeps its place in a register, and moves the scanner only on success.
-    #[inline(always)]
-    fn plain_member(&mut self) -> Option<Member<'a>> {
-        let (text, bytes) = (self.text, self.text.as_bytes());
-        let string = |quote: usize| {
-            let end = first_of(bytes, quote + 1, *b"\"\\\n");
-            (*bytes.get(quote)? == b'"' && *bytes.get(end)? == b'"').then_some(end)
+    /// Reads an object that differs from the last only in its values, as most do, into that one's members. Otherwise it
+    /// stays where it is, and the members are of no more use.
+    #[inline]
+    pub fn like_last(&mut self, members: &mut [Member<'a>]) -> bool {
+        let (start, bytes) = (self.at, self.text.as_bytes());
+        let mut read = |member: &mut Member<'a>| {
+            let at = self.at + member.lead.len();
+            is_same(bytes.get(self.at..at)?, member.lead).then_some(())?;
+            self.at = at;
+            (member.token, member.at) = (self.value(1).ok()?, at);
+            Some(())
         };
-        let key = self.at + 1..string(self.at)?;
-        let at = match bytes.get(key.end + 1..)? {
-            [b':', b' ', ..] => key.end + 3,
-            [b':', ..] => key.end + 2,
-            _ => return None,
-        };
-        let (token, end) = match *bytes.get(at)? {
-            b'"' => {
-                let end = string(at)?;
-                (Token::Text(text.get(at + 1..end)?.into()), end + 1)
-            }
-            first @ b'0'..=b'9' => {
-                let whole = digits_end(bytes, at);
-                let is_float = *bytes.get(whole)? == b'.';
-                let end = if is_float {
-                    digits_end(bytes, whole + 1)
-                } else {
-                    whole
-                };
-                let is_plain = end != whole + 1 && (first != b'0' || whole == at + 1);
-                (is_plain && matches!(bytes.get(end)?, b',' | b'}')).then_some(())?;
-                let digits = text.get(at..end)?;
-                (
-                    if is_float {
-                        Token::Float(digits)
-                    } else {
-                        Token::Integer(digits)
-                    },
-                    end,
-                )
-            }
-            _ => return None,
-        };
-        let key = text.get(key)?.into();
-        self.at = end;
-        Some(Member { key, token, at })
+        let is_alike = !members.is_empty()
+            && members.iter_mut().all(|it| read(it).is_some())
+            && self.eat(b'}');
+        if !is_alike {
+            self.at = start;
+        }
+        is_alike
     }
 
     /// Reads from an opening bracket to the one that will `close` it.
     #[inline(always)]
     fn members(&mut self, close: u8, depth: usize, mut take: impl FnMut(Member<'a>)) -> Scan<()> {
+        let mut end = self.at;
         self.at += 1;
         while !self.eat(close) {
-            if close == b'}'
-                && let Some(member) = self.plain_member()
-            {
-                take(member);
-            } else {
-                take(self.member(close == b'}', depth)?);
+            let mut key = Cow::Borrowed("");
+            if close == b'}' {
+                if self.peek() != Some(b'"') {
+                    return Err(self.unexpected("a key in double quotes"));
+                }
+                key = self.string()?;
+                if !self.eat(b':') {
+                    return Err(self.unexpected("`:`"));
+                }
             }
+            self.peek();
+            let at = self.at;
+            let token = self.value(depth)?;
+            let lead = &self.text.as_bytes()[end..at];
+            take(Member {
+                key,
+                lead,
+                token,
+                at,
+            });
+            end = self.at;
             if !self.eat(b',') && self.peek() != Some(close) {
                 return Err(self.unexpected(if close == b'}' {
                     "`,` or `}`"
@@ -212,24 +209,6 @@ impl<'a> Scanner<'a> {
             }
         }
         Ok(())
-    }
-
-    #[inline(never)]
-    fn member(&mut self, has_key: bool, depth: usize) -> Scan<Member<'a>> {
-        let mut key = Cow::Borrowed("");
-        if has_key {
-            if self.peek() != Some(b'"') {
-                return Err(self.unexpected("a key in double quotes"));
-            }
-            key = self.string()?;
-            if !self.eat(b':') {
-                return Err(self.unexpected("`:`"));
-            }
-        }
-        self.peek();
-        let at = self.at;
-        let token = self.value(depth)?;
-        Ok(Member { key, token, at })
     }
 
     #[inline(always)]
@@ -387,11 +366,30 @@ impl<'a> Scanner<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn is_bare(byte: u8) -> bool {
+    if byte == b',' {
+        return false;
+    }
     byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.' | b'_')
 }
 
 fn flaw(bytes: std::ops::Range<usize>, message: String, help: &'static str) -> Stop {
     Stop::Flaw(Flaw::new(bytes, message, help).into())
+}
+
+/// Keys are short, and a call of `memcmp` would take longer than comparing them.
+#[inline(always)]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+    }
+    a.len() == b.len()
+        && match a.len() {
+            2..4 => ends::<2>(a, b),
+            4..8 => ends::<4>(a, b),
+            8..=16 => ends::<8>(a, b),
+            17..=32 => ends::<16>(a, b),
+            _ => a == b,
+        }
 }

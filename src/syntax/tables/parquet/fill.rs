@@ -1,6 +1,5 @@
 //! One column of a batch, from its leaves to the cells of a piece.
 
-use ahash::AHashMap;
 use parquet::errors::Result;
 
 use super::leaf::{Leaf, Values};
@@ -55,7 +54,7 @@ impl<'a> Filling<'a> {
             _ => self.nested(leaves, rows),
         };
         is_whole.map_or_else(
-            || fault("its levels do not fit its values"),
+            || fault("its levels do not fit its values, or its lists unpack to too much"),
             |()| Ok(self.filled),
         )
     }
@@ -79,16 +78,9 @@ impl<'a> Filling<'a> {
     fn flat(&mut self, leaf: &Leaf, rows: usize) -> Option<()> {
         let is_plain = self.keeps_values() && leaf.meaning == Meaning::Plain;
         match &leaf.values {
+            _ if let Some(indexes) = &leaf.indexes => self.indexed(leaf, rows, &indexes.1)?,
             Values::Int32(it) if is_plain && it.1.len() == rows => self.integers(&it.1),
             Values::Int64(it) if is_plain && it.1.len() == rows => self.integers(&it.1),
-            // Texts from a dictionary, and dates, are worth making only once.
-            Values::Bytes(it) if leaf.has_dictionary => self.repeating(leaf, rows, |at| {
-                let bytes = it.1.get(at)?.data();
-                Some((bytes.as_ptr().addr() as u64, bytes.len() as u32))
-            })?,
-            Values::Int32(it) if leaf.meaning == Meaning::Date => {
-                self.repeating(leaf, rows, |at| Some((0, it.1.get(at)?.cast_unsigned())))?
-            }
             _ => {
                 for (row, at) in leaf.places(rows).enumerate() {
                     let mark = self.add(leaf, at, row)?;
@@ -112,26 +104,22 @@ impl<'a> Filling<'a> {
         }
     }
 
-    /// Adds each value once, and picks it for all the rows that have its `identity`.
-    fn repeating(
-        &mut self,
-        leaf: &Leaf,
-        rows: usize,
-        identity: impl Fn(usize) -> Option<(u64, u32)>,
-    ) -> Option<()> {
-        let (mut made, mut marks, mut picks) =
-            (AHashMap::new(), Vec::new(), Vec::with_capacity(rows));
+    /// Adds each value of a dictionary once, and picks it for all the rows that have it.
+    fn indexed(&mut self, leaf: &Leaf, rows: usize, indexes: &[i32]) -> Option<()> {
+        // The first place is for a gap.
+        let (mut made, mut marks) = (Vec::new(), Vec::new());
+        let mut picks = Vec::with_capacity(rows);
         for (row, at) in leaf.places(rows).enumerate() {
-            let (place, length) = at.map_or(Some((u64::MAX, 0)), &identity)?;
-            let identity = u128::from(place) << 32 | u128::from(length);
-            if let Some(&pick) = made.get(&identity) {
+            let place = at.map_or(Some(0), |at| Some(*indexes.get(at)? as usize + 1))?;
+            if let Some(&Some(pick)) = made.get(place) {
                 picks.push(pick);
                 continue;
             }
             let (pick, misfits) = (marks.len() as u32, self.filled.misfits.len());
             marks.push(self.add(leaf, at, row)?);
             picks.push(pick);
-            made.extend((misfits == self.filled.misfits.len()).then_some((identity, pick)));
+            made.resize(made.len().max(place + 1), None);
+            made[place] = (misfits == self.filled.misfits.len()).then_some(pick);
         }
         if self.wanted.is_marked(self.at) {
             self.filled.marks = picks.iter().map(|&pick| marks[pick as usize]).collect();

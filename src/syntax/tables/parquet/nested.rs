@@ -6,6 +6,7 @@ use parquet::basic::{ConvertedType, Repetition};
 use parquet::schema::types::Type;
 
 use super::leaf::Leaf;
+use super::pages::LARGEST;
 use crate::base::term::Value;
 use crate::program::NULL;
 use crate::syntax::tables::piece::Datum;
@@ -112,6 +113,8 @@ pub(super) struct Assembly<'a> {
     /// For each leaf, its next levels and its next value.
     next: Vec<(usize, usize)>,
     text: String,
+    /// The bytes of all the texts that were made.
+    bytes: usize,
     pub doubt: Option<String>,
 }
 
@@ -121,11 +124,12 @@ impl Assembly<'_> {
             leaves,
             next: vec![(0, 0); leaves.len()],
             text: String::new(),
+            bytes: 0,
             doubt: None,
         }
     }
 
-    /// The next value of a node. `None` if the leaves do not agree.
+    /// The next value of a node. `None` if the leaves do not agree, or their texts take too much.
     pub fn read(&mut self, node: &Node) -> Option<Datum> {
         let (first, null) = (node.leaves.start, || Datum::of(Value::Symbol(NULL)));
         if node.leaves.is_empty() {
@@ -152,7 +156,11 @@ impl Assembly<'_> {
             Form::Leaf => {
                 self.next[first] = (level + 1, value + 1);
                 let raw = leaf.raw(value).filter(|_| definition == leaf.present)?;
-                Datum::of(leaf.meaning.value(raw, &mut self.text, &mut self.doubt))
+                let value = leaf.meaning.value(raw, &mut self.text, &mut self.doubt);
+                if let Value::Symbol(text) = value {
+                    self.bytes += text.len();
+                }
+                (self.bytes <= LARGEST).then(|| Datum::of(value))?
             }
             Form::Optional(_, inner) => self.read(inner)?,
             Form::List(_, repetition, inner) => {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytes::Bytes;
 use flate2::read::MultiGzDecoder;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
@@ -32,6 +32,13 @@ fn too_large<T>() -> Result<T> {
         "a page or a row unpacks to more than {} MB",
         LARGEST >> 20
     ))
+}
+
+pub(super) fn is_indexed(encoding: Encoding) -> bool {
+    matches!(
+        encoding,
+        Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY
+    )
 }
 
 pub(super) struct Source(pub Input);
@@ -69,6 +76,10 @@ impl ChunkReader for Source {
 
 pub(super) struct Pages {
     pages: SerializedPageReader<Source>,
+    /// One that comes before those.
+    pub first: Option<Page>,
+    /// Whether all the others must index a dictionary.
+    pub are_indexed: bool,
     /// The library would unpack gzip and Brotli to any size, so that is done here.
     own: Option<Compression>,
     is_repeated: bool,
@@ -104,6 +115,8 @@ impl Pages {
             .build()?;
         Ok(Pages {
             pages: SerializedPageReader::new(source.clone(), &chunk, rows, None)?,
+            first: None,
+            are_indexed: false,
             own,
             is_repeated,
             spent: spent.clone(),
@@ -132,6 +145,9 @@ impl Pages {
 
 impl PageReader for Pages {
     fn get_next_page(&mut self) -> Result<Option<Page>> {
+        if self.first.is_some() {
+            return Ok(self.first.take());
+        }
         let Some(mut page) = self.pages.get_next_page()? else {
             return Ok(None);
         };
@@ -149,7 +165,9 @@ impl PageReader for Pages {
             Page::DataPage { buf, .. } | Page::DictionaryPage { buf, .. } => self.unpack(buf, 0)?,
         }
         let (bytes, values) = (page.buffer().len(), page.num_values() as usize);
-        if page.is_dictionary_page() {
+        if self.are_indexed && !(page.is_data_page() && is_indexed(page.encoding())) {
+            return fault("a page has another encoding than the footer states");
+        } else if page.is_dictionary_page() {
             return match values <= bytes.max(2) {
                 true => Ok(Some(page)),
                 false => fault("a dictionary has fewer values than it states"),
