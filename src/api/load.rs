@@ -203,7 +203,6 @@ impl Database {
         let mut loader = transaction.load_facts(predicate, &Format::ground(table.width()))?;
         loader.remember(table.heading());
         let mut reader = table.reader(self.pace())?;
-        reader.count_repeats();
         loop {
             let dictionary = Dictionary::default();
             match reader.batch(&dictionary)? {
@@ -211,10 +210,11 @@ impl Database {
                 None => break,
             }
         }
-        if let Some(guess) = reader.guess(None) {
+        let (_, repeats) = loader.finish_counting()?;
+        if let Some(guess) = reader.guess(repeats as usize) {
             self.notify(Notice::Guess(guess));
         }
-        loader.finish().map(drop)
+        Ok(())
     }
 }
 

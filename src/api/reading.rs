@@ -13,7 +13,7 @@ use crate::base::source::Source;
 use crate::base::stack::deeper;
 use crate::base::term::bytes_of;
 use crate::grammar;
-use crate::program::{Definitions, Heading, Layers, Predicate, Program};
+use crate::program::{Definitions, Field, Heading, Layers, Predicate, Program};
 use crate::store::{self, Foreign, Opened, Snapshot};
 use crate::syntax::prolog::{self, Operators};
 use crate::syntax::souffle::{Schema, read_clauses, resembles_souffle};
@@ -153,17 +153,34 @@ impl Reading {
             }
             program.append(own);
         }
+        let mut learnt = Vec::new();
         for entry in program.entries() {
             let name = dictionary.text(entry.predicate.name);
-            for heading in Heading::all_in(&notes, name) {
-                for facts in entry
-                    .facts
-                    .iter()
-                    .filter(|it| it.format.0.len() == heading.arity())
-                {
-                    prolog::check_types((name, &heading), &facts.format, &facts.rows, dictionary)?;
+            let mut own = Heading::all_in(&notes, name).into_iter();
+            let Some(mut heading) = own.find(|it| it.arity() == entry.predicate.arity) else {
+                continue;
+            };
+            for facts in &entry.facts {
+                prolog::check_types((name, &heading), &facts.format, &facts.rows, dictionary)?;
+                if facts.format.is_ground() {
+                    heading.learn(&facts.rows, dictionary);
                 }
             }
+            let fields = heading.fields.iter().map(|it| Field {
+                read_as: it.read_as,
+                ..Field::default()
+            });
+            learnt.push((
+                name,
+                Heading {
+                    fields: fields.collect(),
+                    ..heading
+                },
+            ));
+        }
+        // Tables follow these facts here as they would in a database.
+        for (name, heading) in learnt.into_iter().filter(|_| has_tables) {
+            program.add_heading(name, heading);
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use ahash::{AHashMap, AHashSet};
 
 use super::locate;
 use crate::api::headings::declared_in;
-use crate::api::{Database, Sources};
+use crate::api::{Database, Notice, Sources};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::engine::Context;
@@ -27,6 +27,8 @@ pub(super) struct Inputs {
     context: Context,
     encoding: Option<Encoding>,
     parallel: bool,
+    skips_bad_rows: bool,
+    listener: Option<Arc<dyn Fn(Notice) + Send + Sync>>,
 }
 
 struct File {
@@ -45,6 +47,8 @@ impl Inputs {
             context: database.context.clone(),
             encoding: sources.souffle_encoding(),
             parallel: database.options.is_parallel(),
+            skips_bad_rows: sources.tables.skip_bad_rows,
+            listener: database.listener.clone(),
         }
     }
 
@@ -245,6 +249,12 @@ impl Inputs {
         }
     }
 
+    fn tell(&self, guess: Option<String>) {
+        if let Some((listener, guess)) = self.listener.as_ref().zip(guess) {
+            listener(Notice::Guess(guess));
+        }
+    }
+
     fn pace(&self) -> Pace<'_> {
         Pace {
             control: &self.context.control,
@@ -291,6 +301,7 @@ impl Inputs {
             }
             scratch = Dictionary::default();
         }
+        self.tell(reader.guess(0));
         Ok(rows)
     }
 
@@ -305,11 +316,14 @@ impl Inputs {
                 encoding: self.encoding,
                 skip: transfer.headers.into(),
                 surplus: true,
+                skips_bad_rows: self.skips_bad_rows,
                 ..Layout::new(punctuation, columns)
             };
-            Table::declared(input.clone(), layout)
-                .reader(self.pace())?
+            let table = Table::declared(input.clone(), layout);
+            let mut reader = table.reader(self.pace())?;
+            reader
                 .rest(dictionary)
+                .inspect(|_| self.tell(reader.guess(0)))
         };
         let mut rows = Rows::new(width);
         if width == 0 {

@@ -83,6 +83,11 @@ impl Loader<'_> {
 
     /// Stores the tuples, and tells how many were new.
     pub fn finish(self) -> Result<u64> {
+        Ok(self.finish_counting()?.0)
+    }
+
+    /// The same, and then how many repeated another of those that it was given.
+    pub fn finish_counting(self) -> Result<(u64, u64)> {
         let Loader {
             transaction,
             predicate,
@@ -96,7 +101,7 @@ impl Loader<'_> {
             transaction.set_heading(predicate, heading)?;
         }
         if rows == 0 {
-            return Ok(0);
+            return Ok((0, 0));
         }
         let (tuples, shape) = transaction.table(predicate, kind, &format)?;
         let follow = transaction.follows(predicate, kind, &format, rows);
@@ -114,8 +119,12 @@ impl Loader<'_> {
             }
             Ok(())
         })?;
-        let mut added = 0;
+        let (mut added, mut repeats, mut last) = (0, 0, Vec::new());
         let mut store = |cells: &[Cell]| {
+            let sorted = cells.chunks(tuples.width.max(1));
+            let before = [&last[..]].into_iter().chain(sorted.clone());
+            repeats += before.zip(sorted.clone()).filter(|(a, b)| a == b).count() as u64;
+            sorted.last().inspect(|row| (*row).clone_into(&mut last));
             let new = link.run(|connection| tuples.insert(connection, shape, cells))?;
             if follow && new > 0 {
                 journal.fact(predicate, cells, true);
@@ -141,7 +150,7 @@ impl Loader<'_> {
         if kind == Kind::Facts {
             transaction.log_facts(predicate, &format, added, listed, true)?;
         }
-        Ok(added)
+        Ok((added, repeats))
     }
 }
 

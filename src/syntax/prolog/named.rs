@@ -82,7 +82,7 @@ pub(super) fn resolve(
     headings.sort_by_cached_key(|heading| found(heading));
     let Some(heading) = headings.pop() else {
         let message = format!("no predicate `{name}` has named columns");
-        let help = "check the name; a header names a table's columns, and `:- columns` any others";
+        let help = "check the name; a header (--header) names a table's columns, and `:- columns` any others";
         return Err(fault(&bytes, message, help.into()));
     };
     if let Some(other) = headings.pop().filter(|other| found(other) == keys.len()) {

@@ -12,6 +12,7 @@ use super::survey::{Survey, decide, see_row, unescape};
 use super::{Pace, plain};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Value};
+use crate::base::threads::Crew;
 use crate::program::NULL;
 
 /// All that must be known to read such a table.
@@ -72,6 +73,7 @@ impl Layout {
             blocks: input.blocks(self.encoding, input.block())?,
             remarks: Vec::new(),
             pace,
+            crew: pace.crew(),
         })
     }
 }
@@ -85,6 +87,7 @@ struct Lines<'a> {
     blocks: Blocks<'a>,
     remarks: Vec<String>,
     pace: Pace<'a>,
+    crew: Crew,
 }
 
 impl Pass for Lines<'_> {
@@ -125,7 +128,7 @@ impl Pass for Lines<'_> {
             let between = (self.pace.parallel && !has_parser).then_some(0);
             let scan =
                 |block: Block, from, skip: &mut _| scan(block, from, skip, layout, wanted, known);
-            let (pieces, end) = in_pieces(block, &mut skip, between, next_line, scan)?;
+            let (pieces, end) = in_pieces(&self.crew, block, &mut skip, between, next_line, scan)?;
             drop(symbols);
             if let Some(pieces) = pieces.into_iter().collect() {
                 into.add(pieces, wanted, dictionary);

@@ -304,12 +304,12 @@ impl Guesser<'_, '_> {
             }
             Ok((seen, records.position()))
         };
-        let (mut seen, mut above) = (nothing(), titles + 1);
+        let (mut seen, mut above, crew) = (nothing(), titles + 1, self.pace.crew());
         let mut blocks = input.blocks(options.encoding, input.block())?;
         while let Some(block) = blocks.next()? {
             self.pace.control.poll()?;
             let between = self.pace.parallel.then_some(0);
-            let (pieces, end) = in_pieces(block, &mut above, between, next_line, scan)?;
+            let (pieces, end) = in_pieces(&crew, block, &mut above, between, next_line, scan)?;
             pieces.into_iter().for_each(|piece| seen.append(piece));
             let rest = block.text.len() - end;
             blocks.put_back(rest);

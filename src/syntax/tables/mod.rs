@@ -62,13 +62,32 @@ pub(crate) use write::Sheet;
 use rayon::prelude::*;
 
 use crate::base::control::Control;
-use crate::base::threads::can_share;
+use crate::base::threads::{Crew, can_share};
 
 /// What may stop the reading, and whether it may use other threads.
 #[derive(Clone, Copy)]
 pub(crate) struct Pace<'a> {
     pub control: &'a Control,
     pub parallel: bool,
+}
+
+impl Pace<'_> {
+    fn crew(self) -> Crew {
+        Crew::new((!self.parallel).then_some(1))
+    }
+}
+
+/// Maps the items in order, with the caller at work too. If it slept, two threads would often wake on one core.
+fn share<T: Send, U: Send>(
+    crew: &Crew,
+    items: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    let mut places = Vec::from_iter(items.into_iter().map(|item| (Some(item), None)));
+    crew.each(places.iter_mut(), |(item, result)| {
+        *result = item.take().map(&work)
+    });
+    places.into_iter().filter_map(|place| place.1).collect()
 }
 
 /// Maps the items in order, on all cores if `parallel`. Otherwise it starts no thread pool.

@@ -7,7 +7,6 @@ use ahash::AHashSet;
 use fixedbitset::FixedBitSet;
 
 use super::piece::Marks;
-use super::repeats::merged;
 use super::{Pace, Table};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows};
@@ -38,13 +37,13 @@ impl Table {
             suspects = repeating(again.harvest.marks);
         }
         if suspects.is_clear() {
-            return Ok((rows, reader.guess(None)));
+            return Ok((rows, reader.guess(0)));
         }
         let repeats = self.repeats_among(suspects, pace)?;
         let mut distinct = Rows::with_capacity(rows.width(), rows.len());
         let kept = rows.iter().enumerate().filter(|it| !repeats.contains(it.0));
         kept.for_each(|(_, row)| distinct.push(row.iter().copied()));
-        Ok((distinct, reader.guess(merged(repeats.count_ones(..)))))
+        Ok((distinct, reader.guess(repeats.count_ones(..))))
     }
 
     /// Those of some rows that are equal to an earlier one.

@@ -13,7 +13,7 @@ pub struct TableOptions {
     pub(super) verbatim: bool,
     pub(super) nulls: Vec<String>,
     pub(super) row_numbers: bool,
-    pub(super) skip_bad_rows: bool,
+    pub(crate) skip_bad_rows: bool,
     pub(super) on_demand: bool,
     pub(crate) encoding: Option<Encoding>,
 }

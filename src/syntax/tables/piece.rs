@@ -12,15 +12,16 @@ use super::column::Column;
 use super::decode::{Block, Flaw};
 use super::fit::Origin;
 use super::guess::clip;
-use super::map_all;
+use super::share;
 use crate::base::error::Result;
 use crate::base::term::{Const, Dictionary, Interner, Value};
+use crate::base::threads::Crew;
 use crate::program::NULL;
 
 /// How deep lists and objects may lie in each other.
 pub(super) const MAX_DEPTH: usize = 100;
 /// The bytes of a text that one core takes at a time.
-const PIECE: usize = 1 << 17;
+const PIECE: usize = 1 << 16;
 /// The bytes of a text that is worth copying only once.
 const LONG: usize = 64;
 /// The bad rows that a note names.
@@ -442,6 +443,7 @@ pub(super) fn too_large(text: &str) -> String {
 ///
 /// `scan` starts at a byte, and gives the first that it could not use yet. So does this.
 pub(super) fn in_pieces<S: Copy + PartialEq + Send + Sync, T: Send>(
+    crew: &Crew,
     block: Block,
     state: &mut S,
     between: Option<S>,
@@ -457,7 +459,7 @@ pub(super) fn in_pieces<S: Copy + PartialEq + Send + Sync, T: Send>(
         let rest = last.end..bytes.len();
         parts.push((rest, between));
     }
-    let scanned = map_all(parts.len() > 1, &parts, |(part, state)| {
+    let scanned = share(crew, &parts, |(part, state)| {
         let mut state = *state;
         scan(block.up_to(part.end), part.start, &mut state).map(|done| (done, state))
     });

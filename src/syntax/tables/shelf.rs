@@ -111,7 +111,7 @@ impl Means {
         let unchecked = (!is_checked).then(|| table.input().name());
         Ok((
             TableFacts::new(rows, unchecked, table.is_numbered()),
-            reader.guess(None),
+            reader.guess(0),
         ))
     }
 }

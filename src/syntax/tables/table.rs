@@ -4,7 +4,7 @@ use super::delimited::Layout;
 use super::file::Kind;
 use super::fit::{Fit, Opening, Origin};
 use super::piece::{Harvest, Marks, Pass, Wanted};
-use super::repeats::Repeats;
+use super::repeats::{Repeats, merged};
 use super::{Input, Pace, TableOptions, guess, json, parquet, plain};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows};
@@ -220,8 +220,8 @@ impl Reader<'_> {
         Ok(self.step(dictionary)?.then(|| self.take()))
     }
 
-    /// One line that says what was guessed, once all is read. `more` is the caller's own remark.
-    pub fn guess(self, more: Option<String>) -> Option<String> {
+    /// One line that says what was guessed, once all is read. The caller may have found some rows that `repeat`.
+    pub fn guess(self, repeat: usize) -> Option<String> {
         let Reader { table, harvest, .. } = self;
         let (encoding, others): (Vec<_>, _) =
             (self.pass.remarks().into_iter()).partition(|it| it.ends_with("(--encoding)"));
@@ -235,7 +235,7 @@ impl Reader<'_> {
                 name => format!("column `{}`: {doubt}", guess::clip(name)),
             }
         });
-        let repeats = self.repeats.and_then(Repeats::remark).or(more);
+        let repeats = self.repeats.and_then(Repeats::remark).or(merged(repeat));
         let mut remarks = [encoding, table.remarks.clone(), others].concat();
         remarks.extend(doubts.chain(harvest.skipped.remark()));
         remarks.extend(repeats.map(|remark| remark + " (--row-numbers)"));

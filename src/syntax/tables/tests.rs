@@ -31,7 +31,7 @@ fn rows_of(
     };
     let mut reader = table.reader(pace(&control))?;
     let rows = reader.rest(dictionary)?;
-    Ok((rows, reader.guess(None).unwrap_or_default()))
+    Ok((rows, reader.guess(0).unwrap_or_default()))
 }
 
 fn shown(rows: &Rows, dictionary: &Dictionary) -> String {

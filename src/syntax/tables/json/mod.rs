@@ -20,6 +20,7 @@ use super::records::next_line;
 use super::table::{Body, Opened};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Value};
+use crate::base::threads::Crew;
 use crate::program::{Heading, MAX_ARITY, NULL};
 use scanner::{Form, Member, Place, Scanner, Stop, Token};
 
@@ -84,10 +85,10 @@ pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result
     };
     let (mut keys, mut rows, mut state) = (Keys::default(), 0, START);
     let mut blocks = manner.blocks(input)?;
-    let mut first_skipped = None;
+    let (mut first_skipped, crew) = (None, pace.crew());
     while let Some(block) = blocks.next()? {
         pace.control.poll()?;
-        let (pieces, rest) = manner.in_pieces(block, &mut state, pace, |block, from, state| {
+        let (pieces, rest) = manner.in_pieces(block, &mut state, &crew, |block, from, state| {
             let (mut keys, mut rows, mut skipped) = (Keys::default(), 0, Skipped::default());
             let end = manner.each_row(block, from, state, &mut skipped, |form, members| {
                 let members = members.iter().take_while(|_| form == Some(Form::Object));
@@ -147,7 +148,7 @@ impl Manner {
         self,
         block: Block,
         state: &mut State,
-        pace: Pace,
+        crew: &Crew,
         scan: impl Fn(Block, usize, &mut State) -> Result<(T, usize)> + Sync,
     ) -> Result<(Vec<T>, usize)> {
         let is_outside = state.0 == Place::Outside;
@@ -159,7 +160,7 @@ impl Manner {
             },
             state.1,
         );
-        let between = (pace.parallel && state.1.is_some()).then_some(between);
+        let between = (state.1.is_some() && crew.threads() > 1).then_some(between);
         // A block starts with a row, and other rows most likely start as that does.
         let start = block
             .text
@@ -171,7 +172,7 @@ impl Manner {
             [b'{' | b'[', ..] => memchr::memmem::find(bytes, start),
             _ => None,
         };
-        let (pieces, end) = in_pieces(block, state, between, next_row, scan)?;
+        let (pieces, end) = in_pieces(crew, block, state, between, next_row, scan)?;
         Ok((pieces, block.text.len() - end))
     }
 
@@ -248,7 +249,7 @@ impl Shape {
             shape: self,
             blocks: self.manner.blocks(input)?,
             state: START,
-            pace,
+            crew: pace.crew(),
         })
     }
 
@@ -391,7 +392,7 @@ struct Rows<'a> {
     shape: &'a Shape,
     blocks: Blocks<'a>,
     state: State,
-    pace: Pace<'a>,
+    crew: Crew,
 }
 
 impl Pass for Rows<'_> {
@@ -423,7 +424,7 @@ impl Pass for Rows<'_> {
                 })?;
             Ok((Piece { skipped, ..piece }, end))
         };
-        let (pieces, rest) = (shape.manner).in_pieces(block, &mut self.state, self.pace, scan)?;
+        let (pieces, rest) = (shape.manner).in_pieces(block, &mut self.state, &self.crew, scan)?;
         drop(symbols);
         into.add(pieces, wanted, dictionary);
         self.blocks.put_back(rest);

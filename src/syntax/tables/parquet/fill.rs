@@ -64,7 +64,7 @@ impl<'a> Filling<'a> {
     }
 
     fn nested(&mut self, leaves: &[Leaf], rows: usize) -> Option<()> {
-        let (mut assembly, at, wanted) = (Assembly::new(leaves), self.at, self.wanted);
+        let (mut assembly, at, wanted) = (Assembly::new(leaves, self.nulls), self.at, self.wanted);
         for _ in 0..rows {
             let datum = assembly.read(&self.field.node)?;
             (self.filled.marks)

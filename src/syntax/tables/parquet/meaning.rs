@@ -156,9 +156,11 @@ impl Meaning {
             (_, Raw::Moment([low, high, day])) => {
                 let nanos = (u64::from(high) << 32 | u64::from(low)).cast_signed();
                 let seconds = (i64::from(day.cast_signed()) - JULIAN_EPOCH) * DAY;
+                // Spark's microseconds wrap around on their way to a Julian day, so they do on the way back.
+                let micros = seconds.wrapping_mul(1_000_000).wrapping_add(nanos / 1000);
                 moment(
                     out,
-                    i128::from(seconds) * i128::from(GIGA) + i128::from(nanos),
+                    i128::from(micros) * 1000 + i128::from(nanos % 1000),
                     false,
                 )
             }

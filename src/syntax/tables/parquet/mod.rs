@@ -28,9 +28,10 @@ use super::guess::clip;
 use super::number::Mark;
 use super::piece::{Harvest, Known, MAX_DEPTH, Marks, Pass, Piece, Wanted};
 use super::table::{Body, Opened};
-use super::{Input, Pace, map_all};
+use super::{Input, Pace, share};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::term::Dictionary;
+use crate::base::threads::Crew;
 use crate::program::{ColumnType, Heading};
 use fill::Filling;
 use leaf::Leaf;
@@ -165,7 +166,7 @@ impl File {
             left: 0,
             batch: 0,
             done: 0,
-            pace,
+            crew: pace.crew(),
         })
     }
 
@@ -206,7 +207,7 @@ struct Batches<'a> {
     batch: usize,
     /// The rows before those, in all groups.
     done: usize,
-    pace: Pace<'a>,
+    crew: Crew,
 }
 
 impl Batches<'_> {
@@ -272,7 +273,7 @@ impl Pass for Batches<'_> {
             symbols: Some(&symbols),
         };
         let file = self.file;
-        let filled = map_all(self.pace.parallel, &mut open, |(at, leaves)| {
+        let filled = share(&self.crew, &mut open, |(at, leaves)| {
             guarded(|| Filling::new(file, *at, wanted, known).fill(leaves, rows))
         });
         drop(symbols);

@@ -110,6 +110,7 @@ impl Node {
 /// Goes through a batch of some leaves.
 pub(super) struct Assembly<'a> {
     leaves: &'a [Leaf],
+    nulls: &'a [String],
     /// For each leaf, its next levels and its next value.
     next: Vec<(usize, usize)>,
     text: String,
@@ -118,10 +119,11 @@ pub(super) struct Assembly<'a> {
     pub doubt: Option<String>,
 }
 
-impl Assembly<'_> {
-    pub fn new(leaves: &[Leaf]) -> Assembly<'_> {
+impl<'a> Assembly<'a> {
+    pub fn new(leaves: &'a [Leaf], nulls: &'a [String]) -> Assembly<'a> {
         Assembly {
             leaves,
+            nulls,
             next: vec![(0, 0); leaves.len()],
             text: String::new(),
             bytes: 0,
@@ -156,6 +158,12 @@ impl Assembly<'_> {
             Form::Leaf => {
                 self.next[first] = (level + 1, value + 1);
                 let raw = leaf.raw(value).filter(|_| definition == leaf.present)?;
+                if !self.nulls.is_empty() {
+                    leaf.meaning.spell(raw, &mut self.text);
+                    if self.nulls.contains(&self.text) {
+                        return Some(null());
+                    }
+                }
                 let value = leaf.meaning.value(raw, &mut self.text, &mut self.doubt);
                 if let Value::Symbol(text) = value {
                     self.bytes += text.len();
