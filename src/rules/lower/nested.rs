@@ -122,6 +122,7 @@ impl Body<'_, '_> {
 fn is_atom(goal: &Goal) -> bool {
     match goal {
         Goal::And(goals) => matches!(goals[..], [Goal::Atom(_)]),
+        Goal::Expanded(goal) => goal.results.is_none() && is_atom(&goal.meaning),
         _ => matches!(goal, Goal::Atom(_)),
     }
 }

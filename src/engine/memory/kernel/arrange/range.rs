@@ -4,7 +4,7 @@ use super::Arranger;
 use crate::base::settings::Switch;
 use crate::engine::memory::kernel::{Instr, Ranging};
 use crate::plan::step::{Column, Op, Operand, Probe, Register};
-use crate::program::builtin::Bound;
+use crate::program::builtin::{Bound, Builtin};
 
 /// A shorter run is gone through in less time than it is searched.
 const LEAST_RUN: u64 = 32;
@@ -31,7 +31,15 @@ impl Arranger<'_> {
         let known: Vec<_> = probe.columns.iter().map(|role| self.known(role)).collect();
         let used = (0..known.len()).filter(|&column| probe.columns[column] != Column::Skip);
         let (keys, values): (Vec<_>, Vec<_>) = used.partition(|&column| known[column].is_some());
+        let searches = self.tables[self.step.source.table.0].len() as f64;
         let table = &mut self.tables[probe.table.0];
+        // `limit` prunes so. It goes through each run once, which takes less time than sorting them.
+        if let (0, Some(Op::Builtin { builtin, .. })) = (at, self.step.ops.get(1))
+            && matches!(builtin, Builtin::Order(_))
+            && searches * table.spread(&keys).crowd <= 2.0 * table.len() as f64
+        {
+            return false;
+        }
         let is_long = || keys.is_empty() || table.spread(&keys).crowd >= LEAST_RUN as f64;
         let is_sortable = table.has_runs() && self.switches.is_on(Switch::Ranges);
         if !(is_sortable && table.len() >= LEAST_RUN && is_long()) {
