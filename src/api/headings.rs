@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::Database;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
+use crate::base::suggest::slips;
 use crate::base::term::Dictionary;
 use crate::program::{ColumnType, Definitions, Heading, Layers, MAX_ARITY, Predicate, Program};
 use crate::syntax::prolog::{self, Names, Operators};
@@ -34,10 +35,25 @@ impl Database {
     /// The same, or `None` if any names will do, as they do for a table that has no rows.
     pub(super) fn names_for_goal(&self, name: &str) -> Result<Option<Vec<Heading>>> {
         let headings = self.headings(name)?;
+        if !headings.is_empty() {
+            return Ok(Some(headings));
+        }
         // Only such a table defines a name at every arity.
         let beyond = Predicate::new(self.context.dictionary.symbol(name), MAX_ARITY + 1);
-        let is_empty = headings.is_empty() && self.definitions().definition(beyond)?.is_some();
-        Ok((!is_empty).then_some(headings))
+        if self.definitions().definition(beyond)?.is_some() {
+            return Ok(None);
+        }
+        let others = self.predicates()?.into_iter();
+        match others
+            .filter_map(|(other, _)| Some((slips(name, other)?, other)))
+            .min()
+        {
+            Some((_, nearest)) if nearest != name => {
+                let fault = Diagnostic::new(format!("unknown predicate `{name}`"));
+                Err(fault.help(format!("did you mean `{nearest}`?")).into())
+            }
+            _ => Ok(Some(headings)),
+        }
     }
 
     /// Those that a goal sees, for each arity of a name.

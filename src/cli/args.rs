@@ -359,6 +359,13 @@ impl OutputArgs {
     /// Takes the format that a file's name asks for, unless one was given, and checks that it suits so many goals.
     pub fn aim_at(&mut self, target: &TargetArgs, goals: usize) -> Outcome {
         self.format = self.format.or(target.format());
+        let extension = target.file().and_then(|file| file.extension());
+        if let (None, Some(extension)) = (self.format, extension.filter(|&it| it != "txt")) {
+            terminal::say(format_args!(
+                "note: `.{}` names no format, so the answers are text (--format)",
+                extension.display()
+            ));
+        }
         let why = match self.format {
             Some(Format::Parquet) if self.count => "--count gives a number, and no Parquet file",
             Some(Format::Parquet) if goals > 1 => "a Parquet file holds the answers to one goal",

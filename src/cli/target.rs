@@ -81,6 +81,19 @@ struct Draft {
 impl Draft {
     /// Fails now if it would at the end of a long run.
     fn of(path: &Path) -> io::Result<Draft> {
+        // A pipe or a device cannot be replaced, and the file behind `/dev/stdout` must not be.
+        let is_system =
+            path.is_symlink() && ["/dev", "/proc"].iter().any(|it| path.starts_with(it));
+        if is_system || path.exists() && !path.is_file() {
+            let file = Some((
+                BufWriter::new(File::options().append(true).open(path)?),
+                None,
+            ));
+            return Ok(Draft {
+                path: path.into(),
+                file,
+            });
+        }
         let mut draft = Draft {
             path: fs::canonicalize(path).unwrap_or_else(|_| path.into()),
             file: None,
@@ -96,17 +109,13 @@ impl Draft {
             }
         }
         draft.open()?;
-        draft.file.take_if(|file| file.1.is_some());
+        draft.file = None;
         Ok(draft)
     }
 
     fn open(&mut self) -> io::Result<&mut BufWriter<File>> {
         let file = match (self.file.take(), &self.path) {
             (Some(file), _) => file,
-            // A pipe or a device cannot be replaced.
-            (_, path) if path.exists() && !path.is_file() => {
-                (BufWriter::new(File::create(path)?), None)
-            }
             (_, path) => {
                 let folder = path.parent().unwrap_or(Path::new(""));
                 let made = tempfile::Builder::new()

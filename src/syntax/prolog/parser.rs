@@ -586,6 +586,9 @@ impl<'a> Parser<'a> {
             (_, Token::Punctuation(b'(')) if gap.is_empty() => {
                 "the name of a predicate starts with a small letter, or else is in quotes"
             }
+            (_, Token::Punctuation(b'{')) => {
+                "ask for columns as in `staff{team: dev}`, with no space before the `{`"
+            }
             (_, Token::Punctuation(b'(')) => "write no space between a name and its `(`",
             (_, Token::Name(name)) if operator::infix(name).is_some() => {
                 "these operators do not chain: add parentheses, or a comma"
