@@ -6,7 +6,7 @@ use super::column::Column;
 use super::decode::{Block, Blocks, Encoding, Flaw};
 use super::input::Input;
 use super::number::Mark;
-use super::piece::{Harvest, Known, Marks, Pass, Piece, Wanted, in_pieces};
+use super::piece::{Harvest, Known, Pass, Piece, Wanted, in_pieces};
 use super::records::{Cell, Punctuation, Records, next_line};
 use super::survey::{Survey, decide, see_row, unescape};
 use super::{Pace, plain};
@@ -243,7 +243,7 @@ fn convert(
         let value = match column {
             _ if layout.nulls.iter().any(|null| *null == cell.text) => Value::Symbol(NULL),
             // Its texts are equal just if its values are.
-            Column::Mixed if !is_wanted && wanted.marks == Marks::Whole => Value::Symbol(text),
+            Column::Mixed if !is_wanted && wanted.marks > 1 => Value::Symbol(text),
             _ if let Some(value) = column.value(text) => value,
             Column::Undecided => return Err(None),
             _ => return Err(Some(column.misfit(cell.bytes.clone(), text))),

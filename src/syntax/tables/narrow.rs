@@ -6,12 +6,11 @@
 use ahash::AHashSet;
 use fixedbitset::FixedBitSet;
 
-use super::piece::Marks;
 use super::{Pace, Table};
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows};
 
-/// A column is no key at all if it repeats in more than one row of so many.
+/// A guess is no key at all if it repeats in more than one row of so many.
 const FEW: usize = 16;
 
 impl Table {
@@ -26,13 +25,15 @@ impl Table {
     ) -> Result<(Rows, Option<String>)> {
         let mut reader = self.reader_of(args, counts, pace)?;
         if counts && !self.is_numbered() {
-            reader.wanted.marks = self.likely_key(pace)?.map_or(Marks::Whole, Marks::Key);
+            reader.wanted.mark_by(&self.likely_key(pace)?);
         }
         let rows = reader.rest(dictionary)?;
         let mut suspects = repeating(std::mem::take(&mut reader.harvest.marks));
-        if reader.wanted.marks != Marks::Whole && suspects.count_ones(..) > rows.len() / FEW {
+        if reader.wanted.marks < reader.wanted.columns.len()
+            && suspects.count_ones(..) > rows.len() / FEW
+        {
             let mut again = self.reader_of(&[], true, pace)?;
-            again.wanted.marks = Marks::Whole;
+            again.wanted.mark_by(&[]);
             while again.batch(&Dictionary::default())?.is_some() {}
             suspects = repeating(again.harvest.marks);
         }

@@ -82,32 +82,48 @@ pub(super) struct Wanted {
     pub columns: Vec<bool>,
     /// The number of the row before the first.
     pub numbered: i64,
-    pub marks: Marks,
+    /// The columns that give each row a mark: a number that is the same for equal rows, so that rows are distinct if
+    /// their marks are. It is a sum of hashes. But one integer is its own, so that a sorted key shows at a glance.
+    marked: Vec<bool>,
+    /// How many those are.
+    pub marks: usize,
     /// If only some rows matter, their numbers from 0. The cells of the others may be anything.
     pub rows: Option<FixedBitSet>,
-    pub hasher: ahash::RandomState,
-}
-
-/// A row's mark is a number that is the same for equal rows. So rows are distinct if their marks are.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Marks {
-    None,
-    /// It comes from this one of the file's columns. An integer is its own, so that a sorted key shows at a glance.
-    Key(usize),
-    /// It is the sum of a hash of each value.
-    Whole,
+    hasher: ahash::RandomState,
 }
 
 impl Wanted {
+    pub fn new(origins: Vec<Origin>, width: usize, numbered: i64) -> Wanted {
+        Wanted {
+            columns: (0..width)
+                .map(|at| origins.contains(&Origin::Column(at)))
+                .collect(),
+            origins,
+            numbered,
+            marked: vec![false; width],
+            marks: 0,
+            rows: None,
+            hasher: ahash::RandomState::new(),
+        }
+    }
+
+    /// Has marks made of these columns, or with none, of all.
+    pub fn mark_by(&mut self, key: &[usize]) {
+        self.marked = (0..self.columns.len())
+            .map(|at| key.is_empty() || key.contains(&at))
+            .collect();
+        self.marks = self.marked.iter().filter(|&&it| it).count();
+    }
+
     /// Whether it is all of the file's columns as they are, and nothing else.
     pub fn is_whole(&self) -> bool {
         let own = (0..self.columns.len()).map(Origin::Column);
-        self.marks == Marks::None && self.rows.is_none() && own.eq(self.origins.iter().copied())
+        self.marks == 0 && self.rows.is_none() && own.eq(self.origins.iter().copied())
     }
 
     #[inline]
     pub fn is_marked(&self, column: usize) -> bool {
-        self.marks == Marks::Whole || self.marks == Marks::Key(column)
+        self.marked[column]
     }
 
     /// Whether a column must be looked at. One with a type must, or the goal would decide which rows are bad.
@@ -121,7 +137,7 @@ impl Wanted {
     pub fn mark(&self, column: usize, value: Value) -> u64 {
         match value {
             _ if !self.is_marked(column) => 0,
-            Value::Int(n) if self.marks != Marks::Whole => n.cast_unsigned() ^ 1 << 63,
+            Value::Int(n) if self.marks == 1 => n.cast_unsigned() ^ 1 << 63,
             _ => self.hash(column, value),
         }
     }
@@ -313,8 +329,7 @@ impl Piece {
     #[inline]
     pub fn end_row(&mut self, mark: u64, wanted: &Wanted) {
         self.rows += 1;
-        self.marks
-            .extend((wanted.marks != Marks::None).then_some(mark));
+        self.marks.extend((wanted.marks > 0).then_some(mark));
     }
 
     /// Takes out some rows, given in order.
@@ -394,7 +409,10 @@ impl Harvest {
                     },
                     Origin::RowNumber => {
                         cells.zip(self.rows as i64 + 1..).for_each(|(cell, row)| {
-                            *cell = dictionary.int(wanted.numbered.saturating_add(row));
+                            let number = wanted.numbered.saturating_add(row);
+                            *cell = dictionary
+                                .small(number)
+                                .unwrap_or_else(|| dictionary.int(number));
                         })
                     }
                     Origin::Null => {

@@ -3,7 +3,7 @@
 use super::delimited::Layout;
 use super::file::Kind;
 use super::fit::{Fit, Opening, Origin};
-use super::piece::{Harvest, Marks, Pass, Wanted};
+use super::piece::{Harvest, Pass, Wanted};
 use super::repeats::{Repeats, merged};
 use super::{Input, Pace, TableOptions, guess, json, parquet, plain};
 use crate::base::error::Result;
@@ -112,27 +112,29 @@ impl Table {
         self.origins.contains(&Origin::RowNumber)
     }
 
-    /// One of the file's columns that may well differ in any two rows.
-    pub(super) fn likely_key(&self, pace: Pace) -> Result<Option<usize>> {
+    /// Some of the file's columns that may well tell any two rows apart, or none. A wrong guess costs a text another
+    /// pass, so there it takes a column of integers that starts out ascending.
+    pub(super) fn likely_key(&self, pace: Pace) -> Result<Vec<usize>> {
         #[cfg(feature = "parquet")]
         if let Body::Parquet(file) = &self.body {
-            return Ok(file.likely_key());
+            return Ok(file.likely_key(self.rows));
         }
-        let rows = self.reader(pace)?.batch(&Dictionary::default())?;
-        let is_distinct = |at: usize| {
-            let mut seen = ahash::AHashSet::new();
-            rows.iter()
+        let scratch = Dictionary::default();
+        let rows = self.reader(pace)?.batch(&scratch)?;
+        let ascends = |at: usize| {
+            let numbers = rows
+                .iter()
                 .flat_map(Rows::iter)
-                .all(|row| seen.insert(row[at]))
+                .map(|row| scratch.integer(row[at]));
+            numbers.is_sorted_by(|a, b| a.is_some() && a < b)
         };
-        Ok(self
-            .origins
-            .iter()
-            .enumerate()
-            .find_map(|(at, origin)| match *origin {
-                Origin::Column(column) if is_distinct(at) => Some(column),
+        let mut origins = self.origins.iter().enumerate();
+        Ok(Vec::from_iter(origins.find_map(
+            |(at, origin)| match *origin {
+                Origin::Column(column) if ascends(at) => Some(column),
                 _ => None,
-            }))
+            },
+        )))
     }
 
     /// Starts reading all the columns.
@@ -149,8 +151,6 @@ impl Table {
     ) -> Result<Reader<'a>> {
         let mut origins = Vec::from_iter(args.iter().map(|&at| self.origins[at]));
         origins.extend(numbers.then_some(Origin::RowNumber));
-        let is_wanted = |at| origins.contains(&Origin::Column(at));
-        let columns = Vec::from_iter((0..self.columns).map(is_wanted));
         let pace = pace.for_input(&self.input);
         Ok(Reader {
             table: self,
@@ -160,14 +160,7 @@ impl Table {
                 #[cfg(feature = "parquet")]
                 Body::Parquet(file) => Box::new(file.pass(&self.input, pace)?),
             },
-            wanted: Wanted {
-                origins,
-                columns,
-                numbered: self.heading.rows,
-                marks: Marks::None,
-                rows: None,
-                hasher: ahash::RandomState::new(),
-            },
+            wanted: Wanted::new(origins, self.columns, self.heading.rows),
             harvest: Harvest::default(),
             repeats: None,
             pace,

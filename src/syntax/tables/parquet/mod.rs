@@ -16,7 +16,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, set_hook, take_hook};
 use std::sync::{Arc, Once};
 
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
+use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::reader::ChunkReader;
 use parquet::file::statistics::Statistics;
 
@@ -26,7 +26,7 @@ use super::column::Column;
 use super::fit::{Opening, Origin};
 use super::guess::clip;
 use super::number::Mark;
-use super::piece::{Harvest, Known, MAX_DEPTH, Marks, Pass, Piece, Wanted};
+use super::piece::{Harvest, Known, MAX_DEPTH, Pass, Piece, Wanted};
 use super::table::{Body, Opened};
 use super::{Input, Pace, share};
 use crate::base::error::{Diagnostic, Error, Result};
@@ -170,29 +170,42 @@ impl File {
         })
     }
 
-    pub fn likely_key(&self) -> Option<usize> {
-        self.fields.iter().position(|field| self.may_be_key(field))
+    /// By the statistics: a column of integers whose range these rows about fill, or else enough such columns that two
+    /// rows are unlikely to agree in all by chance.
+    pub fn likely_key(&self, rows: u64) -> Vec<usize> {
+        let ranges = self.fields.iter().enumerate();
+        let mut ranges = Vec::from_iter(ranges.filter_map(|(at, it)| Some((self.range(it)?, at))));
+        let is_filled = |range: u64| (rows..rows.saturating_add(rows / 2)).contains(&range);
+        if let Some(&(_, at)) = ranges.iter().find(|it| is_filled(it.0)) {
+            return vec![at];
+        }
+        ranges.sort_unstable_by(|a, b| b.cmp(a));
+        let (mut key, mut room) = (Vec::new(), 1.0);
+        for (range, at) in ranges {
+            key.push(at);
+            room *= range as f64;
+            if room > (8.0 * rows as f64).powi(2) {
+                return key;
+            }
+        }
+        Vec::new()
     }
 
-    /// Whether the statistics leave room for a different integer in each row.
-    fn may_be_key(&self, field: &Field) -> bool {
-        let range = |group: &RowGroupMetaData| {
-            let (least, most) = match group.columns().get(field.first)?.statistics()? {
-                it if it.null_count_opt().is_some_and(|nulls| nulls > 0) => return None,
+    /// How many integers lie from a column's least to its greatest.
+    fn range(&self, field: &Field) -> Option<u64> {
+        let (mut least, mut most) = (i64::MAX, i64::MIN);
+        for group in self.metadata.row_groups() {
+            let own = match group.columns().get(field.first)?.statistics()? {
                 Statistics::Int32(it) => ((*it.min_opt()?).into(), (*it.max_opt()?).into()),
                 Statistics::Int64(it) => (*it.min_opt()?, *it.max_opt()?),
                 _ => return None,
             };
-            Some((least, most, group.num_rows() as u64))
-        };
-        let ranges = self.metadata.row_groups().iter().map(range);
-        let all = ranges.reduce(|a, b| {
-            a.zip(b)
-                .map(|(a, b)| (a.0.min(b.0), a.1.max(b.1), a.2.saturating_add(b.2)))
-        });
-        let has_room =
-            |(least, most, rows): (i64, i64, u64)| most.abs_diff(least) >= rows.saturating_sub(1);
-        field.node.is_flat() && field.column.keeps_types() && all.flatten().is_some_and(has_room)
+            (least, most) = (least.min(own.0), most.max(own.1));
+        }
+        field
+            .node
+            .is_flat()
+            .then(|| most.abs_diff(least).saturating_add(1))
     }
 }
 
@@ -278,7 +291,7 @@ impl Pass for Batches<'_> {
         });
         drop(symbols);
         let (mut piece, mut misfits) = (Piece::new(wanted), Vec::new());
-        piece.marks = vec![0; if wanted.marks == Marks::None { 0 } else { rows }];
+        piece.marks = vec![0; if wanted.marks == 0 { 0 } else { rows }];
         for (&(at, _), filled) in open.iter().zip(filled) {
             let filled = filled.map_err(|why| self.fault(at, why))?;
             (piece.marks.iter_mut().zip(filled.marks))
