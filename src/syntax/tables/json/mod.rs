@@ -37,12 +37,11 @@ struct Manner {
     has_lines: bool,
     skips_bad_rows: bool,
     encoding: Option<Encoding>,
+    start: State,
 }
 
 /// Where a scan stands, and what the first row was.
 type State = (Place, Option<Form>);
-
-const START: State = (Place::Outside, None);
 
 /// The keys, in the order in which they first came.
 #[derive(Default)]
@@ -70,20 +69,24 @@ impl Keys {
 
 pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result<Option<Opened>> {
     let (input, options) = (opening.input, opening.options);
-    let mut lines = input
+    let lines = input
         .head()
         .split(|&byte| byte == b'\n')
         .map(<[u8]>::trim_ascii);
     let are_arrays = matches!(
-        (lines.next(), lines.next()),
+        (lines.clone().next(), lines.clone().nth(1)),
         (Some([b'[', .., b']']), Some([b'[', ..]))
     );
+    // A bad first line must not make all the good ones bad.
+    let is_objects =
+        options.skip_bad_rows && has_lines && lines.clone().any(|it| it.starts_with(b"{"));
     let manner = Manner {
         has_lines: has_lines || are_arrays,
         skips_bad_rows: options.skip_bad_rows,
         encoding: options.encoding,
+        start: (Place::Outside, is_objects.then_some(Form::Object)),
     };
-    let (mut keys, mut rows, mut state) = (Keys::default(), 0, START);
+    let (mut keys, mut rows, mut state) = (Keys::default(), 0, manner.start);
     let mut blocks = manner.blocks(input)?;
     let (mut first_skipped, crew) = (None, pace.crew());
     while let Some(block) = blocks.next()? {
@@ -113,7 +116,7 @@ pub(super) fn open(opening: &mut Opening, has_lines: bool, pace: Pace) -> Result
         blocks.put_back(rest);
     }
     let own = match (state.1, first_skipped) {
-        (None, Some(skipped)) => {
+        (_, Some(skipped)) if rows == 0 => {
             return opening.refuse(
                 format!("no row is good: {skipped}"),
                 "check that it is JSON",
@@ -239,7 +242,7 @@ fn odd_row(bytes: std::ops::Range<usize>, form: Option<Form>, usual: Option<Form
         Some(Form::Array(length)) => format!("an array of {length}"),
         Some(Form::Scalar) => "a single value".into(),
     });
-    let message = format!("this row is {form}, but the first is {usual}");
+    let message = format!("this row is {form}, but the others are each {usual}");
     Flaw::new(bytes, message, "give every row the same form")
 }
 
@@ -248,7 +251,7 @@ impl Shape {
         Ok(Rows {
             shape: self,
             blocks: self.manner.blocks(input)?,
-            state: START,
+            state: self.manner.start,
             crew: pace.crew(),
         })
     }
