@@ -32,6 +32,13 @@ impl Dictionary {
         Const::small(n).filter(|_| NARROW.contains(&n) || self.inline() == WIDE)
     }
 
+    /// [`Dictionary::small`] for a loop over many integers. It settles the range.
+    #[inline]
+    pub fn all_small(&self) -> impl Fn(i64) -> Option<Const> {
+        let inline = self.inline();
+        move |n| Const::small(n).filter(|_| inline.contains(&n))
+    }
+
     /// Looks at the first few integers of a table, before they are interned.
     pub fn foresee(&self, integers: impl Iterator<Item = i64>) {
         if self.is_narrow.get().is_some() {

@@ -73,18 +73,17 @@ fn repeating(marks: Vec<u64>) -> FixedBitSet {
     if marks.is_sorted_by(|a, b| a < b) {
         return FixedBitSet::new();
     }
-    // Two bitmaps with many more places than marks leave few to be sorted.
-    let bits = marks.len().ilog2() + 5;
-    let place = |mark: u64| (mark.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - bits)) as usize;
-    let [mut once, mut again] = [(); 2].map(|()| FixedBitSet::with_capacity(1 << bits));
-    let places = marks.iter().map(|&mark| place(mark));
-    again.extend(places.filter(|&at| once.put(at)));
-    let rows = marks
-        .into_iter()
-        .zip(0..)
-        .filter(|it| again.contains(place(it.0)));
-    let mut rows: Vec<(u64, usize)> = rows.collect();
-    rows.sort_unstable();
-    let equal = rows.chunk_by(|a, b| a.0 == b.0).filter(|run| run.len() > 1);
-    equal.flatten().map(|it| it.1).collect()
+    // In buckets, so that the set of those seen stays in the cache.
+    let mut buckets = vec![Vec::new(); (marks.len() >> 14).next_power_of_two()];
+    for &mark in &marks {
+        let at = (mark.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize & (buckets.len() - 1);
+        buckets[at].push(mark);
+    }
+    let (mut seen, mut twice) = (AHashSet::new(), AHashSet::new());
+    for bucket in buckets {
+        seen.clear();
+        twice.extend(bucket.into_iter().filter(|&mark| !seen.insert(mark)));
+    }
+    let rows = (0..marks.len()).take_while(|_| !twice.is_empty());
+    rows.filter(|&row| twice.contains(&marks[row])).collect()
 }

@@ -133,19 +133,13 @@ impl Wanted {
     }
 
     /// A value's share of its row's mark. That of a missing one is 0.
-    #[inline]
+    #[inline(always)]
     pub fn mark(&self, column: usize, value: Value) -> u64 {
-        match value {
-            _ if !self.is_marked(column) => 0,
-            Value::Int(n) if self.marks == 1 => n.cast_unsigned() ^ 1 << 63,
-            _ => self.hash(column, value),
-        }
-    }
-
-    fn hash(&self, column: usize, value: Value) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write_usize(column);
         match value {
+            _ if !self.is_marked(column) => return 0,
+            Value::Int(n) if self.marks == 1 => return n.cast_unsigned() ^ 1 << 63,
             Value::Int(n) => hasher.write_i64(n),
             Value::Float(x) => hasher.write_u128(u128::from(x.to_bits()) | 1 << 64),
             Value::Symbol(text) if text != NULL => hasher.write(text.as_bytes()),
@@ -195,8 +189,16 @@ impl Cells {
     }
 
     #[cfg(feature = "parquet")]
-    pub fn reserve(&mut self, rows: usize) {
-        self.ids.reserve(rows);
+    pub fn extend(&mut self, integers: &[impl Copy + Into<i64>], known: Known) {
+        let small = known.dictionary.all_small();
+        match integers.iter().all(|&n| small(n.into()).is_some()) {
+            true => (self.ids).extend(
+                integers
+                    .iter()
+                    .map(|&n| small(n.into()).unwrap_or(Const::NIL)),
+            ),
+            false => (integers.iter()).for_each(|&n| self.push(Value::Int(n.into()), known)),
+        }
     }
 
     #[inline]
@@ -408,12 +410,14 @@ impl Harvest {
                             .for_each(|(cell, &at)| *cell = ids[at as usize]),
                     },
                     Origin::RowNumber => {
-                        cells.zip(self.rows as i64 + 1..).for_each(|(cell, row)| {
-                            let number = wanted.numbered.saturating_add(row);
-                            *cell = dictionary
-                                .small(number)
-                                .unwrap_or_else(|| dictionary.int(number));
-                        })
+                        let (small, before) = (
+                            dictionary.all_small(),
+                            wanted.numbered.wrapping_add(self.rows as i64),
+                        );
+                        let numbers = (1..).map(|row| before.wrapping_add(row));
+                        (cells.zip(numbers)).for_each(|(cell, n)| {
+                            *cell = small(n).unwrap_or_else(|| dictionary.int(n))
+                        });
                     }
                     Origin::Null => {
                         let null = dictionary.symbol(NULL);

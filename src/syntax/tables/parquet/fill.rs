@@ -96,30 +96,40 @@ impl<'a> Filling<'a> {
     fn integers(&mut self, all: &[impl Copy + Into<i64>]) {
         let values = all.iter().map(|&n| Value::Int(n.into()));
         if self.wanted.is_marked(self.at) {
-            (self.filled.marks).extend(values.clone().map(|it| self.wanted.mark(self.at, it)));
+            (self.filled.marks).extend(values.map(|it| self.wanted.mark(self.at, it)));
         }
         if self.wanted.columns[self.at] {
-            self.filled.cells.reserve(all.len());
-            values.for_each(|value| self.filled.cells.push(value, self.known));
+            self.filled.cells.extend(all, self.known);
         }
     }
 
     /// Adds each value of a dictionary once, and picks it for all the rows that have it.
     fn indexed(&mut self, leaf: &Leaf, rows: usize, indexes: &[i32]) -> Option<()> {
+        const NEW: u32 = u32::MAX;
         // The first place is for a gap.
-        let (mut made, mut marks) = (Vec::new(), Vec::new());
-        let mut picks = Vec::with_capacity(rows);
-        for (row, at) in leaf.places(rows).enumerate() {
-            let place = at.map_or(Some(0), |at| Some(*indexes.get(at)? as usize + 1))?;
-            if let Some(&Some(pick)) = made.get(place) {
-                picks.push(pick);
-                continue;
+        let place = |at: Option<usize>| {
+            at.and_then(|at| indexes.get(at))
+                .map_or(0, |&it| it as u32 + 1)
+        };
+        let mut picks = match indexes.len() == rows {
+            true => Vec::from_iter(indexes.iter().map(|&it| it as u32 + 1)),
+            false => Vec::from_iter(leaf.places(rows).map(place)),
+        };
+        let mut made = vec![NEW; picks.iter().fold(0, |most, &it| it.max(most)) as usize + 1];
+        let mut marks = Vec::new();
+        for (row, pick) in picks.iter_mut().enumerate() {
+            let place = *pick as usize;
+            *pick = made[place];
+            if *pick == NEW {
+                let misfits = self.filled.misfits.len();
+                *pick = marks.len() as u32;
+                marks.push(self.add(leaf, place.checked_sub(1), row)?);
+                made[place] = if misfits == self.filled.misfits.len() {
+                    *pick
+                } else {
+                    NEW
+                };
             }
-            let (pick, misfits) = (marks.len() as u32, self.filled.misfits.len());
-            marks.push(self.add(leaf, at, row)?);
-            picks.push(pick);
-            made.resize(made.len().max(place + 1), None);
-            made[place] = (misfits == self.filled.misfits.len()).then_some(pick);
         }
         if self.wanted.is_marked(self.at) {
             self.filled.marks = picks.iter().map(|&pick| marks[pick as usize]).collect();
@@ -128,13 +138,13 @@ impl<'a> Filling<'a> {
         Some(())
     }
 
-    /// Adds one of the leaf's values, or a missing one. Gives its mark.
+    /// Adds one of the leaf's `values`, or a missing one. Gives its mark.
     fn add(&mut self, leaf: &Leaf, at: Option<usize>, row: usize) -> Option<u64> {
         let (keeps_values, [text, spelt]) = (self.keeps_values(), &mut self.texts);
         let (column, Filled { cells, misfits, .. }) = (&self.field.column, &mut self.filled);
         let mut value = Value::Symbol(NULL);
         if let Some(at) = at {
-            let raw = leaf.raw(at)?;
+            let raw = leaf.values.get(at)?;
             let own = leaf.meaning.value(raw, text, &mut cells.doubt);
             (!keeps_values).then(|| leaf.meaning.spell(raw, spelt));
             match column.cast(own, spelt) {

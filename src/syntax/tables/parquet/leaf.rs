@@ -75,6 +75,20 @@ impl Values {
         }
     }
 
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> Option<Raw<'_>> {
+        Some(match self {
+            Values::Bool(it) => Raw::Bytes(if *it.1.get(at)? { b"true" } else { b"false" }),
+            Values::Int32(it) => Raw::Int((*it.1.get(at)?).into()),
+            Values::Int64(it) => Raw::Int(*it.1.get(at)?),
+            Values::Int96(it) => Raw::Moment(it.1.get(at)?.data().try_into().ok()?),
+            Values::Float(it) => Raw::Single(*it.1.get(at)?),
+            Values::Double(it) => Raw::Double(*it.1.get(at)?),
+            Values::Bytes(it) => Raw::Bytes(it.1.get(at)?.data()),
+            Values::Fixed(it) => Raw::Bytes(it.1.get(at)?.data()),
+        })
+    }
+
     fn read(&mut self, rows: usize, levels: [&mut Vec<i16>; 2]) -> Result<usize> {
         match self {
             Values::Bool(it) => it.read(rows, levels),
@@ -179,19 +193,9 @@ impl Leaf {
     /// One of the batch's values, not counting gaps.
     #[inline]
     pub fn raw(&self, at: usize) -> Option<Raw<'_>> {
-        let at = match &self.indexes {
+        self.values.get(match &self.indexes {
             Some(indexes) => *indexes.1.get(at)? as usize,
             None => at,
-        };
-        Some(match &self.values {
-            Values::Bool(it) => Raw::Bytes(if *it.1.get(at)? { b"true" } else { b"false" }),
-            Values::Int32(it) => Raw::Int((*it.1.get(at)?).into()),
-            Values::Int64(it) => Raw::Int(*it.1.get(at)?),
-            Values::Int96(it) => Raw::Moment(it.1.get(at)?.data().try_into().ok()?),
-            Values::Float(it) => Raw::Single(*it.1.get(at)?),
-            Values::Double(it) => Raw::Double(*it.1.get(at)?),
-            Values::Bytes(it) => Raw::Bytes(it.1.get(at)?.data()),
-            Values::Fixed(it) => Raw::Bytes(it.1.get(at)?.data()),
         })
     }
 }

@@ -15,6 +15,7 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, set_hook, take_hook};
 use std::sync::{Arc, Once};
 
+use fixedbitset::FixedBitSet;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::reader::ChunkReader;
@@ -236,16 +237,22 @@ impl Batches<'_> {
             .into()
     }
 
-    /// Opens the next row group, if there is one.
-    fn advance(&mut self, wanted: &Wanted) -> Result<bool> {
+    /// Opens the next row group, if there is one. `first` is the number of its first row.
+    fn advance(&mut self, wanted: &Wanted, first: usize) -> Result<bool> {
         let Some(group) = self.file.metadata.row_groups().get(self.groups) else {
             return Ok(false);
         };
         (self.groups, self.left) = (self.groups + 1, group.num_rows().max(0) as usize);
         self.open.clear();
+        let has_own = |rows: &FixedBitSet| {
+            rows.contains_any_in_range(
+                first.min(rows.len())..first.saturating_add(self.left).min(rows.len()),
+            )
+        };
+        let matters = wanted.rows.as_ref().is_none_or(has_own);
         let (mut values, mut bytes) = (1usize, 1usize);
         for (at, field) in self.file.fields.iter().enumerate() {
-            if !wanted.reads(at, &field.column) {
+            if !(matters && wanted.reads(at, &field.column) || field.column.is_strict()) {
                 continue;
             }
             let chunks = group
@@ -275,7 +282,7 @@ impl Pass for Batches<'_> {
         into: &mut Harvest,
     ) -> Result<bool> {
         while self.left == 0 {
-            if !self.advance(wanted)? {
+            if !self.advance(wanted, into.rows)? {
                 return Ok(false);
             }
         }
