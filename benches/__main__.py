@@ -21,6 +21,7 @@ SUITES = [
     "updates",
     "workflow",
     "grammars",
+    "knots",
 ]
 
 
@@ -32,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python3 -m benches", description=__doc__)
     parser.add_argument("suites", nargs="*", default=SUITES, help=" ".join(SUITES))
     parser.add_argument("--bin", type=absolute, default=ROOT / "target" / "release" / "earlog")
-    parser.add_argument("--real", type=Path, help="a folder with hmmer/, clap-borrowck/ and atis/")
+    parser.add_argument("--real", type=Path, help="has hmmer/, clap-borrowck/, atis/ and alvey/")
     parser.add_argument("--programs", type=absolute, help="has doop/, nemo-examples/ and ddisasm/")
     parser.add_argument("--facts", type=absolute, help="has doop/ and ddisasm/")
     parser.add_argument("--executables", type=absolute, help="Soufflé's, named as the programs")

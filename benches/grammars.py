@@ -1,4 +1,4 @@
-"""Parsing: a large grammar beside NLTK, an ambiguous one beside SWI-Prolog, and long sentences."""
+"""Parsing: large grammars beside NLTK, an ambiguous one beside SWI-Prolog, and long sentences."""
 
 import importlib.util
 import re
@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 from .measure import ROOT, Bench, Command, Run, duration, print_header, print_row
+
+NLTK = Path(__file__).with_name("nltk_counts.py")
 
 TABLED = {
     "positions": """
@@ -63,8 +65,7 @@ def atis(bench: Bench, folder: Path) -> None:
         "earlog, five times the grammar": bench.earlog("parse", larger, *options),
     }
     if not bench.no_peers and importlib.util.find_spec("nltk"):
-        script = Path(__file__).with_name("nltk_counts.py")
-        commands["NLTK, left-corner chart"] = [sys.executable, script, grammar, corpus]
+        commands["NLTK, left-corner chart"] = [sys.executable, NLTK, grammar, corpus]
     runs = bench.race(commands)
     print_header(f"ATIS: the parses of {len(counts)} sentences", "Parser", "Time", "×", "Memory")
     for label, result in runs.items():
@@ -73,6 +74,31 @@ def atis(bench: Bench, folder: Path) -> None:
             raise SystemExit(f"atis: {label} gives other counts than those published")
         ratio = result.seconds / runs["earlog"].seconds
         print_row([label, duration(result), f"{ratio:.1f}", memory(result)])
+
+
+def alvey(bench: Bench, folder: Path) -> None:
+    published = re.findall(
+        r"(?m)^(\d+): (.*)$", (folder / "alvey_sentences.txt").read_text("latin-1")
+    )
+    sentences, grammar = [sentence for _, sentence in published], folder / "alvey.fcfg"
+    corpus = write(bench, "alvey.txt", "\n".join(sentences))
+    sample = write(bench, "alvey-sample.txt", "\n".join(sentences[:120:20]))
+    parse = bench.earlog("parse", grammar, "--count", "--sentences")
+    commands = {"earlog, six": [*parse, sample], "earlog, all": [*parse, corpus]}
+    if not bench.no_peers and importlib.util.find_spec("nltk"):
+        commands["NLTK, six"] = [sys.executable, NLTK, grammar, sample]
+    runs = bench.race(commands)
+    ours = runs["earlog, six"]
+    if runs.get("NLTK, six", ours).stdout != ours.stdout:
+        raise SystemExit("alvey: NLTK gives other counts")
+    print_header(
+        f"Alvey: the parses of {len(sentences)} sentences", "Parser", "Time", "×", "Memory"
+    )
+    for label, result in runs.items():
+        print_row([label, duration(result), f"{result.seconds / ours.seconds:.1f}", memory(result)])
+    for (count, sentence), own in zip(published, runs["earlog, all"].stdout.split(), strict=True):
+        if count != own:
+            print(f"\n{own} parses, and {count} published: {sentence}")
 
 
 def catalan_commands(bench: Bench, length: int) -> dict[str, Command]:
@@ -123,6 +149,8 @@ def recursion(bench: Bench) -> None:
 def run(bench: Bench) -> None:
     if bench.real and bench.only in "atis":
         atis(bench, bench.real / "atis")
+    if bench.real and (bench.real / "alvey").exists() and bench.only in "alvey":
+        alvey(bench, bench.real / "alvey")
     if bench.only in "catalan":
         catalan(bench)
     if bench.only in "recursion":

@@ -8,6 +8,12 @@ from pathlib import Path
 import nltk  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
 
+def is_instance(category: object, start: object) -> bool:
+    if isinstance(category, nltk.FeatStruct):
+        return nltk.unify(category, start, rename_vars=True) is not None
+    return category == start
+
+
 def count(parser: nltk.ChartParser, words: list[str]) -> int:
     """Counts on the chart, which is far faster than asking NLTK for the trees."""
     try:
@@ -20,12 +26,16 @@ def count(parser: nltk.ChartParser, words: list[str]) -> int:
         return sum(prod(map(trees, children)) for children in chart.child_pointer_lists(edge))
 
     start = parser.grammar().start()
-    return sum(map(trees, chart.select(start=0, end=len(words), lhs=start, is_complete=True)))
+    whole = chart.select(start=0, end=len(words), is_complete=True)
+    return sum(trees(edge) for edge in whole if is_instance(edge.lhs(), start))
 
 
 def main() -> None:
     grammar, sentences = (Path(name).read_text("latin-1") for name in sys.argv[1:])
-    parser = nltk.parse.chart.LeftCornerChartParser(nltk.CFG.fromstring(grammar))
+    if sys.argv[1].endswith(".fcfg"):
+        parser = nltk.FeatureChartParser(nltk.grammar.FeatureGrammar.fromstring(grammar))
+    else:
+        parser = nltk.parse.chart.LeftCornerChartParser(nltk.CFG.fromstring(grammar))
     for sentence in sentences.splitlines():
         print(count(parser, sentence.split()))
 

@@ -181,7 +181,8 @@ impl Modes {
                 {
                     return call;
                 }
-                _ => {}
+                Some(_) => {}
+                None => pattern.fill(false),
             }
         }
         *self

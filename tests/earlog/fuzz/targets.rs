@@ -228,7 +228,7 @@ pub struct Grammars([Seeds; 2]);
 impl Grammars {
     pub fn new() -> Grammars {
         let rules = Seeds::new(|name, text| is_program(name, text) && text.contains("-->"));
-        Grammars([rules, Seeds::new(|name, _| name.ends_with(".cfg"))])
+        Grammars([rules, Seeds::new(|name, _| name.ends_with("cfg"))])
     }
 }
 
@@ -241,6 +241,10 @@ impl Target for Grammars {
         let text = String::from_utf8_lossy(input);
         let name = if text.contains("-->") {
             "g.dl"
+        } else if text.contains("[0") {
+            "g.pcfg"
+        } else if text.contains('[') {
+            "g.fcfg"
         } else {
             "g.cfg"
         };
@@ -263,6 +267,7 @@ impl Target for Grammars {
             shown(parse.answers());
             shown(parse.forest());
             shown(parse.failure());
+            shown(parse.best());
             let trees = shown(parse.trees()).flatten().into_iter().flatten();
             trees
                 .take(3)
