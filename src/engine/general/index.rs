@@ -8,22 +8,29 @@ use smallvec::{SmallVec, smallvec};
 
 use super::cell::Cell;
 use super::deduction::ClauseId;
+use super::fingerprint::{Fingerprint, Sampler};
 use super::tree::Tree;
 use crate::base::term::Dictionary;
 
 /// The most places inside compound terms that one pattern compares.
 const MOST_INNER_PLACES: usize = 4;
+/// More candidates than this for a query with variables inside its terms are sifted by their fingerprints.
+const FEW: usize = 16;
 
 /// The literals of one predicate, each known by its clause.
 #[derive(Default)]
 pub(super) struct Index {
     members: Vec<ClauseId>,
     views: Vec<View>,
+    sampler: Sampler,
+    /// Those of the first members.
+    fingerprints: Vec<Fingerprint>,
 }
 
 struct View {
     places: Places,
-    tree: Tree<ClauseId>,
+    /// Of positions in `members`.
+    tree: Tree<u32>,
     /// How many of the members the tree holds.
     indexed: usize,
 }
@@ -50,9 +57,8 @@ impl Index {
         query: &[Cell],
         literal_of: impl Fn(ClauseId) -> &'a [Cell],
     ) -> Vec<ClauseId> {
-        let mut found = Vec::new();
         if self.members.is_empty() {
-            return found;
+            return Vec::new();
         }
         let places = places(dictionary, query);
         let known = self.views.iter().position(|view| view.places == places);
@@ -71,16 +77,24 @@ impl Index {
                 .map(|place| place.of(dictionary, literal))
                 .collect()
         };
-        for &member in &self.members[view.indexed..] {
-            view.tree
-                .insert(dictionary, &key(literal_of(member)), member);
+        for (at, &member) in self.members.iter().enumerate().skip(view.indexed) {
+            (view.tree).insert(dictionary, &key(literal_of(member)), at as u32);
         }
         view.indexed = self.members.len();
         // The query's key is ground, so what unifies with it is more general than it.
-        view.tree.any_general(dictionary, &key(query), |member| {
-            found.push(member);
+        let mut found = Vec::new();
+        view.tree.any_general(dictionary, &key(query), |at| {
+            found.push(at);
             false
         });
+        if found.len() > FEW && query.iter().any(|cell| matches!(cell, Cell::Open(_))) {
+            let mut take = |literal| self.sampler.fingerprint(dictionary, literal);
+            let newer = self.members[self.fingerprints.len()..].iter();
+            (self.fingerprints).extend(newer.map(|&member| take(literal_of(member))));
+            let own = self.sampler.fingerprint(dictionary, query);
+            found.retain(|&at| !own.clashes(&self.fingerprints[at as usize]));
+        }
+        let mut found = Vec::from_iter(found.into_iter().map(|at| self.members[at as usize]));
         found.sort_unstable();
         found
     }

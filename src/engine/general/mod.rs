@@ -12,6 +12,7 @@ mod agenda;
 mod cell;
 mod check;
 mod deduction;
+mod fingerprint;
 mod form;
 mod index;
 mod keep;

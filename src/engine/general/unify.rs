@@ -57,9 +57,12 @@ impl<'a> Unifier<'a> {
         self.numbers.clear();
         self.free = 0;
         self.pending.clear();
-        if !self.unified.is_empty() || !self.instances.is_empty() {
+        // Clearing takes time by the capacity, which one large term may have raised.
+        if self.unified.capacity() + self.instances.capacity() > 1 << 9 {
             (self.unified, self.instances) = Default::default();
         }
+        self.unified.clear();
+        self.instances.clear();
         if !left
             .iter()
             .zip(right)
