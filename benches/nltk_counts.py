@@ -33,7 +33,9 @@ def count(parser: nltk.ChartParser, words: list[str]) -> int:
 def main() -> None:
     grammar, sentences = (Path(name).read_text("latin-1") for name in sys.argv[1:])
     if sys.argv[1].endswith(".fcfg"):
-        parser = nltk.FeatureChartParser(nltk.grammar.FeatureGrammar.fromstring(grammar))
+        parser = nltk.FeatureChartParser(
+            nltk.grammar.FeatureGrammar.fromstring(grammar), max_time=None
+        )
     else:
         parser = nltk.parse.chart.LeftCornerChartParser(nltk.CFG.fromstring(grammar))
     for sentence in sentences.splitlines():

@@ -41,7 +41,9 @@ struct Call {
 
 /// After this many patterns of one predicate, a new call takes the mode of a known one that binds less. A wide
 /// predicate could otherwise be tried with exponentially many.
-const MOST_PATTERNS: usize = 32;
+const MANY_PATTERNS: usize = 32;
+/// After this many it does so even if that one cannot run.
+const MOST_PATTERNS: usize = 128;
 
 impl Call {
     /// For a call that binds at least as much.
@@ -157,49 +159,35 @@ impl Modes {
         if let Keep::Best { column, .. } = rules[pred].keep {
             pattern[column] = false;
         }
+        let mut key = (pred, pattern);
+        if let Some(&call) = self.index.get(&key) {
+            return call;
+        }
         let known = &self.known[pred.index()];
-        if known.len() >= MOST_PATTERNS {
-            let is_weaker = |call: &&usize| {
-                self.calls[**call]
-                    .pattern
-                    .iter()
-                    .zip(&pattern)
-                    .all(|(a, b)| a <= b)
-            };
-            let strength = |call: &&usize| {
-                self.calls[**call]
-                    .pattern
-                    .iter()
-                    .filter(|bound| **bound)
-                    .count()
-            };
-            match known.iter().filter(is_weaker).max_by_key(strength) {
-                // A call that cannot run tells nothing of one that binds more.
-                Some(&call)
-                    if self.calls[call].answer.is_some()
-                        || known.len() >= MOST_PATTERNS * MOST_PATTERNS =>
-                {
-                    return call;
+        if known.len() >= MANY_PATTERNS {
+            let pattern = |call: &&usize| self.calls[**call].pattern.iter();
+            let weaker = (known.iter()).filter(|it| pattern(it).zip(&key.1).all(|(a, b)| a <= b));
+            match weaker.max_by_key(|it| pattern(it).filter(|bound| **bound).count()) {
+                Some(&call) if known.len() >= MOST_PATTERNS => {
+                    return *self.index.entry(key).or_insert(call);
                 }
+                // A call that cannot run tells nothing of one that binds more.
+                Some(&call) if self.calls[call].answer.is_some() => return call,
                 Some(_) => {}
-                None => pattern.fill(false),
+                None => key.1.fill(false),
             }
         }
-        *self
-            .index
-            .entry((pred, pattern))
-            .or_insert_with_key(|(_, pattern)| {
-                self.known[pred.index()].push(self.calls.len());
-                self.unsettled.push_back(self.calls.len());
-                self.calls.push(Call {
-                    pred,
-                    pattern: pattern.clone(),
-                    answer: Some(vec![true; pattern.len()]),
-                    callers: Vec::new(),
-                    is_unsettled: true,
-                });
-                self.calls.len() - 1
-            })
+        let call = self.calls.len();
+        self.known[pred.index()].push(call);
+        self.unsettled.push_back(call);
+        self.calls.push(Call {
+            pred,
+            pattern: key.1.clone(),
+            answer: Some(vec![true; key.1.len()]),
+            callers: Vec::new(),
+            is_unsettled: true,
+        });
+        *self.index.entry(key).or_insert(call)
     }
 
     /// Works out one call's mode again from the present modes of the calls in its rules.
