@@ -1,6 +1,7 @@
 """A table of ten columns as CSV, JSON lines and Parquet, asked beside DuckDB, and loaded."""
 
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 from .measure import Bench, Command, duration, print_header, print_row
@@ -82,14 +83,14 @@ def questions(bench: Bench) -> None:
 
 def loads(bench: Bench) -> None:
     print_header("Loading, one run each", "Format", "Rows", "File", "Time", "Memory")
-    database = bench.cache / "sales.db"
+    database, patient = bench.cache / "sales.db", replace(bench, limit=10 * bench.limit)
     for extension in FORMATS:
         for rows in (ROWS // 10, ROWS):
             if bench.only not in f"load {extension}":
                 continue
             path = table(bench, extension, rows)
             remove(database)
-            result = bench.measure(bench.earlog("load", database, path))
+            result = patient.measure(bench.earlog("load", database, path))
             size = f"{path.stat().st_size / 1e6:.0f} MB"
             memory = f"{result.megabytes:.0f} MB" if result else "-"
             print_row([extension, f"{rows:,}", size, duration(result), memory])
