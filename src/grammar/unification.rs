@@ -105,6 +105,8 @@ struct State {
 type Passive = (Constituent, Variant);
 /// A state, and the positions that it spans.
 type Active = (State, u32, u32);
+/// A production before and after its first element.
+type Corner = (State, State);
 
 struct Chart<'a> {
     parser: &'a Parser,
@@ -119,7 +121,7 @@ struct Chart<'a> {
     heads: AHashSet<Variant>,
     steps: AHashMap<(State, Variant), Option<State>>,
     /// For a constituent of some category and variant, the states of the productions that can begin with it.
-    corners: AHashMap<(Nonterminal, Variant), Rc<[(State, State)]>>,
+    corners: AHashMap<(Nonterminal, Variant), Rc<[Corner]>>,
     /// Each edge with the ways to it.
     actives: AHashMap<Active, Vec<(Active, Option<Passive>)>>,
     passives: AHashMap<Passive, Vec<Active>>,
