@@ -123,6 +123,10 @@ impl MemoryChart {
     fn prepare(&mut self, all: &mut [Assignment]) {
         let mut stale = Vec::new();
         for it in all.iter_mut() {
+            let arranged = self.steps[it.step.0].arranged.as_ref();
+            if it.limit.from == 0 && arranged.is_some_and(|it| it.scans) {
+                self.disarrange(it.step);
+            }
             if self.steps[it.step.0].arranged.is_none() {
                 // Another kernel may cut up its source in another way.
                 it.limit.from = 0;

@@ -22,6 +22,9 @@ use crate::rules::Notes;
 use kernel::{Arranged, Kernel, Kernels, Tier, Worker, arrange};
 use table::{IndexId, Table};
 
+/// A step that has scanned a range so often sorts it, as one of a prepared goal comes to.
+const MOST_SCANS: u8 = 4;
+
 /// Indexes on complete tables that no step uses are kept for later ones, up to this many bytes.
 const SPARE_INDEXES: usize = 8 << 20;
 
@@ -46,6 +49,8 @@ pub(crate) struct MemoryChart {
 }
 
 struct StepState {
+    /// How often it has scanned a range that it could have sorted.
+    scans: u8,
     step: Arc<Step>,
     /// Made when the step first runs, so that one that never does costs no index.
     arranged: Option<Box<Arranged>>,
@@ -103,7 +108,9 @@ impl MemoryChart {
             &self.dictionary,
             &self.crew,
             self.settings.switches,
+            state.scans < MOST_SCANS,
         );
+        state.scans += u8::from(arranged.scans);
         (arranged.leases(step.source.table))
             .for_each(|(table, index)| self.tables[table.0].lease(index));
         let probed = step
@@ -270,6 +277,7 @@ impl Chart for MemoryChart {
             arranged: None,
             tier: None,
             former: None,
+            scans: 0,
         });
         Ok(StepId(self.steps.len() - 1))
     }

@@ -33,6 +33,8 @@ pub(crate) struct Arranged {
     pub folded: Option<Kind>,
     /// For each instruction, the op whose rows it loops over.
     pub origins: Vec<Option<usize>>,
+    /// Whether it scans a range in place of sorting, and so serves for one batch only.
+    pub scans: bool,
 }
 
 impl Arranged {
@@ -80,6 +82,7 @@ struct Arranger<'a> {
     dictionary: &'a Dictionary,
     crew: &'a Crew,
     switches: Switches,
+    may_scan: bool,
     /// The op in hand.
     op: Option<usize>,
     places: Vec<Place>,
@@ -95,6 +98,7 @@ pub(crate) fn arrange(
     dictionary: &Dictionary,
     crew: &Crew,
     switches: Switches,
+    may_scan: bool,
 ) -> Arranged {
     let carried = tables[step.target.0].layout.carried;
     let wanted = carried.and_then(|column| match step.recipe[column] {
@@ -114,6 +118,7 @@ pub(crate) fn arrange(
         crew,
         dictionary,
         switches,
+        may_scan,
         op: None,
         places: vec![Place::Unbound; step.registers],
         wanted,
@@ -131,6 +136,7 @@ pub(crate) fn arrange(
             ordered: Vec::new(),
             folded: None,
             origins: Vec::new(),
+            scans: false,
         },
     };
     arranger.source();

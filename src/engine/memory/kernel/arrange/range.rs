@@ -36,8 +36,10 @@ impl Arranger<'_> {
         // `limit` prunes so. It goes through each run once, which takes less time than sorting them.
         if let (0, Some(Op::Builtin { builtin, .. })) = (at, self.step.ops.get(1))
             && matches!(builtin, Builtin::Order(_))
+            && self.may_scan
             && searches * table.spread(&keys).crowd <= 2.0 * table.len() as f64
         {
+            self.done.scans = true;
             return false;
         }
         let is_long = || keys.is_empty() || table.spread(&keys).crowd >= LEAST_RUN as f64;
