@@ -65,6 +65,15 @@ impl Answers {
         &self.columns
     }
 
+    /// The same answers with other names for their first columns.
+    pub fn with_columns(mut self, names: &[impl AsRef<str>]) -> Answers {
+        let name = |(at, old): (usize, &String)| names.get(at).map_or(&**old, AsRef::as_ref).into();
+        self.columns = self.columns.iter().enumerate().map(name).collect();
+        let names = &names[..names.len().min(self.columns.len())];
+        self.marked = self.marked.map(|it| it.with_columns(names).into());
+        self
+    }
+
     /// How many answers there are. A goal with no variables has one if it holds.
     pub fn len(&self) -> usize {
         self.rows.len()
@@ -81,6 +90,14 @@ impl Answers {
             answers: self,
             positions: 0..self.len(),
         }
+    }
+
+    /// The values of the variable at this place in [`Answers::columns`], one for each answer.
+    #[inline]
+    pub fn column(&self, at: usize) -> Option<impl ExactSizeIterator<Item = Value<'_>> + Clone> {
+        let (dictionary, width) = (&*self.dictionary, self.rows.width());
+        let rows = (at < width).then(|| self.rows.cells().chunks_exact(width))?;
+        Some(rows.map(move |row| Value::of(dictionary, row[at])))
     }
 
     /// Writes all the answers, in few and large writes. [`Format::Text`] alone shows the undefined ones too.
@@ -141,8 +158,13 @@ pub struct AnswerIter<'a> {
 impl<'a> Iterator for AnswerIter<'a> {
     type Item = Answer<'a>;
 
+    #[allow(clippy::iter_nth_zero)]
     fn next(&mut self) -> Option<Answer<'a>> {
-        let (answers, position) = (self.answers, self.positions.next()?);
+        self.nth(0)
+    }
+
+    fn nth(&mut self, n: usize) -> Option<Answer<'a>> {
+        let (answers, position) = (self.answers, self.positions.nth(n)?);
         let row = answers.rows.row(position);
         Some(Answer { answers, row })
     }

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::{Database, Handle, Options, Update};
 use crate::base::error::{Diagnostic, Result};
 use crate::maintain::{Outcome, maintain};
-use crate::program::Definitions;
+use crate::program::{Definitions, Predicate};
 use crate::store::{Edit, Effect, Snapshot, Transaction};
 
 /// How many changes can be undone.
@@ -25,6 +25,8 @@ pub(super) struct Changes {
     /// How many of those were made since a transaction was last opened.
     since: usize,
     effect: Effect,
+    /// The places of the included layers that have been stored, and are no longer looked at.
+    absorbed: Vec<usize>,
 }
 
 impl Changes {
@@ -70,6 +72,7 @@ impl Drop for OpenTransaction {
         if let Some(past) = self.past.take() {
             let mut changes = self.changes.lock();
             (changes.open, changes.past) = (None, past);
+            changes.absorbed.clear();
         }
     }
 }
@@ -169,16 +172,15 @@ impl Database {
     /// can be changed. Tables stay where they are, until stored answers depend on them or `all` is asked for.
     pub(super) fn take_in(&mut self, all: bool) -> Result<()> {
         let has_nothing = self.program.is_empty() && self.included.is_empty();
-        if has_nothing || self.home.path.is_some() || self.is_in_transaction() {
+        if has_nothing || self.home.path.is_some() {
             return Ok(());
+        } else if self.is_in_transaction() {
+            let absorb = || self.transact(false, |transaction, _| self.absorb(transaction, None));
+            return all.then(absorb).transpose().map(drop);
         }
-        let stored = self.work(|_| {
-            self.home
-                .snapshot()?
-                .map(|it| it.materialized())
-                .transpose()
-        })?;
-        let all = all || stored.is_some_and(|it| !it.is_empty());
+        let (absorbed, mut places) = (std::mem::take(&mut self.home.changes.lock().absorbed), 0..);
+        (self.included).retain(|_| places.next().is_some_and(|at| !absorbed.contains(&at)));
+        let all = all || self.has_stored_answers()?;
         if all || !self.program.is_empty() {
             self.transact(false, |transaction, _| self.copy_included(transaction, all))?;
             self.program.keep_only_queries();
@@ -190,13 +192,56 @@ impl Database {
         Ok(())
     }
 
+    pub(super) fn has_stored_answers(&self) -> Result<bool> {
+        let stored = self.work(|_| {
+            self.home
+                .snapshot()?
+                .map(|it| it.materialized())
+                .transpose()
+        })?;
+        Ok(stored.is_some_and(|it| !it.is_empty()))
+    }
+
+    /// The included tables and databases that goals see, each with its place.
+    pub(super) fn layers(&self) -> impl Iterator<Item = (usize, &dyn Definitions)> {
+        let absorbed = self.home.changes.lock().absorbed.clone();
+        let all = self.included.iter().map(|layer| &**layer as _).enumerate();
+        all.filter(move |it| !absorbed.contains(&it.0))
+    }
+
+    /// In memory, stores the included layers that define a predicate, or all, so that their facts can be removed. That
+    /// is no change of the user's. The layers are kept in case the transaction is rolled back.
+    pub(super) fn absorb(
+        &self,
+        transaction: &mut Transaction,
+        only: Option<Predicate>,
+    ) -> Result<()> {
+        for (at, layer) in self.layers().filter(|_| self.home.path.is_none()) {
+            if let Some(predicate) = only
+                && layer.definition(predicate)?.is_none()
+            {
+                continue;
+            }
+            let log = std::mem::take(&mut transaction.log);
+            copy_layer(layer, transaction)?;
+            transaction.log = log;
+            self.home.changes.lock().absorbed.push(at);
+            self.cache.clear();
+        }
+        Ok(())
+    }
+
+    /// Takes a table that was included as the last change.
+    pub(super) fn note_included(&self, facts_added: u64) {
+        self.home.changes.lock().effect = Effect {
+            facts_added,
+            ..Effect::default()
+        };
+    }
+
     /// They were not checked as a whole when they were included, and are not now.
     pub(super) fn copy_included(&self, transaction: &mut Transaction, all: bool) -> Result<()> {
-        for layer in self.included.iter().filter(|_| all) {
-            transaction.add_definitions(&**layer)?;
-            (layer.notes()?.iter())
-                .try_for_each(|(name, text)| transaction.set_note(name, Some(text)))?;
-        }
+        (self.layers().filter(|_| all)).try_for_each(|it| copy_layer(it.1, transaction))?;
         let mut program = self.program.clone();
         program.materialized.clear();
         transaction.add_program(&program)?;
@@ -215,8 +260,8 @@ impl Database {
                 transaction.log = Default::default();
                 transaction.log.edits = is_undoable.then(Vec::new);
                 let result = change(transaction, warnings)?;
-                let beside = self.included.iter().filter(|_| self.home.path.is_none());
-                transaction.check(&Vec::from_iter(beside.map(|layer| &**layer as _)), warnings)?;
+                let beside = self.layers().filter(|_| self.home.path.is_none());
+                transaction.check(&Vec::from_iter(beside.map(|it| it.1)), warnings)?;
                 let changes = transaction.settle(warnings)?;
                 let outcomes =
                     maintain(transaction, &changes, &self.context, &self.options.settings)?;
@@ -224,7 +269,7 @@ impl Database {
                 Ok((result, outcomes, std::mem::take(&mut transaction.log)))
             };
             let open = self.home.changes.lock().open.take();
-            let is_open = open.is_some();
+            let (is_open, absorbed) = (open.is_some(), self.home.changes.lock().absorbed.len());
             let mut transaction = open.map_or_else(|| self.home.begin(self.options.wait), Ok)?;
             self.home.look_at(Some(transaction.snapshot()));
             let outcome = if is_open {
@@ -235,7 +280,9 @@ impl Database {
                 whole(&mut transaction).and_then(|outcome| transaction.commit().map(|()| outcome))
             };
             self.home.look_at(None);
-            let ((result, outcomes, log), mut changes) = (outcome?, self.home.changes.lock());
+            let mut changes = self.home.changes.lock();
+            let (result, outcomes, log) =
+                outcome.inspect_err(|_| changes.absorbed.truncate(absorbed))?;
             changes.effect = log.effect;
             if is_undoable {
                 changes
@@ -248,4 +295,9 @@ impl Database {
             Ok((result, outcomes))
         })
     }
+}
+
+fn copy_layer(layer: &dyn Definitions, transaction: &mut Transaction) -> Result<()> {
+    transaction.add_definitions(layer)?;
+    (layer.notes()?.iter()).try_for_each(|(name, text)| transaction.set_note(name, Some(text)))
 }

@@ -144,11 +144,7 @@ impl Database {
     /// All the clauses that a goal sees.
     pub(super) fn definitions(&self) -> Layers<'_> {
         let mut layers: Vec<&dyn Definitions> = vec![&*self.context.functions, &self.home];
-        layers.extend(
-            self.included
-                .iter()
-                .map(|layer| &**layer as &dyn Definitions),
-        );
+        layers.extend(self.layers().map(|it| it.1));
         layers.push(&self.program);
         Layers(layers)
     }

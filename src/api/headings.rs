@@ -59,7 +59,7 @@ impl Database {
     /// Those that a goal sees, for each arity of a name.
     pub(super) fn headings(&self, name: &str) -> Result<Vec<Heading>> {
         // A declaration that was stored after a table was included wins over the table's header.
-        let mut layers = Layers(Vec::from_iter(self.included.iter().map(|it| &**it as _)));
+        let mut layers = Layers(Vec::from_iter(self.layers().map(|it| it.1)));
         layers
             .0
             .extend([&self.home as &dyn Definitions, &self.program]);

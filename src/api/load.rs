@@ -22,10 +22,14 @@ impl Database {
     ///
     /// For a database in memory, this is [`Database::include`], unless it may have to be taken back.
     pub fn load(&mut self, sources: &Sources) -> Result<()> {
-        match self.home.path.is_none() && !self.options.is_undoable && !self.is_in_transaction() {
+        match self.includes_what_it_loads() {
             true => self.include(sources),
             false => self.store(sources, false),
         }
+    }
+
+    pub(super) fn includes_what_it_loads(&self) -> bool {
+        self.home.path.is_none() && !self.options.is_undoable && !self.is_in_transaction()
     }
 
     /// Like [`Database::load`], but first removes the old clauses of each predicate that the sources give clauses or a

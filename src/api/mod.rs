@@ -7,6 +7,7 @@
 mod answers;
 mod cache;
 mod change;
+mod columns;
 mod database;
 mod doubts;
 mod file;
@@ -16,6 +17,7 @@ mod grammar;
 mod graph;
 mod headings;
 mod home;
+mod interning;
 mod load;
 mod modules;
 mod narrow;
@@ -34,6 +36,7 @@ mod watch;
 
 pub use answers::{Answer, AnswerIter, Answers};
 pub use change::OpenTransaction;
+pub use columns::Column;
 pub use database::{Database, Notice};
 pub use file::{Info, PredicateInfo};
 pub use goal::Goal;

@@ -7,7 +7,7 @@ use super::souffle::in_souffle;
 use super::{Database, Row, Update};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::source::Source;
-use crate::base::term::{Dictionary, Rows};
+use crate::base::term::{Const, Dictionary, Rows};
 use crate::maintain::Outcome;
 use crate::program::{
     Atom, Clause, Definitions, Format, Goal, Heading, Keep, MAX_ARITY, Predicate, Program,
@@ -151,6 +151,7 @@ impl Transaction<'_> {
                 name: this.given(atom.predicate()).name,
                 ..atom.clone()
             };
+            this.database.absorb(this.store, Some(atom.predicate()))?;
             let removed = this.store.remove_matching(&atom, query.variables.len())?;
             let warning = || Diagnostic::new("no stored fact matches this").at(query.span.clone());
             this.warnings.extend((removed == 0).then(warning));
@@ -208,6 +209,7 @@ impl Transaction<'_> {
         self.attempt(|this| {
             let rows = intern(rows, arity, relation.as_ref(), dictionary)?;
             this.flush()?;
+            this.database.absorb(this.store, Some(predicate))?;
             Ok(this
                 .store
                 .remove_facts(predicate, &Format::ground(arity), &rows)? as usize)
@@ -342,6 +344,8 @@ impl Transaction<'_> {
     fn delete(&mut self, clause: &Clause) -> Result<bool> {
         let dictionary = &self.database.context.dictionary;
         self.flush()?;
+        self.database
+            .absorb(self.store, Some(clause.head.predicate()))?;
         let found = self.store.retract(clause)?;
         if !found {
             let text = prolog::clause_text(dictionary, clause);
@@ -405,13 +409,22 @@ fn intern(
             return Err(Diagnostic::new(message).into());
         }
         if let Some(relation) = relation {
-            for ((at, value), name) in tuple.iter_mut().enumerate().zip(relation.attributes()) {
-                let fault =
-                    |why| Diagnostic::new(format!("`{name}` of `{}`: {why}", relation.name()));
-                *value = relation.accept(at, *value, dictionary).map_err(fault)?;
-            }
+            accept(relation, &mut tuple, dictionary)?;
         }
         interned.push(tuple.drain(..));
     }
     Ok(interned)
+}
+
+/// Takes a row's values by the types that a relation declares.
+pub(super) fn accept(
+    relation: &Transfer,
+    row: &mut [Const],
+    dictionary: &Dictionary,
+) -> Result<()> {
+    for ((at, value), name) in row.iter_mut().enumerate().zip(relation.attributes()) {
+        let fault = |why| Diagnostic::new(format!("`{name}` of `{}`: {why}", relation.name()));
+        *value = relation.accept(at, *value, dictionary).map_err(fault)?;
+    }
+    Ok(())
 }

@@ -54,6 +54,7 @@ impl fmt::Debug for Constant {
 }
 
 impl<'a> Value<'a> {
+    #[inline]
     pub(super) fn of(dictionary: &'a Dictionary, id: Const) -> Value<'a> {
         match dictionary.value(id) {
             term::Value::Int(n) => Value::Int(n),

@@ -1,6 +1,7 @@
 //! The integration tests: one binary, since linking is slow, with a module for each topic.
 
 mod cases;
+mod columns;
 mod engines;
 mod fuzz;
 mod layers;

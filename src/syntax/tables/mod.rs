@@ -51,7 +51,7 @@ pub(crate) use file::{Kind, TableFile};
 pub(crate) use input::Input;
 pub use options::TableOptions;
 pub(crate) use records::{Punctuation, cell_length};
-pub(crate) use repeats::Repeats;
+pub(crate) use repeats::{Repeats, merged};
 pub(crate) use reserve::Reserving;
 pub(crate) use shelf::Shelf;
 pub(crate) use sort::sort_rows;
@@ -72,7 +72,7 @@ pub(crate) struct Pace<'a> {
 }
 
 impl Pace<'_> {
-    fn crew(self) -> Crew {
+    pub fn crew(self) -> Crew {
         Crew::new((!self.parallel).then_some(1))
     }
 }

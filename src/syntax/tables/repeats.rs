@@ -66,7 +66,7 @@ impl Repeats {
     }
 }
 
-pub(super) fn merged(rows: usize) -> Option<String> {
+pub(crate) fn merged(rows: usize) -> Option<String> {
     match rows {
         0 => None,
         1 => Some("a row that repeats another is merged with it".into()),
