@@ -22,6 +22,7 @@ SUITES = [
     "workflow",
     "grammars",
     "knots",
+    "python",
 ]
 
 
