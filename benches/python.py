@@ -139,7 +139,7 @@ def transfers(bench: Bench, folder: str) -> None:
             with duckdb.connect(f"{home}/t.duckdb" if in_file else ":memory:") as db:
                 db.register("source", table)
                 _, into = timed(lambda: db.execute("CREATE TABLE t AS FROM source"))
-                result, out = timed(lambda: db.execute("FROM t").to_arrow_table())
+                result, out = timed(lambda: db.sql("FROM t").to_arrow_table())
         return len(result), [into, out]
 
     def compare(name: str, table: Any, in_file: bool) -> None:
@@ -178,7 +178,7 @@ def closures(bench: Bench, graphs: list[str]) -> None:
         with duckdb.connect() as db:
             db.register("frame", edges)
             db.execute("CREATE TABLE edge AS FROM frame")
-            return db.execute(CLOSURE_SQL).df()
+            return db.sql(CLOSURE_SQL).df()
 
     def by_networkx(edges: Any) -> Any:
         # Its `transitive_closure` builds a graph of the result, which takes many times as long.
