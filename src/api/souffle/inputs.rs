@@ -161,17 +161,18 @@ impl Inputs {
         });
     }
 
-    /// Finds the file of each `.input` in one of the `folders`, or with none in `otherwise`. A
+    /// Finds the file of each `.input` in one of the sources' folders, or with none in `otherwise`. A
     /// relation whose table was named needs no other.
     pub fn find(
         &mut self,
         transfers: Vec<Transfer>,
         tables: &[TableFile],
-        folders: &[PathBuf],
+        sources: &Sources,
         otherwise: PathBuf,
         warnings: &mut Vec<Diagnostic>,
     ) {
         let dictionary = Arc::clone(&self.context.dictionary);
+        let (folders, are_optional) = (&sources.folders, sources.souffle.has_optional_inputs);
         let saved = tables.iter().map(|table| dictionary.symbol(&table.name));
         let named: AHashSet<_> = self
             .positions
@@ -179,7 +180,7 @@ impl Inputs {
             .map(|predicate| predicate.name)
             .chain(saved)
             .collect();
-        for transfer in transfers {
+        for mut transfer in transfers {
             if named.contains(&transfer.predicate(&dictionary).name) {
                 continue;
             }
@@ -192,9 +193,10 @@ impl Inputs {
                     locate(folders.first().unwrap_or(&otherwise), file, transfer.medium)
                 })
             });
-            if !folders.is_empty() && !is_there(&path) && !transfer.is_optional {
+            if (are_optional || !folders.is_empty()) && !is_there(&path) && !transfer.is_optional {
                 let message = format!("there is no file {}", path.display());
                 warnings.push(Diagnostic::new(message).at(transfer.span.clone()));
+                transfer.is_optional = are_optional;
             }
             self.add(transfer, path);
         }

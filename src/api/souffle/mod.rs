@@ -41,6 +41,7 @@ pub(super) struct Settings {
     include_folders: Vec<PathBuf>,
     size: Option<WordSize>,
     flags: Flags,
+    has_optional_inputs: bool,
 }
 
 impl Sources {
@@ -65,6 +66,13 @@ impl Sources {
     /// Gives a Soufflé program a `.pragma`, such as `legacy`, which overrules its own.
     pub fn pragma(mut self, key: impl Into<String>, value: impl Into<String>) -> Sources {
         self.souffle.flags.pragmas.insert(key.into(), value.into());
+        self
+    }
+
+    /// Makes it a warning, and no error, if the file of a Soufflé program's `.input` is missing. That suits a
+    /// caller who inserts the facts.
+    pub fn optional_inputs(mut self, optional: bool) -> Sources {
+        self.souffle.has_optional_inputs = optional;
         self
     }
 
@@ -174,7 +182,7 @@ impl Reading {
                 .into_iter()
                 .partition(|t| t.action == Action::Input);
             inputs.claim(&translation.schema, &mut self.tables);
-            inputs.find(read, &self.tables, &sources.folders, facts, warnings);
+            inputs.find(read, &self.tables, sources, facts, warnings);
             let is_new = |name| !Schema::is_declared_in(&flags.notes, dictionary.text(name));
             let has_table = |name| {
                 inputs.has(name)
