@@ -7,8 +7,10 @@ use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Weak};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
+use super::direct::Direct;
+use super::goal::Attribute;
 use super::home::View;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::settings::Settings;
@@ -35,12 +37,25 @@ pub(super) struct Ready {
     pub presented: Option<WordSize>,
     pub operators: Arc<Operators>,
     pub warnings: Vec<Diagnostic>,
+    pub direct: Option<Direct>,
+    /// How it was last asked for, if it is kept.
+    pub asked: Option<Arc<Asked>>,
     /// In the database's own dictionary.
     rules: Arc<RuleSet>,
     /// The size of the solver's dictionary at first, and the most that one run has added.
     constants: (usize, usize),
     derived: u64,
     stamp: Stamp,
+}
+
+/// A goal as it was read. The same text need not be read again until the rules change.
+pub(super) struct Asked {
+    pub goal: super::Goal,
+    pub query: Query,
+    /// Where each parameter stands, if that has a declared type.
+    pub attributes: Vec<Option<Attribute>>,
+    /// Those of the goal that have become further parameters.
+    pub constants: Vec<Const>,
 }
 
 impl Ready {
@@ -58,6 +73,8 @@ impl Ready {
             presented,
             operators: Arc::default(),
             warnings,
+            direct: None,
+            asked: None,
             rules,
             constants: (context.dictionary.len(), 0),
             derived: 0,
@@ -70,10 +87,16 @@ impl Ready {
     }
 
     pub fn run(&mut self, parameters: &[Const]) -> Result<()> {
-        let before = self.dictionary().len();
-        let outcome = self.solver.run(parameters);
-        self.constants.1 = self.constants.1.max(self.dictionary().len() - before);
+        let outcome = self.growing(|this| this.solver.run(parameters));
         self.derived = self.derived.max(self.solver.context().control.progress());
+        outcome
+    }
+
+    /// Notes how many constants a run adds.
+    pub fn growing<T>(&mut self, run: impl FnOnce(&mut Ready) -> T) -> T {
+        let before = self.dictionary().len();
+        let outcome = run(self);
+        self.constants.1 = self.constants.1.max(self.dictionary().len() - before);
         outcome
     }
 
@@ -113,7 +136,7 @@ struct Kept {
     /// Counts the times that they were all thrown away.
     generation: u64,
     /// The last used is last.
-    goals: VecDeque<(String, Ready)>,
+    goals: VecDeque<(String, Box<Ready>)>,
     asked: VecDeque<String>,
 }
 
@@ -121,6 +144,26 @@ impl Kept {
     fn clear(&mut self) {
         self.goals.clear();
         self.generation += 1;
+    }
+
+    /// The other goals give up what they have derived, if that is much.
+    fn take(
+        &mut self,
+        is_it: impl Fn(&(String, Box<Ready>)) -> bool,
+    ) -> Result<Option<(String, Box<Ready>)>> {
+        let mut found = self
+            .goals
+            .iter()
+            .rposition(is_it)
+            .and_then(|at| self.goals.remove(at));
+        let large = self
+            .goals
+            .iter_mut()
+            .filter(|it| it.1.derived > FEW_CLAUSES);
+        let stamp = self.state.as_ref().map(|state| state.1).unwrap_or_default();
+        let stale = found.iter_mut().filter(|it| it.1.stamp != stamp);
+        large.chain(stale).try_for_each(|it| it.1.forget())?;
+        Ok(found)
     }
 }
 
@@ -136,8 +179,8 @@ impl Cache {
         self.0.lock().clear();
     }
 
-    /// Takes a goal out, and drops whatever the database's changes have made stale.
-    pub fn take(&self, shape: &str, view: Option<&View>) -> Result<Found> {
+    /// Drops whatever the database's changes have made stale.
+    fn refresh(&self, view: Option<&View>) -> Result<MutexGuard<'_, Kept>> {
         let mut kept = self.0.lock();
         let (last, snapshot) = (kept.state.take(), view.map(|view| &view.snapshot));
         let is_same =
@@ -153,22 +196,29 @@ impl Cache {
             kept.clear();
         }
         kept.state = snapshot.cloned().zip(stamp);
-        let position = kept.goals.iter().rposition(|known| known.0 == shape);
-        let found = position.and_then(|at| kept.goals.remove(at));
-        kept.goals
-            .iter_mut()
-            .filter(|it| it.1.derived > FEW_CLAUSES)
-            .try_for_each(|it| it.1.forget())?;
-        Ok(match found {
-            Some((_, mut ready)) => {
-                if ready.stamp != stamp.unwrap_or_default() {
-                    ready.forget()?;
-                }
-                Found::Ready(ready.into())
-            }
+        Ok(kept)
+    }
+
+    /// Takes out the goal of a shape.
+    pub fn take(&self, shape: &str, view: Option<&View>) -> Result<Found> {
+        let mut kept = self.refresh(view)?;
+        Ok(match kept.take(|known| known.0 == shape)? {
+            Some((_, ready)) => Found::Ready(ready),
             None if kept.asked.iter().any(|known| known == shape) => Found::Asked,
             None => Found::Nothing,
         })
+    }
+
+    /// Lends the goal that was last asked for in just this way.
+    pub fn again(&self, goal: &super::Goal, view: Option<&View>) -> Result<Option<Loan>> {
+        let is_it = |known: &(String, Box<Ready>)| {
+            known.1.asked.as_ref().is_some_and(|it| it.goal.is(goal))
+        };
+        if view.is_some_and(|view| !view.lasts) || !self.0.lock().goals.iter().rev().any(is_it) {
+            return Ok(None);
+        }
+        let found = self.refresh(view)?.take(is_it)?;
+        Ok(found.map(|(shape, ready)| self.lend(ready, Some(shape))))
     }
 
     pub fn note_asked(&self, shape: String) {
@@ -178,8 +228,8 @@ impl Cache {
     }
 
     /// With a shape, the goal comes back when the loan ends.
-    pub fn lend(&self, mut ready: Ready, shape: Option<String>) -> Loan {
-        let kept = self.0.lock();
+    pub fn lend(&self, ready: impl Into<Box<Ready>>, shape: Option<String>) -> Loan {
+        let (mut ready, kept) = (ready.into(), self.0.lock());
         ready.stamp = kept.state.as_ref().map(|state| state.1).unwrap_or_default();
         Loan {
             ready: Some(ready),
@@ -192,7 +242,7 @@ impl Cache {
 
 /// It borrows nothing, so that a prepared goal need not be dropped before its database changes.
 pub(super) struct Loan {
-    ready: Option<Ready>,
+    ready: Option<Box<Ready>>,
     shape: Option<String>,
     kept: Weak<Mutex<Kept>>,
     generation: u64,

@@ -73,6 +73,15 @@ impl Goal {
         }
     }
 
+    /// Whether both are sure to be read alike.
+    pub(super) fn is(&self, other: &Goal) -> bool {
+        let is_plain = |it: &Goal| it.values.is_empty() && it.read.is_none();
+        (&self.text, &self.parameters, &self.order)
+            == (&other.text, &other.parameters, &other.order)
+            && is_plain(self)
+            && is_plain(other)
+    }
+
     fn giving(mut self, variable: String, value: Given) -> Goal {
         self.read = None;
         self.values.retain(|known| known.0 != variable);

@@ -7,18 +7,23 @@ use std::ops::Range;
 
 use super::{Column, Value};
 use crate::base::error::{Diagnostic, Result};
-use crate::base::term::{self, Const, Dictionary, Interner, Rows};
+use crate::base::term::{self, Const, Dictionary, Exclusive, Interner, Rows};
 use crate::syntax::tables::Pace;
 
 /// The cells that a core takes at a time. They stay in its cache while it goes through the columns.
 const PIECE: usize = 1 << 15;
 const PIECES_AT_ONCE: usize = 8;
+const FEW: usize = 64;
+
+/// The numbers and symbols that have no id yet, each with its place among a piece's cells, and its hash.
+type Pending<'v> = Vec<(u32, u32, term::Value<'v>)>;
 
 struct Piece<'c, 'v> {
     first_row: usize,
     cells: &'c mut [Const],
-    /// For each column, the values that have no id yet, each with its place in `cells` and a symbol with its hash.
-    pending: Vec<Vec<(u32, u32, Value<'v>)>>,
+    /// For each column.
+    pending: Vec<Pending<'v>>,
+    others: Vec<(usize, Value<'v>)>,
     is_whole: bool,
 }
 
@@ -44,23 +49,23 @@ pub(super) fn intern(
             first_row: first_row + nth * rows_a_piece,
             cells,
             pending: Vec::new(),
+            others: Vec::new(),
             is_whole: true,
         }));
-        let symbols = dictionary.interner();
-        crew.each(pieces.iter_mut(), |it| {
-            it.fill(columns, dictionary, &symbols)
-        });
-        drop(symbols);
+        let mut known = dictionary.exclusive();
+        crew.each(pieces.iter_mut(), |it| it.fill(columns, dictionary, &known));
         if pieces.iter().any(|it| !it.is_whole) {
             return Err(Diagnostic::new(
                 "a column gave more or fewer values than it was asked for",
             )
             .into());
         }
-        for at in 0..width {
-            pieces
-                .iter_mut()
-                .try_for_each(|it| it.finish(at, dictionary))?;
+        (0..width).for_each(|at| pieces.iter_mut().for_each(|it| it.finish(at, &mut known)));
+        drop(known);
+        for piece in pieces {
+            for (place, value) in piece.others {
+                piece.cells[place] = value.intern(dictionary)?;
+            }
         }
         pace.control.advance(count as u64);
         first_row += count;
@@ -84,46 +89,70 @@ fn foresee(columns: &[&impl Column], rows: &Range<usize>, dictionary: &Dictionar
 }
 
 impl<'v> Piece<'_, 'v> {
-    fn fill(&mut self, columns: &[&'v impl Column], dictionary: &Dictionary, symbols: &Interner) {
+    fn fill(&mut self, columns: &[&'v impl Column], dictionary: &Dictionary, known: &Exclusive) {
         let (width, small) = (columns.len(), dictionary.all_small());
         let rows = self.first_row..self.first_row + self.cells.len() / width;
         for (at, column) in columns.iter().enumerate() {
             let (mut place, mut pending) = (at, Vec::new());
-            column.read(rows.clone(), |value| {
-                let (id, hash) = match value {
-                    Value::Int(n) => (small(n), 0),
-                    Value::Symbol(text) => {
-                        let hash = dictionary.hash(term::Value::Symbol(text));
-                        (symbols.find(hash, text), hash)
+            let (cells, others) = (&mut *self.cells, &mut self.others);
+            column.read(
+                rows.clone(),
+                #[inline(always)]
+                |value| {
+                    let id = match value {
+                        Value::Int(n) => small(n).or_else(|| {
+                            look_up(term::Value::Int(n), place, width, known, &mut pending)
+                        }),
+                        Value::Float(x) => {
+                            look_up(term::Value::Float(x), place, width, known, &mut pending)
+                        }
+                        Value::Symbol(text) => {
+                            look_up(term::Value::Symbol(text), place, width, known, &mut pending)
+                        }
+                        _ => {
+                            others.push((place, value));
+                            None
+                        }
+                    };
+                    if let Some((id, cell)) = id.zip(cells.get_mut(place)) {
+                        *cell = id;
                     }
-                    _ => (None, 0),
-                };
-                match (id, self.cells.get_mut(place)) {
-                    (Some(id), Some(cell)) => *cell = id,
-                    _ => pending.push((place as u32, hash, value)),
-                }
-                place += width;
-            });
+                    place += width;
+                },
+            );
             self.is_whole &= place == self.cells.len() + at;
             self.pending.push(pending);
         }
     }
 
-    fn finish(&mut self, column: usize, dictionary: &Dictionary) -> Result<()> {
+    fn finish(&mut self, column: usize, known: &mut Exclusive) {
         for batch in self.pending[column].chunks(Interner::BATCH) {
-            let mut symbols = dictionary.interner();
-            symbols.warm(batch.iter().map(|it| it.1));
+            known.warm(batch.iter().map(|it| (it.1, it.2)));
             for &(place, hash, value) in batch {
-                if let Value::Symbol(text) = value {
-                    self.cells[place as usize] = symbols.insert(hash, text);
-                }
-            }
-            // A compound term has symbols in it.
-            drop(symbols);
-            for &(place, _, value) in batch.iter().filter(|it| !matches!(it.2, Value::Symbol(_))) {
-                self.cells[place as usize] = value.intern(dictionary)?;
+                self.cells[place as usize] = known.insert(hash, value);
             }
         }
-        Ok(())
     }
+}
+
+#[inline(always)]
+fn look_up<'v>(
+    value: term::Value<'v>,
+    place: usize,
+    width: usize,
+    known: &Exclusive,
+    pending: &mut Pending<'v>,
+) -> Option<Const> {
+    // Where most values are new, looking each up twice would only double the misses.
+    let seems_new = pending.len() > FEW && pending.len() * width * 8 > place * 7;
+    let hash = known.hash(value);
+    let id = if seems_new {
+        None
+    } else {
+        known.find(hash, value)
+    };
+    if id.is_none() {
+        pending.push((place as u32, hash, value));
+    }
+    id
 }

@@ -9,6 +9,7 @@ mod cache;
 mod change;
 mod columns;
 mod database;
+mod direct;
 mod doubts;
 mod file;
 mod functions;

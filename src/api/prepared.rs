@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::cache::{Found, Loan, Ready, generalize};
+use super::cache::{Asked, Found, Loan, Ready, generalize};
+use super::direct::Direct;
 use super::goal::Attribute;
 use super::home::View;
 use super::narrow::read_tables;
@@ -46,7 +47,12 @@ impl Database {
     /// ```
     pub fn prepare(&self, goal: impl Into<Goal>) -> Result<Prepared<'_>> {
         self.work(|warnings| {
-            let view = self.home.view(true)?;
+            let (view, goal) = (self.home.view(true)?, &goal.into());
+            if let Some(ready) = self.cache.again(goal, view.as_ref())?
+                && let Some(asked) = ready.asked.clone()
+            {
+                return Ok(Prepared::new(self, ready, asked, view, warnings));
+            }
             let query = self.read_goal(goal)?;
             // Another application's file changes unseen, and a profile is that of one goal.
             let may_keep = view.as_ref().is_none_or(|view| view.lasts)
@@ -56,8 +62,8 @@ impl Database {
             let found = may_keep
                 .then(|| self.cache.take(&shape, view.as_ref()))
                 .transpose()?;
-            let (ready, constants) = match found {
-                Some(Found::Ready(ready)) => (self.cache.lend(*ready, Some(shape)), constants),
+            let (mut ready, constants) = match found {
+                Some(Found::Ready(ready)) => (self.cache.lend(ready, Some(shape)), constants),
                 Some(Found::Asked) if let Ok(ready) = self.ready(&general) => {
                     (self.cache.lend(ready, Some(shape)), constants)
                 }
@@ -67,20 +73,21 @@ impl Database {
                     (self.cache.lend(ready, None), Vec::new())
                 }
             };
-            warnings.extend_from_slice(&ready.warnings);
             let attributes = query
                 .parameters
                 .iter()
                 .map(|&var| self.attribute(var, &query));
-            Ok(Prepared {
-                database: self,
+            let asked = Arc::new(Asked {
                 attributes: attributes.collect::<Result<_>>()?,
-                ready,
+                goal: goal.clone(),
+                query,
                 constants,
-                doubted: self.listener.as_ref().map(|_| query),
-                undefined: 0,
-                _view: view,
-            })
+            });
+            ready.asked = Some(Arc::clone(&asked));
+            if may_keep {
+                ready.direct = Direct::of(ready.solver.rules(), &self.options.settings);
+            }
+            Ok(Prepared::new(self, ready, asked, view, warnings))
         })
     }
 
@@ -124,22 +131,45 @@ impl Database {
 pub struct Prepared<'a> {
     database: &'a Database,
     ready: Loan,
-    /// Where each parameter stands, if that has a declared type.
-    attributes: Vec<Option<Attribute>>,
-    /// Those of the goal that have become further parameters.
-    constants: Vec<Const>,
-    /// The goal, while a run with no answers is still to be looked into.
-    doubted: Option<Query>,
+    asked: Arc<Asked>,
+    /// Whether a run with no answers is still to be looked into.
+    is_doubted: bool,
+    /// Whether the last run only read a table, and deduced nothing.
+    was_direct: bool,
     /// The number of the last run's undefined answers.
     undefined: u64,
     _view: Option<View>,
 }
 
-impl Prepared<'_> {
+impl<'a> Prepared<'a> {
+    fn new(
+        database: &'a Database,
+        ready: Loan,
+        asked: Arc<Asked>,
+        view: Option<View>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Prepared<'a> {
+        warnings.extend_from_slice(&ready.warnings);
+        Prepared {
+            database,
+            ready,
+            asked,
+            is_doubted: database.listener.is_some(),
+            was_direct: false,
+            undefined: 0,
+            _view: view,
+        }
+    }
+
     /// The answers, given a value for each parameter: `()` if there are none.
     pub fn run(&mut self, parameters: impl Row) -> Result<Answers> {
         let database = self.database;
         database.work(|_| {
+            if self.ready.direct.is_some() && !database.options.lists_undefined {
+                let is_sorted = !database.options.unsorted && self.ready.presented.is_none();
+                let rows = self.read(parameters, is_sorted)?;
+                return Ok(self.answers_in_order(self.ready.columns.clone(), rows, is_sorted));
+            }
             self.solve(parameters)?;
             let (sure, undefined) = (self.ready.solver.answers(0)?, self.undefined()?);
             self.doubt(sure.is_empty() && undefined.is_empty())?;
@@ -166,12 +196,24 @@ impl Prepared<'_> {
         })
     }
 
-    fn answers(&self, columns: Arc<[String]>, mut rows: Rows) -> Answers {
+    fn answers(&self, columns: Arc<[String]>, rows: Rows) -> Answers {
+        let is_ordered = !self.ready.solver.rules().goals[0]
+            .selection
+            .order
+            .is_empty();
+        self.answers_in_order(columns, rows, is_ordered)
+    }
+
+    fn answers_in_order(
+        &self,
+        columns: Arc<[String]>,
+        mut rows: Rows,
+        is_ordered: bool,
+    ) -> Answers {
         let (solver, options) = (&self.ready.solver, &self.database.options);
         if let Some(size) = self.ready.presented {
             present(rows.cells_mut(), size, &solver.context().dictionary);
         }
-        let is_ordered = !solver.rules().goals[0].selection.order.is_empty();
         let unsorted = is_ordered.then(|| options.clone().sorted(false));
         let mut answers = Answers::new(
             solver.context(),
@@ -192,6 +234,9 @@ impl Prepared<'_> {
     /// The number of answers, given a value for each parameter.
     pub fn count(&mut self, parameters: impl Row) -> Result<u64> {
         self.database.work(|_| {
+            if self.ready.direct.as_ref().is_some_and(Direct::has_key) {
+                return Ok(self.read(parameters, false)?.len() as u64);
+            }
             self.solve(parameters)?;
             let (count, undefined) = (self.ready.solver.count(0)?, self.undefined()?.len() as u64);
             self.doubt(count + undefined == 0)?;
@@ -206,6 +251,9 @@ impl Prepared<'_> {
 
     /// What the last run took.
     pub fn stats(&self) -> Stats {
+        if self.was_direct {
+            return Stats::default();
+        }
         Stats {
             undefined: self.undefined,
             ..self.ready.solver.stats()
@@ -215,21 +263,54 @@ impl Prepared<'_> {
     /// The shapes and steps of the last run, for people to read; with `native`, the Cranelift IR of
     /// each kernel too. `None` if the general engine ran, since it has no steps.
     pub fn plan(&self, native: bool) -> Option<String> {
-        self.ready.solver.plan(native)
-    }
-
-    fn doubt(&mut self, is_empty: bool) -> Result<()> {
-        match self.doubted.take().filter(|_| is_empty) {
-            Some(query) => self.database.doubt_constants(
-                &query,
-                self.ready.solver.rules(),
-                self.ready.dictionary(),
-            ),
-            None => Ok(()),
+        match self.ready.direct.as_ref().filter(|_| self.was_direct) {
+            Some(direct) => Some(format!(
+                "read the facts of {}\n",
+                self.ready.solver.rules()[direct.pred].name
+            )),
+            None => self.ready.solver.plan(native),
         }
     }
 
+    fn doubt(&mut self, is_empty: bool) -> Result<()> {
+        match std::mem::take(&mut self.is_doubted) && is_empty {
+            true => self.database.doubt_constants(
+                &self.asked.query,
+                self.ready.solver.rules(),
+                self.ready.dictionary(),
+            ),
+            false => Ok(()),
+        }
+    }
+
+    /// The answers of a goal that is direct.
+    fn read(&mut self, parameters: impl Row, sorted: bool) -> Result<Rows> {
+        let (given, pace) = (self.given(parameters)?, self.database.pace());
+        self.was_direct = true;
+        let rows = self.ready.growing(|ready| {
+            let read = |it: &Direct| {
+                it.rows(
+                    ready.solver.rules(),
+                    &given,
+                    sorted,
+                    ready.dictionary(),
+                    pace,
+                )
+            };
+            ready.direct.as_ref().map(read).transpose()
+        });
+        let rows = rows?.unwrap_or_default();
+        self.doubt(rows.is_empty()).map(|()| rows)
+    }
+
     fn solve(&mut self, parameters: impl Row) -> Result<()> {
+        let given = self.given(parameters)?;
+        self.was_direct = false;
+        self.ready.run(&given)
+    }
+
+    /// The parameters of a run, and then the goal's own constants.
+    fn given(&mut self, parameters: impl Row) -> Result<smallvec::SmallVec<[Const; 4]>> {
         let Database {
             context,
             options,
@@ -241,19 +322,20 @@ impl Prepared<'_> {
             self.ready.renew(context, &options.settings)?;
         }
         let constants = self
+            .asked
             .constants
             .iter()
             .map(|&id| Value::of(&context.dictionary, id));
         let intern = |value: Value| value.intern(self.ready.dictionary());
         let given = parameters.values().map(intern).chain(constants.map(intern));
         let mut given = given.collect::<Result<smallvec::SmallVec<[_; 4]>>>()?;
-        for (value, attribute) in given.iter_mut().zip(&self.attributes) {
+        for (value, attribute) in given.iter_mut().zip(&self.asked.attributes) {
             *value = Attribute::fit(attribute.as_ref(), *value, self.ready.dictionary());
         }
         match [self.ready.solver.rules().goals[0].parameters, given.len()]
-            .map(|all| all - self.constants.len())
+            .map(|all| all - self.asked.constants.len())
         {
-            [wanted, found] if wanted == found => self.ready.run(&given),
+            [wanted, found] if wanted == found => Ok(given),
             [wanted, found] => {
                 let message = format!("parameters: the goal has {wanted}, but got {found}");
                 Err(Diagnostic::new(message).into())

@@ -148,6 +148,7 @@ pub trait ToValue {
 macro_rules! from_value {
     ($($type:ty: $pattern:pat => $result:expr;)*) => {$(
         impl<'a> FromValue<'a> for $type {
+            #[inline]
             fn from_value(value: Value<'a>) -> Option<Self> {
                 if let $pattern = value { $result } else { None }
             }

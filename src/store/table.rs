@@ -128,9 +128,11 @@ impl FactTable for StoredTable {
         // A key with a constant that the file lacks matches nothing.
         let (mut cells, _) = self.snapshot.cells(keys, Absent::Skip)?;
         sort_rows(&mut cells, columns.len());
-        let sql = self
-            .tuples
-            .select(columns, self.narrowest(columns, &cells)?);
+        let by = match *columns {
+            [only] => only,
+            _ => self.narrowest(columns, &cells)?,
+        };
+        let sql = self.tuples.select(columns, by);
         self.read(&sql, cells.chunks(columns.len()), sink)
     }
 

@@ -283,3 +283,55 @@ fn queries_leak_nothing() {
     // Less than the smallest allocation for each run, and than a page for each compilation.
     assert!(after < before + (1 << 20), "{before} bytes grew to {after}");
 }
+
+#[test]
+fn a_goal_that_only_reads_a_table_agrees_with_a_deduction() {
+    let rows =
+        Vec::from_iter((0..9000i64).map(|n| (n * 7 % 41 - 3, format!("s{}", n % 211), n % 2)));
+    let (mut stored, mut included) = (Database::in_memory(), Database::in_memory());
+    stored.insert("t", &rows).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let line = |row: &(i64, String, i64)| format!("{}\t{}\t{}\n", row.0, row.1, row.2);
+    std::fs::write(
+        folder.path().join("t.facts"),
+        String::from_iter(rows.iter().chain(&rows).map(line)),
+    )
+    .unwrap();
+    included
+        .include(&Sources::new().folder(folder.path()))
+        .unwrap();
+    for mut database in [stored, included] {
+        database.add("t(1, s1, 1). t(1, f(x), 1.0). turned(C, A) :- t(A, _, C). odd(A, B) :- t(A, B, 1).
+            same(A) :- t(A, _, A). twice(A, A) :- t(A, _, _). any(A, _) :- t(A, _, _). open(1, _). open(1, 2).
+            :- table least(_, min). least(A, C) :- t(A, _, C).").unwrap();
+        let goals = "t(A, B, C). t(1, B, C). t(A, s1, _). t(_, _, 1). t(1, s1, 1). t(1, f(X), C). t(A, _, A). t(99, B, C).
+            turned(C, 1). turned(1, A). turned(C, A). odd(1, B). same(1). twice(1, B). any(1, B). open(1, B). least(1, C)";
+        let mut direct = 0;
+        for goal in goals.split('.') {
+            database.set_options(Options::new().engine(Engine::Interp));
+            let wanted = database.query(goal).unwrap().to_string();
+            for sorted in [true, false] {
+                database.set_options(Options::new().sorted(sorted));
+                for _ in 0..3 {
+                    let mut prepared = database.prepare(goal).unwrap();
+                    let answers = prepared.run(()).unwrap();
+                    direct += usize::from(
+                        prepared
+                            .plan(false)
+                            .is_some_and(|it| it.starts_with("read")),
+                    );
+                    assert_eq!(prepared.count(()).unwrap(), answers.len() as u64, "{goal}");
+                    let found = answers.to_string();
+                    let [mut found, mut wanted] =
+                        [&found, &wanted].map(|it| Vec::from_iter(it.lines()));
+                    if !sorted {
+                        found.sort_unstable();
+                        wanted.sort_unstable();
+                    }
+                    assert!(found == wanted, "{goal}");
+                }
+            }
+        }
+        assert!(direct >= 6);
+    }
+}

@@ -64,6 +64,12 @@ pub(crate) struct Interner<'a> {
     ids: MutexGuard<'a, Ids>,
 }
 
+/// The same for values of every kind. While it lives, nothing else can intern.
+pub(crate) struct Exclusive<'a> {
+    symbols: Interner<'a>,
+    others: [MutexGuard<'a, Ids>; SHARDS],
+}
+
 impl Default for Dictionary {
     fn default() -> Dictionary {
         let dictionary = Dictionary {
@@ -143,6 +149,13 @@ impl Dictionary {
         }
     }
 
+    pub fn exclusive(&self) -> Exclusive<'_> {
+        Exclusive {
+            symbols: self.interner(),
+            others: self.others.each_ref().map(|shard| shard.0.lock()),
+        }
+    }
+
     #[inline]
     pub fn intern(&self, value: Value<'_>) -> Const {
         let inline = match value {
@@ -151,11 +164,9 @@ impl Dictionary {
         };
         inline.unwrap_or_else(|| {
             let hash = self.hash(value);
-            // Mixed again, or all the hashes in one shard would have some bits in common.
-            let shard = (hash.wrapping_mul(0x9E37_79B1) >> (32 - SHARDS.ilog2())) as usize;
             let ids = match value {
                 Value::Symbol(_) => &self.symbols,
-                _ => &self.others[shard].0,
+                _ => &self.others[shard(hash)].0,
             };
             self.insert(&mut ids.lock(), hash, value)
         })
@@ -204,6 +215,7 @@ impl Dictionary {
     fn is(&self, id: Const, value: Value<'_>) -> bool {
         match (id.index().map(|index| &self.entries[index]), value) {
             (Some(Entry::Symbol(known)), Value::Symbol(text)) => known == text,
+            (Some(Entry::Float(known)), Value::Float(x)) => known.to_bits() == x.to_bits(),
             _ => self.value(id) == value,
         }
     }
@@ -232,7 +244,7 @@ impl Dictionary {
     }
 
     /// For [`Interner::find`] and [`Interner::insert`]. It needs no lock.
-    #[inline]
+    #[inline(always)]
     pub fn hash(&self, value: Value<'_>) -> u32 {
         let mut hasher = self.hasher.build_hasher();
         match value {
@@ -305,6 +317,59 @@ impl Interner<'_> {
         self.dictionary
             .insert(&mut self.ids, hash, Value::Symbol(text))
     }
+}
+
+impl Exclusive<'_> {
+    #[inline]
+    fn ids(&self, hash: u32, value: Value<'_>) -> &Ids {
+        match value {
+            Value::Symbol(_) => &self.symbols.ids,
+            _ => &self.others[shard(hash)],
+        }
+    }
+
+    #[inline(always)]
+    pub fn hash(&self, value: Value<'_>) -> u32 {
+        self.symbols.dictionary.hash(value)
+    }
+
+    /// The id of a value that has an entry. Many threads may look at once.
+    #[inline(always)]
+    pub fn find(&self, hash: u32, value: Value<'_>) -> Option<Const> {
+        for &(h, id) in self.ids(hash, value).iter_hash(spread(hash)) {
+            if h == hash && self.symbols.dictionary.is(id, value) {
+                return Some(id);
+            }
+        }
+        None
+    }
+
+    /// Brings into the cache what looking for some values will read first, so that the misses overlap.
+    #[inline]
+    pub fn warm<'v>(&self, values: impl Iterator<Item = (u32, Value<'v>)>) {
+        let is_there = |&(hash, value): &(u32, Value)| {
+            self.ids(hash, value)
+                .find(spread(hash), |it| it.0 == hash)
+                .is_some()
+        };
+        std::hint::black_box(values.filter(is_there).count());
+    }
+
+    /// Interns a value that is no small integer, given its [`Dictionary::hash`].
+    #[inline(always)]
+    pub fn insert(&mut self, hash: u32, value: Value<'_>) -> Const {
+        let ids = match value {
+            Value::Symbol(_) => &mut *self.symbols.ids,
+            _ => &mut *self.others[shard(hash)],
+        };
+        self.symbols.dictionary.insert(ids, hash, value)
+    }
+}
+
+/// Mixed again, or all the hashes in one shard would have some bits in common.
+#[inline]
+fn shard(hash: u32) -> usize {
+    (hash.wrapping_mul(0x9E37_79B1) >> (32 - SHARDS.ilog2())) as usize
 }
 
 /// The table takes its buckets from the low bits of a hash, and its tags from the high ones.

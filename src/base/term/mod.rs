@@ -17,7 +17,7 @@ mod tree;
 
 pub(crate) use bytes::{bytes_of, text_of_bytes, write_hex};
 pub(crate) use constant::Const;
-pub(crate) use dictionary::{Dictionary, Interner, Value};
+pub(crate) use dictionary::{Dictionary, Exclusive, Interner, Value};
 pub(crate) use open::{Tuple, instantiate, matches, normalize, substitute, variable};
 pub(crate) use rows::{Rows, Sink};
 pub(crate) use set::RowSet;

@@ -99,6 +99,26 @@ impl Rows {
         })
     }
 
+    /// Drops each row that equals the one before. There must be a column.
+    pub fn dedup(&mut self) {
+        let mut kept = self.len.min(1);
+        for at in 1..self.len {
+            if self
+                .row(at)
+                .iter()
+                .zip(self.row(kept - 1))
+                .any(|(a, b)| a != b)
+            {
+                if kept < at {
+                    self.cells
+                        .copy_within(at * self.width..(at + 1) * self.width, kept * self.width);
+                }
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
         self.cells.truncate(self.len * self.width);
