@@ -249,8 +249,7 @@ class Database:
     ) -> Prepared:
         """Readies a goal to be run many times, each with a value for these of its variables."""
         names = [name for it in parameters for name in ([it] if isinstance(it, str) else it)]
-        native, columns = self._native.prepare(goal, names, order_by)
-        return Prepared(native, goal, names, columns)
+        return Prepared(self._native, goal, names, order_by)
 
     def explain(
         self,

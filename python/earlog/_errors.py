@@ -2,6 +2,7 @@
 
 import builtins
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,23 @@ from types import FrameType
 
 # The characters of a source line that are shown on either side of a fault's start.
 CONTEXT = 100
+
+# The library's advice names the command's options.
+KEYWORDS = {
+    "--no-header": "header=False",
+    "--header": "header=True",
+    "--row-numbers": "row_numbers=True",
+    "--skip-bad-rows": "skip_bad_rows=True",
+    "--verbatim": "verbatim=True",
+    "--replace": "replace=True",
+    "--delimiter": "delimiter=",
+    "--encoding": "encoding=",
+    "--types": "types=",
+    "--null": "nulls=",
+    "--facts": "tables=",
+    "--limit": "limit=",
+    "--word-size": "word_size=",
+}
 
 Fields = tuple[str, str | None, tuple[str, int, int, str, int] | None]
 
@@ -125,8 +143,14 @@ class TableWarning(Warning):
     """What was guessed about a table, or left out of it."""
 
 
+def with_keywords(advice: str) -> str:
+    advice = re.sub(r"(?<![\w-])--[a-z-]+", lambda flag: KEYWORDS.get(flag[0], flag[0]), advice)
+    return re.sub(r"\bword_size= 64", "word_size=64", advice)
+
+
 def diagnostic(fields: Fields) -> Diagnostic:
     message, help, place = fields
+    help = help and with_keywords(help)
     return Diagnostic(message, help, *place) if place else Diagnostic(message, help)
 
 
@@ -159,7 +183,7 @@ def doubt(fields: Fields) -> None:
 
 
 def note(text: str) -> None:
-    warn(TableWarning(text))
+    warn(TableWarning(with_keywords(text)))
 
 
 def warn(warning: Warning) -> None:

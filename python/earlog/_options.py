@@ -74,3 +74,5 @@ class SourceOptions(TypedDict, total=False):
     """Pragmas that overrule a Soufflé program's own."""
     word_size: Literal[32, 64]
     """The bits of a Soufflé program's numbers."""
+    optional_inputs: bool
+    """Whether an `.input` with no file is only a warning, as it is by default."""

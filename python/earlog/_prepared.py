@@ -1,5 +1,7 @@
 """A goal that is run many times."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from . import _native
@@ -13,35 +15,46 @@ class Prepared:
     `Database.prepare` makes it. Each run sees the database as it is then.
     """
 
-    __slots__ = ("_native", "goal", "parameters", "columns")
-
     def __init__(
-        self, native: _native.Prepared, goal: str, parameters: list[str], columns: list[str]
+        self, database: _native.Database, goal: str, parameters: list[str], order_by: str | None
     ) -> None:
-        self._native = native
+        self._native, columns = database.prepare(goal, parameters, order_by)
+        self._database, self._order_by = database, order_by
+        self._narrower: dict[tuple[str, ...], _native.Prepared] = {}
         self.goal = goal
         self.parameters = parameters
         """The variables that get a value in each run."""
         self.columns = columns
-        """The variables that make up an answer."""
+        """The others, which make up an answer unless a run gives them values too."""
 
     def run(self, /, *values: Any, **named: Any) -> Answers:
         """The answers, given a value for each parameter, in their order or by name."""
+        native = self._native
         if named or len(values) != len(self.parameters):
-            values = self._in_order(values, named)
-        return Answers(self._native.run(values))
+            native, values = self._bind(values, named)
+        return Answers(native.run(values))
 
     __call__ = run
 
     def count(self, /, *values: Any, **named: Any) -> int:
         """The number of those answers."""
-        return self._native.count(self._in_order(values, named))
+        native, values = self._bind(values, named)
+        return native.count(values)
 
-    def _in_order(self, values: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
+    def _bind(
+        self, values: tuple[Any, ...], named: dict[str, Any]
+    ) -> tuple[_native.Prepared, tuple[Any, ...]]:
         rest = self.parameters[len(values) :]
-        if len(values) > len(self.parameters) or named.keys() != set(rest):
-            raise UsageError(f"the goal takes one value for each of {self.parameters}")
-        return (*values, *map(named.get, rest))
+        if len(values) > len(self.parameters) or any(name not in named for name in rest):
+            raise UsageError(f"the parameters that were given to `prepare` are {self.parameters}")
+        if len(named) == len(rest):
+            return self._native, (*values, *map(named.get, rest))
+        names = (*self.parameters[: len(values)], *named)
+        if names not in self._narrower:
+            self._narrower[names] = self._database.prepare(self.goal, list(names), self._order_by)[
+                0
+            ]
+        return self._narrower[names], (*values, *named.values())
 
     def __repr__(self) -> str:
         return f"<earlog.Prepared {self.goal!r}, given {self.parameters}>"

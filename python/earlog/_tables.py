@@ -44,6 +44,10 @@ def rows_of(table: Any) -> Opened:
         return of_columns(table), [str(name) for name in table]
     if isinstance(table, str | bytes) or not isinstance(table, Iterable):
         raise DataError(f"expected rows or a table, not {type(table).__name__}")
+    if isinstance(table, tuple) and not all(
+        isinstance(row, tuple | list | Mapping) for row in table
+    ):
+        raise DataError("expected rows; put a single row in a list")
     return of_rows(iter(table))
 
 

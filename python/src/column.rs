@@ -89,7 +89,9 @@ impl earlog::Column for Column<'_> {
             let at = self.chunks.partition_point(|it| it.0 <= rows.start);
             let first = at.checked_sub(1).map_or(0, |before| self.chunks[before].0);
             let (end, chunk) = (self.chunks[at].0.min(rows.end), &self.chunks[at].1);
-            (rows.start - first..end - first).for_each(|row| each(chunk.get(row)));
+            for row in rows.start - first..end - first {
+                each(chunk.get(row));
+            }
             rows.start = end;
         }
     }

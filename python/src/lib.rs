@@ -3,6 +3,8 @@
 //! What users see, with its names, defaults and documentation, is the Python in `../earlog/`. Every call that may take
 //! long goes through a [`session::Session`], which releases the GIL.
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod answers;
 mod arrow;
 mod cells;

@@ -136,7 +136,9 @@ pub fn sources(files: Vec<PathBuf>, given: &Bound<PyDict>) -> Outcome<Sources> {
         }
     };
     let (mut all, mut tables) = (
-        files.into_iter().fold(Sources::new(), add),
+        files
+            .into_iter()
+            .fold(Sources::new().optional_inputs(true), add),
         TableOptions::new(),
     );
     let types = [
@@ -176,6 +178,7 @@ pub fn sources(files: Vec<PathBuf>, given: &Bound<PyDict>) -> Outcome<Sources> {
                 all =
                     all.word_size(it.choice(&[("32", WordSize::Bits32), ("64", WordSize::Bits64)])?)
             }
+            "optional_inputs" => all = all.optional_inputs(it.get()?),
             "header" => tables = tables.header(it.get::<bool>()?),
             "delimiter" => tables = tables.delimiter(it.get::<char>()?),
             "types" => {

@@ -14,6 +14,7 @@ PATH = "path(X, Y) :- edge(X, Y). path(X, Z) :- path(X, Y), edge(Y, Z)."
 SOUFFLE = """
     .decl edge(a: number, b: number)
     .decl path(a: number, b: number)
+    .input edge
     .output path
     path(x, y) :- edge(x, y).
     path(x, z) :- path(x, y), edge(y, z).
@@ -59,11 +60,14 @@ def test_order_and_limit_hold_for_one_call(graph):
 def test_a_prepared_goal_sees_changes(graph):
     path = graph.prepare("path(X, Y)", "X")
     assert (path.columns, list(path(2)), path.count(X=1)) == (["Y"], [(3,)], 2)
+    assert path(1, Y=3) and list(graph.prepare("path(X, Y)").run(Y=2)) == [(1,)]
+    with pytest.raises(earlog.ProgramError, match="twice"):
+        path(1, X=1)
     graph.insert("edge", [(3, 4)])
     assert list(path.run(X=2)) == [(3,), (4,)]
     graph.add("path(X, X) :- edge(X, _).")
     assert list(path(2)) == [(2,), (3,), (4,)]
-    for values, named in [((), {}), ((1, 2), {}), ((1,), {"X": 1}), ((), {"Y": 1})]:
+    for values, named in [((), {}), ((1, 2), {}), ((), {"Y": 1})]:
         with pytest.raises(earlog.UsageError):
             path(*values, **named)
 
@@ -153,7 +157,11 @@ def test_an_included_source_changes_no_file():
 
 
 def test_souffles_language(db):
-    with pytest.warns(earlog.ProgramWarning, match="`edge` has no clauses"):
+    strict = earlog.open()
+    strict.load(text=SOUFFLE, optional_inputs=False)
+    with pytest.raises(earlog.ProgramError, match="cannot read the facts"):
+        strict.table("path")
+    with pytest.warns(earlog.ProgramWarning, match="no file edge.facts"):
         db.load(text=SOUFFLE)
     db.insert("edge", [{"b": 2, "a": 1}, {"b": 3, "a": 2}])
     assert list(db.query("path(x, y)", x=1)) == [(2,), (3,)]
@@ -247,6 +255,12 @@ def test_warnings_point_at_the_caller(db):
     with pytest.warns(earlog.ProgramWarning, match="no such clause") as caught:
         db.retract("p(X) :- q(X).")
     assert caught[0].filename == __file__ and caught[0].message.diagnostic.line == 1
+
+
+def test_a_guess_names_the_keyword_that_overrules_it(db):
+    Path("staff.csv").write_text("name,pay\nann,3\n")
+    with pytest.warns(earlog.TableWarning, match="header=False"):
+        db.load("staff.csv")
 
 
 def test_a_closed_database_refuses_all(graph):

@@ -118,6 +118,7 @@ def test_nested_and_rare_columns(memory):
     [
         ([(1, 2), (3,)], "row 2"),
         ("text", "not str"),
+        (("a", "b"), "single row"),
         ({"a": [1], "b": []}, "equally long"),
         ([{"a": 1}, {"b": 1}], "other keys"),
         (pyarrow.table({"d": [timedelta(1)]}), "column `d`"),

@@ -81,13 +81,17 @@ fn numbers<'a, T: ArrowPrimitiveType>(
         NullBufferBuilder::new(values.len()),
     );
     for value in values {
-        let number = read(value);
-        if number.is_none() && value != Value::Symbol(NULL) {
-            return None;
-        }
-        nulls.append(number.is_some());
-        numbers.push(number.unwrap_or_default());
+        numbers.push(match read(value) {
+            Some(number) => number,
+            None if value == Value::Symbol(NULL) => {
+                nulls.append_n_non_nulls(numbers.len() - nulls.len());
+                nulls.append_null();
+                Default::default()
+            }
+            None => return None,
+        });
     }
+    nulls.append_n_non_nulls(numbers.len() - nulls.len());
     Some(Arc::new(PrimitiveArray::<T>::new(
         numbers.into(),
         nulls.finish(),
