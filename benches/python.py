@@ -181,7 +181,7 @@ def closures(bench: Bench, graphs: list[str]) -> None:
             return db.sql(CLOSURE_SQL).df()
 
     def by_networkx(edges: Any) -> Any:
-        # Its `transitive_closure` builds a graph of the result, which takes many times as long.
+        # Its `transitive_closure` would build a graph of the result first.
         graph = networkx.from_pandas_edgelist(edges, "x", "y", create_using=networkx.DiGraph)
         starts, ends = [], []
         for start in graph:

@@ -33,8 +33,8 @@ impl Database {
     /// Adds a fact of the predicate `name` for each row of some columns, which must be equally long. If they have the
     /// names that the predicate's columns have, they may be in any order. If those have no names yet, they get these.
     ///
-    /// Where [`load`](Database::load) would only include a table, so does this with a large one, which is a hundred
-    /// times quicker than storing it. The [`effect`](Database::effect) then counts each row, new or not.
+    /// Where [`load`](Database::load) would only include a table, so does this with a large one, which is far
+    /// quicker than storing it. The [`effect`](Database::effect) then counts each row, new or not.
     ///
     /// ```
     /// use earlog::{Column, Database, Value};
