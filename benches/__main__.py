@@ -23,6 +23,7 @@ SUITES = [
     "grammars",
     "knots",
     "python",
+    "cluster",
 ]
 
 

@@ -263,8 +263,12 @@ impl Database {
                 let beside = self.layers().filter(|_| self.home.path.is_none());
                 transaction.check(&Vec::from_iter(beside.map(|it| it.1)), warnings)?;
                 let changes = transaction.settle(warnings)?;
-                let outcomes =
-                    maintain(transaction, &changes, &self.context, &self.options.settings)?;
+                let outcomes = maintain(
+                    transaction,
+                    &changes,
+                    &self.context,
+                    &self.options.settings.without_workers(),
+                )?;
                 transaction.is_migration = false;
                 Ok((result, outcomes, std::mem::take(&mut transaction.log)))
             };

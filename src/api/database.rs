@@ -186,7 +186,13 @@ impl Database {
             }
         };
         let parallel = self.options.is_parallel();
-        Shelf::new(context.dictionary, context.control, parallel, tell)
+        Shelf::new(
+            context.dictionary,
+            context.control,
+            parallel,
+            self.options.room_for_input(),
+            tell,
+        )
     }
 }
 

@@ -57,8 +57,13 @@ impl Grammar<'_> {
         } = self.database;
         self.database.work(|_| {
             let (rulebook, start) = (Arc::clone(&self.rulebook), self.start_symbol());
-            let inner =
-                grammar::Parser::new(rulebook, start, strategy, context, &options.settings)?;
+            let inner = grammar::Parser::new(
+                rulebook,
+                start,
+                strategy,
+                context,
+                &options.settings.without_workers(),
+            )?;
             Ok(Parser {
                 inner,
                 context: context.clone(),

@@ -34,6 +34,8 @@ mod transaction;
 mod update;
 mod value;
 mod watch;
+#[cfg(feature = "cluster")]
+mod worker;
 
 pub use answers::{Answer, AnswerIter, Answers};
 pub use change::OpenTransaction;
@@ -50,3 +52,5 @@ pub use transaction::Transaction;
 pub use update::{Change, Update};
 pub use value::{Compound, Constant, FromValue, Row, ToValue, Value};
 pub use watch::Handle;
+#[cfg(feature = "cluster")]
+pub use worker::Worker;

@@ -3,6 +3,12 @@
 use std::time::{Duration, Instant};
 
 use crate::base::settings::{Check, Engine, Settings};
+use crate::base::term::Dictionary;
+use crate::syntax::tables::Spool;
+
+/// With workers, this process keeps so many cells of an input or an output in memory, and the rest in a temporary file.
+const INPUT_CELLS: usize = 1 << 19;
+const OUTPUT_CELLS: usize = 1 << 22;
 
 /// How goals are answered, and within which limits.
 ///
@@ -19,7 +25,6 @@ pub struct Options {
     pub(super) unsorted: bool,
     pub(super) timeout: Option<Duration>,
     pub(super) deadline: Option<Instant>,
-    pub(super) max_memory: Option<u64>,
     pub(super) wait: Option<Duration>,
     pub(super) depth: Option<u32>,
     pub(super) is_undoable: bool,
@@ -106,9 +111,9 @@ impl Options {
         self
     }
 
-    /// Stops work when the whole process has more than this many bytes resident.
+    /// Stops work when the whole process has more than this many bytes resident, or any worker has.
     pub fn max_memory(mut self, bytes: impl Into<Option<u64>>) -> Options {
-        self.max_memory = bytes.into();
+        self.settings.max_memory = bytes.into();
         self
     }
 
@@ -116,6 +121,20 @@ impl Options {
     pub fn wait(mut self, wait: impl Into<Option<Duration>>) -> Options {
         self.wait = wait.into();
         self
+    }
+
+    fn room(&self, cells: usize) -> usize {
+        self.settings.workers.as_ref().map_or(usize::MAX, |_| cells)
+    }
+
+    pub(super) fn room_for_input(&self) -> usize {
+        self.room(INPUT_CELLS)
+    }
+
+    /// A place for answers on their way out.
+    pub(super) fn spool<'a>(&self, width: usize, dictionary: &'a Dictionary) -> Spool<'a> {
+        let order = (!self.unsorted).then_some(dictionary);
+        Spool::new(width, self.room(OUTPUT_CELLS), order, self.is_parallel())
     }
 
     pub(super) fn is_parallel(&self) -> bool {

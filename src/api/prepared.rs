@@ -1,5 +1,6 @@
 //! Asking: once, or many times with parameters.
 
+use std::io;
 use std::sync::Arc;
 
 use super::cache::{Asked, Found, Loan, Ready, generalize};
@@ -8,13 +9,14 @@ use super::goal::Attribute;
 use super::home::View;
 use super::narrow::read_tables;
 use super::{Answers, Database, Goal, Notice, Row, Value};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Rows};
 use crate::maintain::Shortcut;
 use crate::program::Query;
 use crate::rules::lower::lower;
 use crate::syntax::souffle::present;
+use crate::syntax::tables::{Format, Sheet};
 
 impl Database {
     /// The answers to a goal.
@@ -54,10 +56,11 @@ impl Database {
                 return Ok(Prepared::new(self, ready, asked, view, warnings));
             }
             let query = self.read_goal(goal)?;
-            // Another application's file changes unseen, and a profile is that of one goal.
+            // Another application's file changes unseen, a profile is that of one goal, and workers are not held idle.
             let may_keep = view.as_ref().is_none_or(|view| view.lasts)
                 && self.foreign.is_empty()
-                && !self.options.settings.profile;
+                && !self.options.settings.profile
+                && self.options.settings.workers.is_none();
             let (general, constants, shape) = generalize(&query, &self.context.dictionary);
             let found = may_keep
                 .then(|| self.cache.take(&shape, view.as_ref()))
@@ -171,28 +174,90 @@ impl<'a> Prepared<'a> {
                 return Ok(self.answers_in_order(self.ready.columns.clone(), rows, is_sorted));
             }
             self.solve(parameters)?;
-            let (sure, undefined) = (self.ready.solver.answers(0)?, self.undefined()?);
-            self.doubt(sure.is_empty() && undefined.is_empty())?;
-            if undefined.is_empty() && !database.options.lists_undefined {
-                return Ok(self.answers(self.ready.columns.clone(), sure));
+            let undefined = self.undefined()?;
+            self.gather(undefined)
+        })
+    }
+
+    /// Writes the answers as [`Answers::write`] does. If [workers](super::Options) have them, they stream through this
+    /// process, unless the format is a table for people or Parquet.
+    pub fn write(
+        &mut self,
+        parameters: impl Row,
+        mut out: impl io::Write,
+        format: Format,
+    ) -> Result<()> {
+        let (database, options) = (self.database, &self.database.options);
+        if options.settings.workers.is_none() || matches!(format, Format::Table | Format::Parquet) {
+            return self
+                .run(parameters)?
+                .write(out, format)
+                .map_err(Error::Output);
+        }
+        database.work(|_| {
+            self.solve(parameters)?;
+            let (undefined, ready) = (self.undefined()?, &mut *self.ready);
+            if !undefined.is_empty()
+                || options.lists_undefined
+                || !ready.solver.rules().goals[0].selection.order.is_empty()
+            {
+                return self
+                    .gather(undefined)?
+                    .write(out, format)
+                    .map_err(Error::Output);
             }
-            let (dictionary, mut marked) = (self.ready.dictionary(), Rows::new(sure.width() + 1));
-            for (rows, truth) in [(&sure, "true"), (&undefined, "undefined")] {
-                let truth = dictionary.symbol(truth);
-                rows.iter()
-                    .for_each(|row| marked.push(row.iter().copied().chain([truth])));
+            let dictionary = &ready.solver.context().dictionary.clone();
+            let mut spool = options.spool(ready.columns.len(), dictionary);
+            ready.solver.each_answer(0, &mut |mut rows| {
+                ready
+                    .presented
+                    .inspect(|&size| present(rows.to_mut().cells_mut(), size, dictionary));
+                spool.push(rows)
+            })?;
+            spool.finish()?;
+            for (number, piece) in spool.pieces().enumerate() {
+                let sheet = Sheet {
+                    dictionary,
+                    operators: &ready.operators,
+                    columns: &ready.columns,
+                    rows: &*piece.map_err(Error::Output)?,
+                    proofs: false,
+                    parallel: options.is_parallel(),
+                };
+                let write = if number == 0 {
+                    Sheet::write
+                } else {
+                    Sheet::write_lines
+                };
+                write(&sheet, &mut out, format).map_err(Error::Output)?;
             }
-            if let order @ [_, ..] = &self.ready.solver.rules().goals[0].selection.order[..] {
-                marked = marked.first(usize::MAX, order, dictionary);
-            }
-            let marked = self.answers(
-                [&self.ready.columns[..], &["truth".into()]].concat().into(),
-                marked,
-            );
-            Ok(match database.options.lists_undefined {
-                true => marked,
-                false => self.answers(self.ready.columns.clone(), sure).among(marked),
-            })
+            self.doubt(spool.len() == 0)
+        })
+    }
+
+    /// The answers of the last run.
+    fn gather(&mut self, undefined: Rows) -> Result<Answers> {
+        let (database, sure) = (self.database, self.ready.solver.answers(0)?);
+        self.doubt(sure.is_empty() && undefined.is_empty())?;
+        if undefined.is_empty() && !database.options.lists_undefined {
+            return Ok(self.answers(self.ready.columns.clone(), sure));
+        }
+        let (dictionary, mut marked) = (self.ready.dictionary(), Rows::new(sure.width() + 1));
+        for (rows, truth) in [(&sure, "true"), (&undefined, "undefined")] {
+            let truth = dictionary.symbol(truth);
+            rows.iter()
+                .for_each(|row| marked.push(row.iter().copied().chain([truth])));
+        }
+        if let order @ [_, ..] = &self.ready.solver.rules().goals[0].selection.order[..] {
+            marked = marked.first(usize::MAX, order, dictionary);
+        }
+        let marked = self.answers(
+            [&self.ready.columns[..], &["truth".into()]].concat().into(),
+            marked,
+        );
+        Ok(match database.options.lists_undefined {
+            true => marked,
+            false => self.answers(self.ready.columns.clone(), sure).among(marked),
         })
     }
 

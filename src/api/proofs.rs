@@ -4,6 +4,7 @@ use super::{Answers, Database, Goal};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, Rows};
+use crate::engine::refuse_on_workers;
 use crate::proof::{self, Count, Explanation, Manner};
 use crate::rules::RuleSet;
 use crate::rules::lower::flatten;
@@ -54,6 +55,7 @@ impl Database {
     }
 
     fn as_written(&self, goal: impl Into<Goal>, warnings: &mut Vec<Diagnostic>) -> Result<RuleSet> {
+        refuse_on_workers(&self.options.settings, "count or show proofs")?;
         let query = self.read_goal(goal)?;
         if !query.parameters.is_empty() {
             let error = Diagnostic::new("a goal with parameters has no proofs");

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Database, Goal};
 use crate::base::error::{Diagnostic, Result};
 use crate::engine::general::{General, trace};
-use crate::engine::untie;
+use crate::engine::{refuse_on_workers, untie};
 use crate::rules::lower::lower;
 
 impl Database {
@@ -32,6 +32,7 @@ impl Database {
         mut line: impl FnMut(&str) -> ControlFlow<()>,
     ) -> Result<()> {
         self.work(|warnings| {
+            refuse_on_workers(&self.options.settings, "trace a deduction")?;
             let query = self.read_goal(goal)?;
             if !query.parameters.is_empty() {
                 return Err(Diagnostic::new("a goal with parameters cannot be traced").into());

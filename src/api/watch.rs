@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Options;
-use crate::base::control::{Control, Watcher};
+use crate::base::control::{Control, Watcher, resident_memory};
 use crate::base::error::{Result, Stop};
 
 /// How often the limits are looked at. Memory is filled at a few megabytes a millisecond.
@@ -49,7 +49,7 @@ impl Handle {
         let _busy = Raised::flag(&self.busy);
         let timeout = (options.timeout).and_then(|timeout| Instant::now().checked_add(timeout));
         let deadline = timeout.into_iter().chain(options.deadline).min();
-        let max_memory = options.max_memory;
+        let max_memory = options.settings.max_memory;
         if deadline.is_none() && max_memory.is_none() {
             return work();
         }
@@ -80,10 +80,6 @@ impl Handle {
             work()
         })
     }
-}
-
-fn resident_memory() -> u64 {
-    memory_stats::memory_stats().map_or(0, |memory| memory.physical_mem as u64)
 }
 
 /// Lowers a flag again, even if a caller's closure panics.

@@ -99,3 +99,8 @@ impl Control {
         self.progress.load(Relaxed)
     }
 }
+
+/// The bytes that the process has resident, for a watcher.
+pub(crate) fn resident_memory() -> u64 {
+    memory_stats::memory_stats().map_or(0, |memory| memory.physical_mem as u64)
+}

@@ -41,6 +41,15 @@ pub enum Error {
         /// What is wrong with it.
         message: String,
     },
+    /// A worker could not be reached, refused the run, or was lost.
+    #[error("worker {address}: {message}")]
+    #[non_exhaustive]
+    Worker {
+        /// As it was given.
+        address: String,
+        /// What became of it.
+        message: String,
+    },
     /// A limit was reached, or the work was cancelled.
     #[error("{reason}")]
     #[non_exhaustive]

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::source::Span;
 
 #[derive(Default)]
@@ -13,6 +15,20 @@ pub(crate) struct Profile {
     rules: BTreeMap<(String, String), (Duration, u64)>,
     /// By predicate: its tuples, and the bytes of all its tables.
     tables: BTreeMap<String, (u64, u64)>,
+    /// By position and address.
+    workers: BTreeMap<(usize, String), Load>,
+}
+
+/// What one worker has borne. All but the tuples are bytes.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Load {
+    /// Those that its checks added, each counted where it is at home.
+    pub tuples: u64,
+    /// The most that it had resident.
+    pub memory: u64,
+    /// To and from the other workers.
+    pub sent: u64,
+    pub received: u64,
 }
 
 impl Profile {
@@ -33,7 +49,16 @@ impl Profile {
         *size = (size.0 + tuples, size.1 + bytes);
     }
 
+    pub fn add_worker(&mut self, worker: (usize, String), load: Load) {
+        let total = self.workers.entry(worker).or_default();
+        total.tuples += load.tuples;
+        total.memory = total.memory.max(load.memory);
+        total.sent += load.sent;
+        total.received += load.received;
+    }
+
     pub fn absorb(&mut self, other: Profile) {
+        (other.workers.into_iter()).for_each(|(worker, load)| self.add_worker(worker, load));
         (other.rules.into_iter()).for_each(|(rule, cost)| self.add_cost(rule, cost));
         (other.tables.iter())
             .for_each(|(name, &(tuples, bytes))| self.add_table(name, tuples, bytes));
@@ -59,7 +84,28 @@ impl fmt::Display for Profile {
             .collect();
         tables.sort_by_key(|&(_, &(tuples, bytes))| Reverse((bytes, tuples)));
         writeln!(f, "{:>12} {:>12}  relation", "tuples", "bytes")?;
-        (tables.into_iter())
-            .try_for_each(|(name, (tuples, bytes))| writeln!(f, "{tuples:>12} {bytes:>12}  {name}"))
+        for (name, (tuples, bytes)) in tables {
+            writeln!(f, "{tuples:>12} {bytes:>12}  {name}")?;
+        }
+        if !self.workers.is_empty() {
+            writeln!(
+                f,
+                "{:>12} {:>12} {:>12} {:>12}  worker",
+                "tuples", "memory", "sent", "received"
+            )?;
+        }
+        for ((_, address), load) in &self.workers {
+            let Load {
+                tuples,
+                memory,
+                sent,
+                received,
+            } = load;
+            writeln!(
+                f,
+                "{tuples:>12} {memory:>12} {sent:>12} {received:>12}  {address}"
+            )?;
+        }
+        Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! How a goal is answered. No setting changes the answers, but for which ones a limit keeps.
 
+use std::sync::Arc;
+
 /// What executes the deduction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -36,6 +38,10 @@ pub(crate) struct Settings {
     pub check: Check,
     /// The most threads that one step may use; `None` for one a core.
     pub threads: Option<usize>,
+    /// Those that hold the tuples, in place of this process.
+    pub workers: Option<Arc<Workers>>,
+    /// The most bytes that any one process may have resident.
+    pub max_memory: Option<u64>,
     /// Stop once the goal has this many answers.
     pub limit: Option<u64>,
     /// Derive every predicate whole, stratum by stratum, as whole models want.
@@ -58,6 +64,23 @@ pub(crate) struct Settings {
     /// Makes the planner's estimates wrong at random from this seed, its budgets tiny, and threads
     /// share even small batches. Tests use it to show that no answer depends on the plan.
     pub sabotage: Option<u64>,
+}
+
+#[derive(Debug)]
+#[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+pub(crate) struct Workers {
+    pub addresses: Vec<String>,
+    pub secret: Secret,
+}
+
+#[derive(Clone)]
+#[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+pub(crate) struct Secret(pub Vec<u8>);
+
+impl std::fmt::Debug for Secret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Secret")
+    }
 }
 
 /// An optimisation that can be switched off, so that tests can compare answers with and without it.
@@ -111,6 +134,14 @@ impl Switches {
 }
 
 impl Settings {
+    /// For work that stays in this process.
+    pub fn without_workers(&self) -> Settings {
+        Settings {
+            workers: None,
+            ..self.clone()
+        }
+    }
+
     pub fn is_on(&self, switch: Switch) -> bool {
         use Switch::*;
         let skips_units = matches!(

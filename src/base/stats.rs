@@ -26,6 +26,10 @@ pub struct Stats {
     pub instantiations: Batches,
     /// Batches run by the subsumption steps.
     pub subsumptions: Batches,
+    /// How often the workers were waited for, if there were any.
+    pub rounds: u64,
+    /// The bytes that they sent to each other.
+    pub traffic: u64,
     /// Time spent compiling kernels.
     pub compile_time: Duration,
     /// Time spent deducing, compilation aside.
@@ -75,6 +79,8 @@ impl Stats {
         self.derived += other.derived;
         self.shapes += other.shapes;
         self.kernels += other.kernels;
+        self.rounds += other.rounds;
+        self.traffic += other.traffic;
         for (total, more) in [
             (&mut self.reductions, other.reductions),
             (&mut self.instantiations, other.instantiations),

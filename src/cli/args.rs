@@ -13,6 +13,7 @@ use earlog::{
 use crate::report::{self, Failure, Outcome};
 use crate::souffle::{DialectArgs, LibraryArgs};
 use crate::target::TargetArgs;
+use crate::workers::Team;
 use crate::{backstop, terminal};
 
 /// Each value that an option may have: its name, what it means, and its help.
@@ -259,13 +260,19 @@ pub struct WorkArgs {
     no_warn: bool,
     #[command(flatten)]
     libraries: LibraryArgs,
+    /// For the commands that have `--workers`.
+    #[arg(skip)]
+    pub team: Option<Team>,
 }
 
 impl WorkArgs {
     /// The options, with a time limit that runs from now.
     pub fn options(&self) -> Options {
         let deadline = self.timeout.and_then(|t| Instant::now().checked_add(t));
-        (Options::new()
+        (self
+            .team
+            .iter()
+            .fold(Options::new(), Team::apply)
             .engine(self.engine.unwrap_or_default())
             .check(self.check.unwrap_or_default()))
         .threads(match POOL.get() {
@@ -274,6 +281,15 @@ impl WorkArgs {
         })
         .deadline(deadline)
         .max_memory(self.max_memory)
+    }
+
+    /// How many it may use on this machine.
+    #[cfg(feature = "cluster")]
+    pub fn threads(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.jobs
+            .filter(|&threads| threads > 0)
+            .unwrap_or_else(cores)
     }
 
     /// Has the time limit run from the start of each call.
@@ -310,7 +326,9 @@ impl WorkArgs {
             database.on_notice(report::notice);
         }
         terminal::follow(database.handle());
-        report::note_engine(self.engine.unwrap_or_default());
+        if self.engine == Some(Engine::Sql) {
+            report::note_room("raise --max-memory");
+        }
         self.libraries.load(&mut database)?;
         Ok(database)
     }
@@ -431,7 +449,7 @@ fn delimiter(text: &str) -> Result<char, &'static str> {
 }
 
 /// 0 and `auto` mean one a core.
-fn threads(text: &str) -> Result<usize, &'static str> {
+pub fn threads(text: &str) -> Result<usize, &'static str> {
     let threads = if text == "auto" { Ok(0) } else { text.parse() };
     let threads = threads.ok().filter(|&threads| threads <= 1024);
     threads.ok_or("expected a number up to 1024, or `auto`")

@@ -23,6 +23,8 @@ mod target;
 mod terminal;
 mod trace;
 mod update;
+#[cfg_attr(not(feature = "cluster"), path = "no_workers.rs")]
+mod workers;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -54,6 +56,8 @@ enum Command {
     Explain(explain::Explain),
     Repl(repl::Repl),
     Serve(serve::Serve),
+    #[cfg(feature = "cluster")]
+    Worker(workers::Serve),
     Plan(plan::Plan),
     Bench(bench::Bench),
     Parse(parse::ParseSentences),
@@ -93,6 +97,8 @@ fn main() -> ExitCode {
         Command::Drop(drop) => drop.execute(),
         Command::Compact(compact) => compact.execute(),
         Command::Serve(serve) => serve.execute(),
+        #[cfg(feature = "cluster")]
+        Command::Worker(worker) => worker.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Parse(parse) => parse.execute(),

@@ -3,11 +3,10 @@
 use std::collections::BTreeSet;
 use std::io;
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anstream::{AutoStream, ColorChoice};
-use earlog::{Batches, Diagnostic, Engine, Error, Notice, Span, Stats, Stop};
+use earlog::{Batches, Diagnostic, Error, Notice, Span, Stats, Stop};
 use parking_lot::Mutex;
 
 use crate::args::{ENGINES, name_of};
@@ -22,7 +21,8 @@ const CONTEXT: usize = 100;
 const MOST_WARNINGS: usize = 20;
 
 static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-static IN_SQL: AtomicBool = AtomicBool::new(false);
+static ROOM: Mutex<&str> =
+    Mutex::new("raise --max-memory, or keep the derived clauses on disk with `--engine sql`");
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -69,9 +69,9 @@ pub fn failure(failure: &Failure) -> u8 {
     1 + u8::from(matches!(failure, Failure::Usage(_)))
 }
 
-/// Remembers the engine, so as not to recommend the one that is running.
-pub fn note_engine(engine: Engine) {
-    IN_SQL.store(engine == Engine::Sql, Relaxed);
+/// Changes the advice for a run that is out of memory, so as not to recommend what it does already.
+pub fn note_room(advice: &'static str) {
+    *ROOM.lock() = advice;
 }
 
 /// Says why the work was stopped, and gives the exit status.
@@ -82,11 +82,7 @@ pub fn stopped(reason: Stop, growth: &[(String, u64)]) -> u8 {
             Some("raise --timeout; a goal takes less with more arguments bound, or with --limit"),
             STOPPED,
         ),
-        _ if IN_SQL.load(Relaxed) => (Some("raise --max-memory"), STOPPED),
-        _ => (
-            Some("raise --max-memory, or keep the derived clauses on disk with `--engine sql`"),
-            STOPPED,
-        ),
+        _ => (Some(*ROOM.lock()), STOPPED),
     };
     let grown = growth.iter().map(|(name, n)| match n {
         1 => format!("{name} (1 clause)"),
@@ -198,7 +194,11 @@ pub fn stats(stats: &Stats) {
         .into_iter()
         .filter(|(_, time)| !time.is_zero());
     let phases = phases.map(|(name, time)| (name, format!("{time:.2?}")));
-    for (name, value) in lines.into_iter().chain(phases) {
+    let workers = [("rounds", stats.rounds), ("bytes exchanged", stats.traffic)].into_iter();
+    let workers = workers
+        .filter(|_| stats.rounds > 0)
+        .map(|(name, n)| (name, n.to_string()));
+    for (name, value) in lines.into_iter().chain(phases).chain(workers) {
         say(format_args!("{:23}{value}", format!("{name}:")));
     }
 }

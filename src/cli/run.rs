@@ -3,13 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use earlog::{Database, Format, Goal};
+use earlog::{Database, Error, Format, Goal};
 
 use crate::args::{AskArgs, OutputArgs};
-use crate::report::{self, Outcome};
+use crate::report::{self, Failure, Outcome};
 use crate::souffle;
 use crate::target::TargetArgs;
 use crate::terminal;
+use crate::workers::WorkerArgs;
 
 /// Answer a goal, or else the sources' own queries
 #[derive(clap::Args)]
@@ -25,6 +26,8 @@ pub struct Run {
     #[command(flatten)]
     target: TargetArgs,
     #[command(flatten)]
+    workers: WorkerArgs,
+    #[command(flatten)]
     _idle: souffle::IdleArgs,
 }
 
@@ -38,6 +41,7 @@ Examples:
 
 impl Run {
     pub fn execute(mut self) -> Outcome {
+        self.ask.work.team = self.workers.start(&self.ask.work)?;
         let mut database = self.ask.open()?;
         self.output.apply(&mut database);
         let outcome = self.run(&database);
@@ -109,7 +113,12 @@ pub fn answer(
             let count = prepared.count(())?;
             writeln!(out, "{count}")?;
         } else if output.limit != Some(0) || output.format() == Format::Parquet {
-            prepared.run(())?.write(out, output.format())?;
+            prepared
+                .write((), out, output.format())
+                .map_err(|error| match error {
+                    Error::Output(source) => Failure::Output(source),
+                    error => error.into(),
+                })?;
         }
         prepared.stats()
     };

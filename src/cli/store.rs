@@ -103,11 +103,14 @@ pub struct Query {
     target: TargetArgs,
     #[command(flatten)]
     work: WorkArgs,
+    #[command(flatten)]
+    workers: crate::workers::WorkerArgs,
 }
 
 impl Query {
     pub fn execute(mut self) -> Outcome {
         self.output.aim_at(&self.target, 1)?;
+        self.work.team = self.workers.start(&self.work)?;
         let mut database = self.work.open(&Sources::new().file(self.database))?;
         self.output.apply(&mut database);
         let goal = self.parameters.apply(Goal::new(self.goal));

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::base::error::Result;
+use crate::base::profile::Profile;
 use crate::base::stats::Stats;
 use crate::base::term::{Rows, Sink};
 use crate::plan::statistics::Statistics;
@@ -37,7 +40,7 @@ pub(crate) struct Assignment {
 }
 
 /// How a run of a step ended, and where to go on. Going on may repeat candidates, but misses none.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum End {
     #[default]
     Done,
@@ -66,6 +69,11 @@ pub(crate) trait Chart: Statistics + Send {
     /// some for a later check, but not for ever, and none at the first.
     fn check(&mut self, table: TableId) -> Result<u64>;
 
+    /// The same for several tables.
+    fn check_all(&mut self, tables: &[TableId]) -> Result<Vec<u64>> {
+        tables.iter().map(|&table| self.check(table)).collect()
+    }
+
     /// Says that the tuples of the last check are no longer needed as [`Input::New`].
     fn retire(&mut self, _table: TableId) {}
 
@@ -88,7 +96,7 @@ pub(crate) trait Chart: Statistics + Send {
     /// Runs a step on some of its source's tuples, adding candidates to its target. Gives its work.
     fn run(&mut self, step: StepId, input: Input, limit: Limit) -> Result<(End, u64)>;
 
-    /// The same for several steps, perhaps side by side. None of them may read candidates.
+    /// The same for several steps, perhaps side by side. None may read candidates, or be there twice.
     fn run_all(&mut self, all: &[Assignment]) -> Result<Vec<(End, u64)>> {
         all.iter()
             .map(|it| self.run(it.step, it.input, it.limit))
@@ -124,6 +132,11 @@ pub(crate) trait Chart: Statistics + Send {
 
     /// The kernels, the compile time and the batches.
     fn stats(&self) -> Stats;
+
+    /// What it has to say itself in a profile.
+    fn profile(&self) -> Profile {
+        Profile::default()
+    }
 }
 
 impl dyn Chart {

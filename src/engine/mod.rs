@@ -1,6 +1,8 @@
 //! The engines, which run rules and give their units.
 
 mod chart;
+#[cfg(feature = "cluster")]
+pub(crate) mod cluster;
 mod deduction;
 pub(crate) mod general;
 mod ground;
@@ -13,4 +15,4 @@ mod solver;
 mod sql;
 
 pub(crate) use model::Arrivals;
-pub(crate) use solver::{Context, Solver, untie};
+pub(crate) use solver::{Context, Solver, refuse_on_workers, untie};

@@ -30,7 +30,7 @@ pub(super) struct Rival<'a> {
     settings: &'a Settings,
     parameters: &'a [Const],
     start: Instant,
-    /// `None` once it has won, or is stuck itself.
+    /// `None` once it has won or is stuck itself, and where workers hold the model.
     next: Option<Duration>,
     /// Its finished run, and the faults that this met.
     pub won: Option<(General, Arc<Notes>)>,
@@ -42,7 +42,7 @@ pub(super) fn needs_watching(rules: &RuleSet, settings: &Settings) -> bool {
         let mut args = rules[id].rules.iter().flat_map(Rule::args);
         !rules[id].declared.has_records && args.any(Term::is_compound) && rules.is_recursive(id)
     };
-    settings.most_work.is_none() && rules.ids().any(builds)
+    settings.most_work.is_none() && settings.workers.is_none() && rules.ids().any(builds)
 }
 
 /// Whether the modes find no order for some goal.
@@ -64,7 +64,7 @@ impl<'a> Rival<'a> {
             settings,
             parameters,
             start: Instant::now(),
-            next: Some(FIRST_TURN),
+            next: settings.workers.is_none().then_some(FIRST_TURN),
             won: None,
         }
     }

@@ -1,6 +1,7 @@
 //! The one way in to the engines: picks one for a rule set, decides whether its faults are errors,
 //! and turns its units into answers.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -15,9 +16,10 @@ use super::model::{Arrivals, Model};
 use super::rival::{Rival, is_undecided, needs_watching};
 use super::sql::SqlChart;
 use crate::base::control::Control;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::profile::Profile;
 use crate::base::settings::{Engine, Settings};
+use crate::base::source::Span;
 use crate::base::stats::Stats;
 use crate::base::term::{Const, Dictionary, RowSet, Rows, Sink};
 use crate::plan::eligible::{is_typed, runs_on_steps};
@@ -78,6 +80,7 @@ impl Solver {
             Arc::default(),
         );
         let on_steps = settings.engine != Engine::General && runs_on_steps(&rules, settings);
+        refuse_what_is_local(&rules, on_steps, settings)?;
         let is_watched = needs_watching(&rules, settings);
         let settings = &Settings {
             is_watched,
@@ -244,12 +247,7 @@ impl Solver {
             .map_or(usize::MAX, |most| most as usize);
         let mut answers = Rows::new(goal.variables.len());
         self.units(goal.pred, &mut |units| {
-            match goal.parameters {
-                0 => answers.append(units),
-                n => units
-                    .iter()
-                    .for_each(|unit| answers.push(unit[n..].iter().copied())),
-            }
+            answers.append(&goal.answers_in(units));
             if is_ground && !order.is_empty() && answers.len() / 4 > most {
                 answers = answers.first(most, order, &dictionary);
             }
@@ -263,6 +261,20 @@ impl Solver {
         }
         answers.truncate(most);
         Ok(answers)
+    }
+
+    /// The same in batches, which are small if no answer depends on the others.
+    pub fn each_answer(
+        &mut self,
+        goal: usize,
+        sink: &mut dyn FnMut(Cow<'_, Rows>) -> Result<()>,
+    ) -> Result<()> {
+        let own = self.rules.goals[goal].clone();
+        let is_plain = own.selection.order.is_empty() && own.most(self.settings.limit).is_none();
+        if !(is_plain && self.is_ground(goal)?) {
+            return sink(Cow::Owned(self.answers(goal)?));
+        }
+        self.units(own.pred, &mut |units| sink(own.answers_in(units)))
     }
 
     /// The answers of a goal that the well-founded semantics leaves neither true nor false, within the limit that the
@@ -357,6 +369,38 @@ pub(crate) fn untie(
     Ok(untying.untied())
 }
 
+/// Fails if there are workers, saying what they cannot do.
+pub(crate) fn refuse_on_workers(settings: &Settings, what: &str) -> Result<()> {
+    refuse_at(settings, what, None)
+}
+
+fn refuse_at(settings: &Settings, what: &str, place: Option<Span>) -> Result<()> {
+    let error = Diagnostic::new(format!("workers cannot {what}")).at(place);
+    match settings.workers {
+        Some(_) => Err(error.help("run without --workers").into()),
+        None => Ok(()),
+    }
+}
+
+fn refuse_what_is_local(rules: &RuleSet, on_steps: bool, settings: &Settings) -> Result<()> {
+    match settings.engine {
+        _ if settings.workers.is_none() => Ok(()),
+        Engine::General => refuse_on_workers(settings, "run the engine `general`"),
+        Engine::Sql => refuse_on_workers(settings, "run the engine `sql`"),
+        _ if !on_steps => refuse_on_workers(
+            settings,
+            "run the engine `general`, which is needed where a compound term may hold an unbound variable",
+        ),
+        _ => rules.user_functions().try_for_each(|(function, place)| {
+            let what = format!(
+                "call `{}`, a functor from a library or a host program",
+                function.name()
+            );
+            refuse_at(settings, &what, place)
+        }),
+    }
+}
+
 /// The question whether the faults of a run count.
 struct Inquiry<'a> {
     rules: &'a RuleSet,
@@ -444,6 +488,10 @@ fn deduction(
         ..
     } = context;
     let chart: Box<dyn Chart> = match settings.engine {
+        #[cfg(feature = "cluster")]
+        _ if let Some(workers) = &settings.workers => Box::new(super::cluster::ClusterChart::new(
+            workers, &rules, context, notes, settings,
+        )?),
         Engine::Sql => Box::new(SqlChart::new(dictionary, control, notes)?),
         _ => Box::new(MemoryChart::new(
             dictionary, control, kernels, notes, settings,

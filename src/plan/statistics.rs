@@ -60,6 +60,11 @@ pub(crate) trait Statistics {
         true
     }
 
+    /// What it costs to bring a row to the tuples that it probes, in probes.
+    fn distance(&self, _table: TableId) -> f64 {
+        0.0
+    }
+
     /// The work of making and keeping an index on these columns, in probes.
     fn index_cost(&self, table: TableId, _columns: &[usize]) -> f64 {
         self.size(table) as f64

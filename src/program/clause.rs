@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Format, GrammarRule};
 use crate::base::source::Span;
 use crate::base::stack::deeper;
@@ -211,7 +213,7 @@ impl Goal {
 }
 
 /// What an aggregate computes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Fold {
     Count,
     Sum,

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::builtin::UserFunction;
 use super::{Clause, FactTable, GrammarRule, Heading, Predicate};
 use crate::base::error::Result;
@@ -144,7 +146,7 @@ impl Keep {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Extreme {
     Min,
     Max,

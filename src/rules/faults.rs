@@ -1,10 +1,8 @@
 //! The errors that running a rule can end in, worded once for every engine.
 
-use super::{Kind, RuleSet};
-use super::{Literal, Pred, Rule};
+use super::{Literal, Pred, Rule, RuleSet};
 use crate::base::error::{Diagnostic, Error};
 use crate::base::term::{Dictionary, Var};
-use crate::program::builtin::Builtin;
 use crate::program::builtin::Fault;
 
 /// A built-in or a fold has no value.
@@ -62,19 +60,13 @@ pub(crate) fn not_ground(pred: &Pred, dictionary: &Dictionary) -> Error {
 
 /// Fails if a rule calls a functor that nobody has supplied.
 pub(crate) fn missing_functor(rules: &RuleSet) -> Result<(), Error> {
-    for rule in rules.preds.iter().flat_map(|pred| &pred.rules) {
-        for literal in &rule.body {
-            if let Kind::Builtin(Builtin::User(function)) = &literal.kind
-                && function.is_missing()
-            {
-                let name = function.name().trim_start_matches('@');
-                let error = Diagnostic::new(format!(
-                    "no library that was given has the functor `@{name}`"
-                ));
-                let help = "name its library with -l, and the library's folder with -L; in C++, declare it `extern \"C\"`";
-                return Err(error.at(rule.place(literal)).help(help).into());
-            }
-        }
-    }
-    Ok(())
+    let Some((function, place)) = rules.user_functions().find(|it| it.0.is_missing()) else {
+        return Ok(());
+    };
+    let name = function.name().trim_start_matches('@');
+    let error = Diagnostic::new(format!(
+        "no library that was given has the functor `@{name}`"
+    ));
+    let help = "name its library with -l, and the library's folder with -L; in C++, declare it `extern \"C\"`";
+    Err(error.at(place).help(help).into())
 }

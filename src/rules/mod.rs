@@ -19,21 +19,23 @@ pub(crate) mod lower;
 mod modes;
 pub(crate) mod rewrite;
 
+use std::borrow::Cow;
 use std::ops::Index;
 use std::sync::Arc;
 
 use ahash::AHashSet;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use blame::{Blame, Noted, Notes};
 pub(crate) use dominance::Dominance;
 pub(crate) use modes::Modes;
 
 use crate::base::source::Span;
-use crate::base::term::{Term, Var};
-use crate::program::builtin::{Builtin, Comparison, Library};
+use crate::base::term::{Rows, Term, Var};
+use crate::program::builtin::{Builtin, Comparison, Library, UserFunction};
 use crate::program::{Clause, Declared, FactTable, Fold, Keep, Predicate};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PredId(pub u32);
 
 impl PredId {
@@ -152,7 +154,7 @@ pub(crate) struct Literal {
     pub may_be_delayed: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Kind {
     Call(PredId),
     /// No unit matches. Runs once all its arguments are ground.
@@ -171,7 +173,7 @@ pub(crate) enum Kind {
 }
 
 /// The units of `pred` whose `columns` (ascending) equal a literal's arguments, one for one.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Lookup {
     pub pred: PredId,
     pub columns: Vec<usize>,
@@ -191,6 +193,16 @@ impl Answer {
     /// The most answers that are wanted, given a run's own limit.
     pub fn most(&self, limit: Option<u64>) -> Option<u64> {
         self.selection.limit.into_iter().chain(limit).min()
+    }
+
+    /// Its units without their parameters.
+    pub fn answers_in<'a>(&self, units: &'a Rows) -> Cow<'a, Rows> {
+        if self.parameters == 0 {
+            return Cow::Borrowed(units);
+        }
+        let mut answers = Rows::with_capacity(self.variables.len(), units.len());
+        (units.iter()).for_each(|unit| answers.push(unit[self.parameters..].iter().copied()));
+        Cow::Owned(answers)
     }
 
     /// The call that starts a run.
@@ -444,6 +456,17 @@ impl RuleSet {
         self[id]
             .literals()
             .filter_map(|literal| literal.kind.pred())
+    }
+
+    /// Each call of a user's function, with its place.
+    pub fn user_functions(&self) -> impl Iterator<Item = (&UserFunction, Option<Span>)> {
+        let rules = self.preds.iter().flat_map(|pred| &pred.rules);
+        rules.flat_map(|rule| {
+            rule.body.iter().filter_map(|literal| match &literal.kind {
+                Kind::Builtin(Builtin::User(function)) => Some((function, rule.place(literal))),
+                _ => None,
+            })
+        })
     }
 
     /// A predicate, and all that it depends on.

@@ -60,7 +60,7 @@ pub(crate) fn write_table(
     path: &Path,
     name: &str,
     attributes: &[(&str, bool)],
-    rows: impl Iterator<Item = Vec<Value>>,
+    rows: impl Iterator<Item = std::io::Result<Vec<Value>>>,
     control: &Arc<Control>,
 ) -> Result<()> {
     file::write_foreign(path, control)?.run(|connection| {
@@ -71,7 +71,8 @@ pub(crate) fn write_table(
         let mut symbol = connection.prepare(
             "INSERT INTO __SymbolTable (symbol) VALUES (?) ON CONFLICT DO UPDATE SET symbol = symbol RETURNING id",
         )?;
-        for mut row in rows {
+        for row in rows {
+            let mut row = row.map_err(|error| Fault::Refused(error.to_string()))?;
             for cell in &mut row {
                 if let Value::Text(text) = cell {
                     let bytes = bytes_of(text);

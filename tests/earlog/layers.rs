@@ -53,7 +53,12 @@ fn imports_point_one_way_and_the_core_does_no_io() {
             .next()
             .unwrap();
         let own = rank(top.to_str().unwrap().trim_end_matches(".rs"));
-        let edges = ["src/base/sqlite", "src/syntax/tables", "src/engine/sql"];
+        let edges = [
+            "src/base/sqlite",
+            "src/syntax/tables",
+            "src/engine/sql",
+            "src/engine/cluster",
+        ];
         let does_io =
             own >= rank("store") || edges.iter().any(|edge| file.starts_with(root.join(edge)));
         let text = fs::read_to_string(&file).unwrap();

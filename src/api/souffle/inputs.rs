@@ -1,23 +1,25 @@
 //! The fact files of declared relations, each read when a goal first reaches it.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use ahash::{AHashMap, AHashSet};
+use fixedbitset::FixedBitSet;
 
 use super::locate;
 use crate::api::headings::declared_in;
 use crate::api::{Database, Notice, Sources};
-use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::error::{Diagnostic, Result};
 use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::engine::Context;
-use crate::program::{ColumnType, Definition, Definitions, Heading, Predicate, ResidentFacts};
+use crate::program::{ColumnType, Definition, Definitions, FactTable, Heading, Predicate};
 use crate::store::exchange;
 use crate::syntax::prolog::constant_text;
 use crate::syntax::souffle::{CellKind, Medium, Schema, Transfer};
 use crate::syntax::tables::{
-    Column, Encoding, Input, Kind, Layout, Pace, Punctuation, Table, TableFile,
+    Column, Encoding, Input, Kind, Layout, Pace, Punctuation, Spool, Table, TableFile,
 };
 
 pub(super) struct Inputs {
@@ -27,6 +29,7 @@ pub(super) struct Inputs {
     context: Context,
     encoding: Option<Encoding>,
     parallel: bool,
+    room: usize,
     skips_bad_rows: bool,
     listener: Option<Arc<dyn Fn(Notice) + Send + Sync>>,
 }
@@ -36,7 +39,17 @@ struct File {
     path: PathBuf,
     /// If it is JSON or Parquet: how to read it, and its relation's heading.
     typed: Option<(TableFile, Heading)>,
-    facts: OnceCell<Arc<ResidentFacts>>,
+    facts: OnceCell<Arc<Facts>>,
+    /// If those are not resident: each of their constants once, in the order of the text, for `ord`.
+    constants: OnceCell<Arc<Vec<Const>>>,
+}
+
+type Facts = Spool<'static>;
+
+impl AsRef<[Const]> for Facts {
+    fn as_ref(&self) -> &[Const] {
+        self.resident().map_or(&[], Rows::cells)
+    }
 }
 
 impl Inputs {
@@ -47,6 +60,7 @@ impl Inputs {
             context: database.context.clone(),
             encoding: sources.souffle_encoding(),
             parallel: database.options.is_parallel(),
+            room: database.options.room_for_input(),
             skips_bad_rows: sources.tables.skip_bad_rows,
             listener: database.listener.clone(),
         }
@@ -67,6 +81,7 @@ impl Inputs {
             path,
             typed: None,
             facts: OnceCell::new(),
+            constants: OnceCell::new(),
         });
     }
 
@@ -210,12 +225,13 @@ impl Inputs {
             typed,
             ..
         }: &File,
-    ) -> Result<Rows> {
+        facts: &mut Facts,
+    ) -> Result<()> {
         let (dictionary, mut rows) = (&self.context.dictionary, Rows::new(transfer.columns.len()));
         if transfer.is_optional && !is_there(path) {
-            return Ok(rows);
+            return Ok(());
         } else if let Some((file, heading)) = typed {
-            return self.read_typed(transfer, file, heading.clone());
+            return self.read_typed(transfer, file, heading.clone(), facts);
         } else if transfer.medium == Medium::Sqlite && is_there(path) {
             exchange::read_table(
                 path,
@@ -232,7 +248,7 @@ impl Inputs {
                         .map(|row| rows.push(row))
                 },
             )?;
-            return Ok(rows);
+            return facts.push(Cow::Owned(rows));
         }
         let input = Input::open(path).map_err(|error| match transfer.span.clone() {
             Some(span) => {
@@ -245,9 +261,13 @@ impl Inputs {
             None => error,
         })?;
         match transfer.medium {
-            Medium::Json { .. } => (transfer.read_json(&input.text(self.encoding)?, dictionary))
-                .map_err(|fault| Diagnostic::new(format!("{}: {fault}", input.name())).into()),
-            _ => self.read_delimited(transfer, &input),
+            Medium::Json { .. } => {
+                let rows = transfer.read_json(&input.text(self.encoding)?, dictionary);
+                let rows =
+                    rows.map_err(|fault| Diagnostic::new(format!("{}: {fault}", input.name())))?;
+                facts.push(Cow::Owned(rows))
+            }
+            _ => self.read_delimited(transfer, &input, facts),
         }
     }
 
@@ -270,11 +290,12 @@ impl Inputs {
         transfer: &Transfer,
         file: &TableFile,
         mut heading: Heading,
-    ) -> Result<Rows> {
+        facts: &mut Facts,
+    ) -> Result<()> {
         (heading.fields.iter_mut()).for_each(|field| field.declared = ColumnType::Symbol);
         let (mut rows, name) = (Rows::new(heading.arity()), file.path.display());
         let Some(table) = file.open(&[heading], self.pace())? else {
-            return Ok(rows);
+            return Ok(());
         };
         if table.width() != rows.width() {
             let (found, relation, wanted) = (table.width(), transfer.name(), rows.width());
@@ -297,19 +318,28 @@ impl Inputs {
                             &self.context.dictionary,
                         ),
                     });
-                let fault = |why| Diagnostic::new(format!("{name}: row {}: {why}", rows.len() + 1));
+                let number = facts.len() + rows.len() as u64 + 1;
+                let fault = |why| Diagnostic::new(format!("{name}: row {number}: {why}"));
                 let cells = cells.collect::<Result<Vec<_>, _>>().map_err(fault)?;
                 rows.push(cells);
             }
+            facts.push(Cow::Borrowed(&rows))?;
+            rows.clear();
             scratch = Dictionary::default();
         }
         self.tell(reader.guess(0));
-        Ok(rows)
+        Ok(())
     }
 
-    fn read_delimited(&self, transfer: &Arc<Transfer>, input: &Input) -> Result<Rows> {
+    fn read_delimited(
+        &self,
+        transfer: &Arc<Transfer>,
+        input: &Input,
+        facts: &mut Facts,
+    ) -> Result<()> {
         let (dictionary, width) = (&self.context.dictionary, transfer.columns.len());
-        let cells = |punctuation, columns| -> Result<Rows, Error> {
+        // `arrange` makes facts of a batch of what was read.
+        let mut read = |punctuation, columns, arrange: &dyn Fn(Rows) -> Rows| {
             let punctuation = Punctuation {
                 blanks: true,
                 ..punctuation
@@ -323,46 +353,78 @@ impl Inputs {
             };
             let table = Table::declared(input.clone(), layout);
             let mut reader = table.reader(self.pace())?;
-            reader
-                .rest(dictionary)
-                .inspect(|_| self.tell(reader.guess(0)))
+            reader.drain(dictionary, facts.is_boundless(), |rows| {
+                facts.push(Cow::Owned(arrange(rows)))
+            })?;
+            self.tell(reader.guess(0));
+            Ok(())
         };
-        let mut rows = Rows::new(width);
         if width == 0 {
-            if input.size() > 0 {
-                rows.push([]);
-            }
+            let mut rows = Rows::new(0);
+            rows.extend(&[], usize::from(input.size() > 0));
+            return facts.push(Cow::Owned(rows));
         } else if transfer.has_delimiter_in_cells() {
             let (transfer, parts) = (Arc::clone(transfer), Arc::clone(dictionary));
             let whole = Column::Parsed(Arc::new(move |line| transfer.read_row(line, &parts)));
-            for &row in cells(Punctuation::plain("\0"), vec![whole])?.cells() {
-                if let Value::Compound(_, values) = dictionary.value(row) {
-                    rows.push(values.iter().copied());
+            return read(Punctuation::plain("\0"), vec![whole], &|found| {
+                let mut rows = Rows::new(width);
+                for &row in found.cells() {
+                    if let Value::Compound(_, values) = dictionary.value(row) {
+                        rows.push(values.iter().copied());
+                    }
                 }
-            }
-        } else {
-            let punctuation = Punctuation {
-                quotes: transfer.quotes,
-                brackets: !transfer.quotes && transfer.delimiter.contains(','),
-                ..Punctuation::plain(&transfer.delimiter)
-            };
-            let found = cells(punctuation, self.columns(transfer))?;
-            if transfer.columns.is_sorted() {
-                return Ok(found);
-            }
-            let rank = |column: &usize| {
-                transfer
-                    .columns
-                    .iter()
-                    .filter(|&other| other < column)
-                    .count()
-            };
-            let ranks: Vec<_> = transfer.columns.iter().map(rank).collect();
-            found
-                .iter()
-                .for_each(|row| rows.push(ranks.iter().map(|&at| row[at])));
+                rows
+            });
         }
-        Ok(rows)
+        let punctuation = Punctuation {
+            quotes: transfer.quotes,
+            brackets: !transfer.quotes && transfer.delimiter.contains(','),
+            ..Punctuation::plain(&transfer.delimiter)
+        };
+        let rank = |column: &usize| {
+            transfer
+                .columns
+                .iter()
+                .filter(|&other| other < column)
+                .count()
+        };
+        let ranks: Vec<_> = transfer.columns.iter().map(rank).collect();
+        read(punctuation, self.columns(transfer), &|found| {
+            if ranks.is_sorted() {
+                return found;
+            }
+            let mut rows = Rows::new(width);
+            (found.iter()).for_each(|row| rows.push(ranks.iter().map(|&at| row[at])));
+            rows
+        })
+    }
+
+    /// Reads a file, and has `ord` number its constants in their turn.
+    fn facts(&self, file: &File) -> Result<Arc<Facts>> {
+        let mut facts = Spool::unsorted(file.transfer.columns.len(), self.room);
+        self.read(file, &mut facts)?;
+        facts.finish()?;
+        let (facts, dictionary) = (Arc::new(facts), &self.context.dictionary);
+        let earlier = |other: &&File| other.transfer.name() < file.transfer.name();
+        let turn = 1 + self.files.iter().filter(earlier).count();
+        if facts.resident().is_some() {
+            dictionary.note_reading(turn, Arc::downgrade(&facts) as _);
+            return Ok(facts);
+        }
+        let (mut seen, mut constants) = (FixedBitSet::with_capacity(dictionary.len()), Vec::new());
+        facts.scan(&mut |rows| {
+            constants.extend(
+                rows.cells()
+                    .iter()
+                    .filter(|id| id.index().is_some_and(|at| !seen.put(at))),
+            );
+            Ok(())
+        })?;
+        dictionary.note_reading(
+            turn,
+            Arc::downgrade(file.constants.get_or_init(|| constants.into())) as _,
+        );
+        Ok(facts)
     }
 
     /// How each cell of a row is read.
@@ -396,10 +458,7 @@ impl Definitions for Inputs {
         let mut definition = Definition::default();
         for file in positions.iter().map(|&at| &self.files[at]) {
             if file.facts.get().is_none() {
-                let facts = ResidentFacts::ground(self.read(file)?);
-                let earlier = |other: &&File| other.transfer.name() < file.transfer.name();
-                let turn = 1 + self.files.iter().filter(earlier).count();
-                (self.context.dictionary).note_reading(turn, Arc::downgrade(&facts) as _);
+                let facts = self.facts(file)?;
                 file.facts.get_or_init(|| facts);
             }
             definition

@@ -17,7 +17,7 @@ use crate::program::builtin::{Domain, Number};
 use crate::store::exchange;
 use crate::syntax::prolog::check_length;
 use crate::syntax::souffle::{Action, CellKind, Medium, Speller, Transfer};
-use crate::syntax::tables::Reserving;
+use crate::syntax::tables::{Reserving, Spool};
 
 /// Rows are spelt in pieces of about this many bytes, going by a sample of them.
 const PIECE: usize = 1 << 18;
@@ -41,7 +41,7 @@ pub struct Output<'a> {
     pub(super) context: &'a Context,
     pub(super) threads: Option<usize>,
     pub(super) size: u64,
-    pub(super) rows: Rows,
+    pub(super) rows: Spool<'a>,
 }
 
 impl<'a> Output<'a> {
@@ -103,10 +103,14 @@ impl<'a> Output<'a> {
             (Value::Symbol(text), _) => Cell::Text(text.into()),
             _ => Cell::Text(transfer.cell_text(at, id, dictionary)),
         };
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| row.iter().enumerate().map(cell).collect());
+        let cells = |row: &[Const]| Ok(row.iter().enumerate().map(cell).collect());
+        let rows = self.rows.pieces().flat_map(|piece| {
+            let (piece, failure) =
+                piece.map_or_else(|it| (Default::default(), Some(Err(it))), |it| (it, None));
+            (0..piece.len())
+                .map(move |at| cells(piece.row(at)))
+                .chain(failure)
+        });
         exchange::write_table(
             path,
             &transfer.table,
@@ -159,18 +163,32 @@ impl<'a> Output<'a> {
         between: &str,
         write: impl Fn(&mut Speller<'a>, &[Const], &mut String) + Sync,
     ) -> io::Result<()> {
+        for (number, piece) in self.rows.pieces().enumerate() {
+            out.write_all(if number == 0 { "" } else { between }.as_bytes())?;
+            self.write_piece(&*piece?, out, between, &write)?;
+        }
+        Ok(())
+    }
+
+    fn write_piece(
+        &self,
+        piece: &Rows,
+        out: &mut dyn Write,
+        between: &str,
+        write: impl Fn(&mut Speller<'a>, &[Const], &mut String) + Sync,
+    ) -> io::Result<()> {
         let spell = |rows: &mut dyn Iterator<Item = usize>,
                      (text, outcome): &mut (String, Option<io::Error>)| {
             let mut speller = Speller::new(self.transfer, &self.context.dictionary);
             text.clear();
             let mut row = |at: usize| {
                 text.push_str(if at == 0 { "" } else { between });
-                write(&mut speller, self.rows.row(at), text);
+                write(&mut speller, piece.row(at), text);
                 check_length(text).err()
             };
             *outcome = rows.filter_map(&mut row).next();
         };
-        let (len, mut sample) = (self.rows.len(), Default::default());
+        let (len, mut sample) = (piece.len(), Default::default());
         spell(
             &mut (0..len).step_by(len.div_ceil(SAMPLE).max(1)),
             &mut sample,
@@ -178,7 +196,7 @@ impl<'a> Output<'a> {
         let each = (PIECE * SAMPLE.min(len) / sample.0.len().max(1)).max(1);
         Crew::new(self.threads).in_order(
             len.div_ceil(each),
-            |number, piece| spell(&mut (number * each..len.min((number + 1) * each)), piece),
+            |number, text| spell(&mut (number * each..len.min((number + 1) * each)), text),
             |(text, outcome)| {
                 outcome
                     .take()

@@ -10,11 +10,10 @@ use crate::api::Database;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::settings::Settings;
 use crate::base::stats::Stats;
-use crate::base::term::{Const, Rows};
+use crate::base::term::Const;
 use crate::engine::Solver;
 use crate::rules::lower::{lower, validate};
 use crate::syntax::souffle::{Action, Transfer};
-use crate::syntax::tables::sort_rows;
 
 /// A program's `.output` and `.printsize` directives.
 #[derive(Debug)]
@@ -122,16 +121,21 @@ impl<'a> Iterator for Outputs<'a> {
         let (database, transfer) = (self.database, self.transfers.next()?);
         let (dictionary, goal) = (&*database.context.dictionary, self.goals[transfer.name()]);
         Some(database.work(|warnings| {
+            let mut output = Output {
+                transfer,
+                context: &database.context,
+                threads: database.options.settings.threads,
+                size: 0,
+                rows: database
+                    .options
+                    .spool(self.solver.rules().goals[goal].variables.len(), dictionary),
+            };
             if transfer.action == Action::PrintSize {
-                return Ok(Output {
-                    transfer,
-                    context: &database.context,
-                    threads: database.options.settings.threads,
-                    size: self.solver.count(goal)?,
-                    rows: Rows::default(),
-                });
+                output.size = self.solver.count(goal)?;
+                return Ok(output);
             }
-            let mut rows = self.solver.answers(goal)?;
+            self.solver
+                .each_answer(goal, &mut |rows| output.rows.push(rows))?;
             if !self.solver.is_ground(goal)? {
                 let message = format!(
                     "a rule leaves an attribute of `{}` unbound, which is written as `_`",
@@ -144,16 +148,9 @@ impl<'a> Iterator for Outputs<'a> {
                         .help(help),
                 );
             }
-            if !database.options.unsorted {
-                rows = sort_rows(rows, dictionary, database.options.is_parallel());
-            }
-            Ok(Output {
-                transfer,
-                context: &database.context,
-                threads: database.options.settings.threads,
-                size: rows.len() as u64,
-                rows,
-            })
+            output.rows.finish()?;
+            output.size = output.rows.len();
+            Ok(output)
         }))
     }
 }

@@ -1,12 +1,14 @@
 //! The id of a ground term.
 
+use serde::{Deserialize, Serialize};
+
 /// A ground term. Ids below [`Const::INLINE`] are small integers, offset by [`Const::BIAS`]; the
 /// rest count the dictionary's entries.
 ///
 /// The inline range is narrow on purpose: numbers scattered over 32 or 64 bits are interned, which
 /// gives them neighbouring ids, and sets of neighbours are bitmaps. The derived order is that of
 /// the ids; the order of terms is [`Dictionary::compare`](super::Dictionary::compare).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[repr(transparent)]
 pub(crate) struct Const(u32);
 
@@ -45,7 +47,7 @@ impl Const {
         Const(bits)
     }
 
-    pub(super) const fn entry(index: u32) -> Const {
+    pub const fn entry(index: u32) -> Const {
         Const(Const::INLINE + index)
     }
 

@@ -26,6 +26,14 @@ impl Dictionary {
         }
     }
 
+    /// An empty dictionary in which the same integers are inline as in one with this [`Dictionary::inline`].
+    #[cfg(feature = "cluster")]
+    pub fn with_inline(inline: Range<i64>) -> Dictionary {
+        let dictionary = Dictionary::default();
+        _ = dictionary.is_narrow.set(inline == NARROW);
+        dictionary
+    }
+
     /// The id of `n`, if it needs no entry.
     #[inline]
     pub fn small(&self, n: i64) -> Option<Const> {

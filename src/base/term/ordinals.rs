@@ -33,6 +33,8 @@ struct Numbering {
     constants: Vec<Const>,
     /// Every entry before this one has a number.
     covered: usize,
+    /// Whether the numbers are another process's, so that none may be added.
+    is_borrowed: bool,
 }
 
 impl Numbering {
@@ -82,13 +84,16 @@ impl Dictionary {
     /// A number that only this constant has, and that it keeps. A small integer is its own.
     pub fn ord(&self, id: Const) -> i64 {
         let small = self.integer(id).filter(|&n| Const::small(n).is_some());
-        let (Some(index), None) = (id.index(), small) else {
-            return small.unwrap_or(0);
-        };
+        small.unwrap_or_else(|| self.ordinal(id).into())
+    }
+
+    /// The number of an entry, even of one that [`Dictionary::ord`] has no use for.
+    pub fn ordinal(&self, id: Const) -> u32 {
+        let Some(index) = id.index() else { return 0 };
         if let Some(&number) = self.ordinals.0.read().numbers.get(index)
             && number != NONE
         {
-            return number.into();
+            return number;
         }
         let mut numbering = self.ordinals.0.write();
         numbering.catch_up(self);
@@ -98,7 +103,29 @@ impl Dictionary {
             }
             numbering.covered = index + 1;
         }
-        numbering.numbers[index].into()
+        numbering.numbers[index]
+    }
+
+    /// Takes the numbers of the next entries from the process that read them. No others will have any.
+    #[cfg(feature = "cluster")]
+    pub fn borrow_ordinals(&self, numbers: &[u32]) -> Option<()> {
+        let mut numbering = self.ordinals.0.write();
+        numbering.is_borrowed = true;
+        numbering.constants.resize(self.len(), Const::NIL);
+        for &number in numbers {
+            let id = Const::entry(numbering.numbers.len() as u32);
+            (numbering.numbers.len() < self.len()).then_some(())?;
+            *numbering.constants.get_mut(number as usize)? = id;
+            numbering.numbers.push(number);
+        }
+        Some(())
+    }
+
+    /// Whether [`Dictionary::ord`] gives what any other process would.
+    pub fn can_number(&self, id: Const) -> bool {
+        let numbering = self.ordinals.0.read();
+        let is_small = || self.integer(id).and_then(Const::small).is_some();
+        !numbering.is_borrowed || id.index() < Some(numbering.numbers.len()) || is_small()
     }
 
     /// The inverse of [`Dictionary::ord`].

@@ -105,11 +105,10 @@ impl Agenda {
         Some(Work::Job(job))
     }
 
-    /// The next job, if it is a whole join of the same level as the last.
-    pub fn next_whole(&mut self) -> Option<Job> {
+    /// The next job, if it passes a test and has the same level as the last.
+    pub fn next_if(&mut self, test: impl FnOnce(Job) -> bool) -> Option<Job> {
         let Reverse((level, _, job, _)) = *self.queue.peek()?;
-        (level == self.level && matches!(job, Job::Whole(..)))
-            .then(|| self.queue.pop().map(|_| job))?
+        (level == self.level && test(job)).then(|| self.queue.pop().map(|_| job))?
     }
 
     fn next_in_turn(&mut self, rules: &RuleSet) -> Option<Work> {

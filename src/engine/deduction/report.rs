@@ -106,7 +106,7 @@ impl Deduction {
     }
 
     pub(super) fn account(&self) -> Profile {
-        let mut profile = Profile::default();
+        let mut profile = self.chart.profile();
         for state in &self.joins {
             let made = |plan: &Plan| {
                 let last = plan

@@ -1,7 +1,9 @@
 //! The main loop: check a table's candidates, and run its joins on those that are new.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::agenda::{Hold, Job, Work};
-use super::state::{Action, Deduction, Life, Task};
+use super::state::{Action, Deduction, Life, News, Task};
 use crate::base::error::{Error, Result, Stop};
 use crate::base::settings::Check;
 use crate::base::term::Rows;
@@ -35,7 +37,7 @@ impl Deduction {
                     Some(Work::Job(Job::Whole(join, slice))) => {
                         let batch = self.start(join, None, slice)?;
                         let mut task = Task {
-                            new: None,
+                            news: SmallVec::new(),
                             batch,
                             wave: Vec::new(),
                         };
@@ -106,7 +108,27 @@ impl Deduction {
         if !self.tables[id.0].subsumptions.is_empty() {
             self.subsume(id)?;
         }
-        let added = self.chart.check(id)?;
+        let news = match self.companions(id) {
+            Some(tables) => {
+                let added = self.chart.check_all(&tables)?.into_iter().zip(tables);
+                added
+                    .map(|(added, table)| self.note_news(table, added))
+                    .collect::<Result<_>>()?
+            }
+            None => {
+                let added = self.chart.check(id)?;
+                smallvec![self.note_news(id, added)?]
+            }
+        };
+        Ok(Some(Task {
+            news,
+            batch: None,
+            wave: Vec::new(),
+        }))
+    }
+
+    #[inline]
+    fn note_news(&mut self, id: TableId, added: u64) -> Result<News> {
         if self.history.is_some() && added > 0 {
             self.note_arrivals(id)?;
         }
@@ -124,11 +146,20 @@ impl Deduction {
             _ => {}
         }
         self.charge(1 + added / TUPLES_PER_PROBE, is_demand);
-        Ok(Some(Task {
-            new: Some((id, added, 0)),
-            batch: None,
-            wave: Vec::new(),
-        }))
+        Ok(News {
+            table: id,
+            added,
+            next: 0,
+        })
+    }
+
+    /// The next thing to do with some new tuples.
+    #[inline]
+    pub(super) fn next_reaction<'a>(&self, news: &'a mut [News]) -> Option<(&'a mut News, Action)> {
+        news.iter_mut().filter(|it| it.added > 0).find_map(|it| {
+            let action = *self.tables[it.table.0].reactions.get(it.next)?;
+            Some((it, action))
+        })
     }
 
     /// Does a task, and gives back what is left of it if the turn ends first.
@@ -140,16 +171,15 @@ impl Deduction {
                     return Ok(Some(task));
                 }
             }
-            let Some((id, added, next)) = &mut task.new else {
+            let Some((news, action)) = self.next_reaction(&mut task.news) else {
+                for &News { table, .. } in &task.news {
+                    self.chart.retire(table);
+                    self.schedule(table);
+                }
                 return Ok(None);
             };
-            let (id, added, table) = (*id, *added, &self.tables[id.0]);
-            let Some(&action) = table.reactions.get(*next).filter(|_| added > 0) else {
-                self.chart.retire(id);
-                self.schedule(id);
-                return Ok(None);
-            };
-            *next += 1;
+            let (id, added) = (news.table, news.added);
+            news.next += 1;
             match action {
                 Action::Join(join, atom) => {
                     task.batch = self.start(join, Some((atom, added)), 0)?;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ahash::{AHashMap, AHashSet};
+use smallvec::SmallVec;
 
 use super::admit::Rivals;
 use super::agenda::{Agenda, Hold, JoinId};
@@ -240,11 +241,18 @@ pub(super) enum Occasion {
 
 /// A job that is under way.
 pub(super) struct Task {
-    /// The table with its number of new tuples and its next reaction, unless a join runs by itself.
-    pub new: Option<(TableId, u64, usize)>,
+    /// The tables that were checked for it. There are none if a join runs by itself.
+    pub news: SmallVec<[News; 1]>,
     pub batch: Option<Batch>,
     /// The other batches of its wave, the next one last.
     pub wave: Vec<Batch>,
+}
+
+pub(super) struct News {
+    pub table: TableId,
+    pub added: u64,
+    /// The position of its next reaction.
+    pub next: usize,
 }
 
 /// One run of a join.

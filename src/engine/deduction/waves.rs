@@ -3,29 +3,34 @@
 //! first steps run side by side as a *wave*. Each batch then goes on by itself from where that left it,
 //! so budgets and plans are as they would have been.
 
-use super::agenda::Job;
-use super::state::{Action, Batch, Deduction, Task};
+use smallvec::SmallVec;
+
+use super::agenda::{Job, JoinId};
+use super::state::{Action, Batch, Deduction, Life, TableState, Task};
 use crate::base::error::Result;
 use crate::base::settings::{Engine, Switch};
-use crate::engine::chart::{Assignment, Limit};
+use crate::engine::chart::{Assignment, End, Limit};
+use crate::plan::shape::Shape;
+use crate::plan::step::{Input, TableId};
 
 impl Deduction {
     /// Adds to a task, whose batch has just started, those that can run beside that.
     #[inline]
     pub(super) fn gather(&mut self, task: &mut Task) -> Result<()> {
         let settings = &self.settings;
-        // A profile tells the time of each rule.
-        let is_alone =
-            settings.threads == Some(1) || settings.profile || settings.engine == Engine::Sql;
+        // A profile tells the time of each rule. Workers gain in any case, since a wave takes few rounds.
+        let is_alone = settings.threads == Some(1) || settings.engine == Engine::Sql;
+        let is_alone = settings.profile || is_alone && settings.workers.is_none();
         if is_alone || self.run.agenda.is_fair || !settings.is_on(Switch::Waves) {
             return Ok(());
         }
-        let mut latest = task.batch;
+        let (mut latest, mut wholes) = (task.batch, SmallVec::<[JoinId; 8]>::new());
         while let Some(batch) = latest {
-            // It covers any other atom of its join that has the same new tuples.
+            // It covers any other atom of its join that has new tuples now.
             let reads_all = self.joins[batch.join.0].plans[batch.plan].driver.is_none();
             self.run.covered = reads_all.then_some(batch.join);
-            latest = self.start_next(task)?;
+            wholes.extend(self.run.covered);
+            latest = self.start_next(task, &wholes)?;
             task.wave.extend(latest);
         }
         if let Some(first) = task.batch.take_if(|_| !task.wave.is_empty()) {
@@ -36,17 +41,48 @@ impl Deduction {
         Ok(())
     }
 
-    fn start_next(&mut self, task: &mut Task) -> Result<Option<Batch>> {
+    /// A table that is to be checked and those next in line, if they are to be checked with it. Workers take as long for
+    /// many as for one, and the joins of them all then make one wave.
+    #[inline]
+    pub(super) fn companions(&mut self, first: TableId) -> Option<Vec<TableId>> {
+        let (tables, agenda) = (&mut self.tables, &mut self.run.agenda);
+        let is_plain = |table: &TableState| {
+            table.life == Life::Discovered
+                && table.subsumptions.is_empty()
+                && matches!(table.shape, Shape::Unit(..) | Shape::Cache(..))
+        };
+        if self.settings.workers.is_none()
+            || agenda.is_fair
+            || !self.settings.is_on(Switch::Waves)
+            || !is_plain(&tables[first.0])
+        {
+            return None;
+        }
+        let mut all = vec![first];
+        while let Some(Job::Check(next)) =
+            agenda.next_if(|it| matches!(it, Job::Check(it) if is_plain(&tables[it.0])))
+        {
+            tables[next.0].is_queued = false;
+            all.push(next);
+        }
+        Some(all)
+    }
+
+    fn start_next(&mut self, task: &mut Task, covered: &[JoinId]) -> Result<Option<Batch>> {
         loop {
-            let batch = match &mut task.new {
-                Some((table, added, next))
-                    if let Some(&Action::Join(join, atom)) =
-                        self.tables[table.0].reactions.get(*next) =>
-                {
-                    *next += 1;
-                    self.start(join, Some((atom, *added)), 0)?
+            let is_whole = task.news.is_empty();
+            let batch = match self.next_reaction(&mut task.news) {
+                Some((news, Action::Join(join, atom))) => {
+                    news.next += 1;
+                    if covered.contains(&join) {
+                        continue;
+                    }
+                    self.start(join, Some((atom, news.added)), 0)?
                 }
-                None if let Some(Job::Whole(join, slice)) = self.run.agenda.next_whole() => {
+                None if is_whole
+                    && let Some(Job::Whole(join, slice)) =
+                        self.run.agenda.next_if(|it| matches!(it, Job::Whole(..))) =>
+                {
                     self.start(join, None, slice)?
                 }
                 _ => return Ok(None),
@@ -79,11 +115,66 @@ impl Deduction {
                 batches.push(batch);
             }
         }
-        let outcomes = self.chart.run_all(&assignments)?;
+        let mut outcomes = self.chart.run_all(&assignments)?;
+        if self.settings.workers.is_some() {
+            self.run_behind(&batches, &assignments, &mut outcomes)?;
+        }
         batches
             .into_iter()
             .zip(outcomes)
             .for_each(|(batch, outcome)| batch.ahead = Some(outcome));
+        Ok(())
+    }
+
+    /// Runs the later steps of a wave side by side too, which spares workers many rounds. A batch that does not get
+    /// through in one go starts again by itself.
+    fn run_behind(
+        &mut self,
+        batches: &[&mut Batch],
+        first: &[Assignment],
+        outcomes: &mut [(End, u64)],
+    ) -> Result<()> {
+        let mut going =
+            Vec::from_iter((0..batches.len()).filter(|&at| outcomes[at].0 == End::Done));
+        for stage in 1.. {
+            let plan = |at: usize| &self.joins[batches[at].join.0].plans[batches[at].plan];
+            going.retain(|&at| {
+                plan(at)
+                    .cuts
+                    .get(stage - 1)
+                    .is_some_and(|&cut| self.chart.has_candidates(cut))
+            });
+            if going.is_empty() {
+                break;
+            }
+            let cuts = Vec::from_iter(going.iter().map(|&at| plan(at).cuts[stage - 1]));
+            let assign = |&at: &usize| Assignment {
+                step: plan(at).steps[stage],
+                input: Input::New,
+                limit: Limit {
+                    from: 0,
+                    work: first[at].limit.work.saturating_sub(outcomes[at].1),
+                    keys: self.most_keys(*batches[at], stage),
+                },
+            };
+            let assignments = Vec::from_iter(going.iter().map(assign));
+            self.chart.check_all(&cuts)?;
+            for (&at, (end, spent)) in going.iter().zip(self.chart.run_all(&assignments)?) {
+                outcomes[at] = (
+                    if end == End::Done {
+                        end
+                    } else {
+                        End::Stopped(0)
+                    },
+                    outcomes[at].1 + spent,
+                );
+                let unfinished = plan(at).cuts.get(stage).filter(|_| end != End::Done);
+                unfinished
+                    .into_iter()
+                    .try_for_each(|&cut| self.chart.clear(cut))?;
+            }
+            cuts.into_iter().try_for_each(|cut| self.chart.clear(cut))?;
+        }
         Ok(())
     }
 }

@@ -3,8 +3,10 @@
 mod execute;
 mod job;
 pub(super) mod kernel;
+#[cfg(feature = "cluster")]
+mod parts;
 mod statistics;
-mod table;
+pub(super) mod table;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -184,6 +186,17 @@ impl MemoryChart {
         Ok((end, spent))
     }
 
+    /// Unless it `parks`, a check takes all the candidates.
+    #[inline]
+    pub fn check_some(&mut self, table: TableId, parks: bool) -> u64 {
+        let watch = self.stopwatch();
+        self.tables[table.0].retire();
+        self.review(table);
+        let added = self.tables[table.0].check(&self.dictionary, &self.crew, parks);
+        watch.add_to(&mut self.stats.phases.checking);
+        added
+    }
+
     /// The table must have no new tuples.
     #[inline]
     fn review(&mut self, table: TableId) {
@@ -231,13 +244,7 @@ impl Chart for MemoryChart {
     }
 
     fn check(&mut self, table: TableId) -> Result<u64> {
-        let watch = self.stopwatch();
-        self.tables[table.0].retire();
-        self.review(table);
-        let parks = self.settings.is_on(Switch::Parking);
-        let added = self.tables[table.0].check(&self.dictionary, &self.crew, parks);
-        watch.add_to(&mut self.stats.phases.checking);
-        Ok(added)
+        Ok(self.check_some(table, self.settings.is_on(Switch::Parking)))
     }
 
     fn retire(&mut self, table: TableId) {

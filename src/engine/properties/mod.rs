@@ -20,7 +20,7 @@ pub(crate) use program::Case;
 
 use super::{Context, Solver};
 use crate::base::error::Result;
-use crate::base::settings::{Check, Engine, Settings, Switches};
+use crate::base::settings::{Check, Engine, Settings, Switches, Workers};
 use crate::base::source::Source;
 use crate::base::term::{Const, Dictionary, Rows, Value};
 use crate::program::{Program, Query};
@@ -56,12 +56,16 @@ pub(crate) fn read(text: &str, goal: &str, dictionary: &Dictionary) -> Result<(P
     Ok((program, read_query(&Source::new("goal", goal), dictionary)?))
 }
 
-fn prepare(text: &str, goal: &str, context: &Context) -> Result<Arc<RuleSet>> {
+pub(super) fn prepare(text: &str, goal: &str, context: &Context) -> Result<Arc<RuleSet>> {
     let (program, query) = read(text, goal, &context.dictionary)?;
     lower(&program, &[query], &context.dictionary, &mut Vec::new()).map(Arc::new)
 }
 
-fn answers(rules: &Arc<RuleSet>, context: &Context, settings: &Settings) -> Result<Rows> {
+pub(super) fn answers(
+    rules: &Arc<RuleSet>,
+    context: &Context,
+    settings: &Settings,
+) -> Result<Rows> {
     let mut solver = Solver::new(Arc::clone(rules), context, settings)?;
     solver.run(&[])?;
     let answers = solver.answers(0)?;
@@ -110,7 +114,25 @@ fn settings(seed: u64, engines: &[Engine]) -> Vec<Settings> {
             varied,
         ]
     });
-    both.collect()
+    let mut all = Vec::from_iter(both);
+    let varied = all.iter().skip(1).step_by(2);
+    let in_memory =
+        Vec::from_iter(varied.filter(|it| !matches!(it.engine, Engine::General | Engine::Sql)));
+    let on_workers = random.choice(in_memory).map(|settings| Settings {
+        workers: workers(random.usize(2..=3)),
+        // It has even tiny tables partitioned.
+        sabotage: (random.u8(..4) > 0).then(|| random.u64(..)),
+        ..settings.clone()
+    });
+    all.extend(on_workers);
+    all
+}
+
+fn workers(_count: usize) -> Option<Arc<Workers>> {
+    cfg_select! {
+        feature = "cluster" => Some(super::cluster::tests::workers(_count)),
+        _ => None,
+    }
 }
 
 /// The ground tuples that an answer stands for.

@@ -181,7 +181,10 @@ impl Prefix {
                 },
                 *builtin == Builtin::Order(Comparison::NotEqual),
             ),
-            _ => (1.0, first.is_none()),
+            &(Relation::Table(table) | Relation::Lookup(_, table, _)) => (
+                1.0 + estimates.request.statistics.distance(table),
+                first.is_none(),
+            ),
         };
         let packed = self
             .packed

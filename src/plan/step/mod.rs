@@ -7,6 +7,8 @@
 
 mod display;
 
+use serde::{Deserialize, Serialize};
+
 use crate::base::stats::{Batches, Stats};
 use crate::base::term::Const;
 use crate::program::builtin::Builtin;
@@ -14,14 +16,14 @@ use crate::program::{Extreme, Fold};
 use crate::rules::Lookup;
 
 /// Tables are numbered from 0 in the order added.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct TableId(pub usize);
 
 /// Steps are numbered from 0 in the order added.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct StepId(pub usize);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Layout {
     /// It may be 0: the table then holds the empty tuple or nothing.
     pub width: usize,
@@ -33,7 +35,7 @@ pub(crate) struct Layout {
 }
 
 /// Which of a table's tuples are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Input {
     All,
     /// Those that the last check added. They are read only between that check and `retire`.
@@ -43,7 +45,7 @@ pub(crate) enum Input {
 }
 
 /// One or more inferences, fused.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Step {
     /// The first inference that the step makes.
     pub inference: Inference,
@@ -57,7 +59,7 @@ pub(crate) struct Step {
     pub registers: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Inference {
     Instantiation,
     Reduction,
@@ -65,17 +67,17 @@ pub(crate) enum Inference {
     Subsumption,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Register(pub usize);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Operand {
     Register(Register),
     Const(Const),
 }
 
 /// What a step does with one column of a table, or one argument of a built-in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Column {
     Bind(Register),
     /// It must equal the operand, which an earlier column of the same list may have bound.
@@ -83,13 +85,13 @@ pub(crate) enum Column {
     Skip,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Probe {
     pub table: TableId,
     pub columns: Vec<Column>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Op {
     /// Goes on with each matching tuple.
     Join(Probe),
@@ -153,6 +155,14 @@ impl Op {
             _ => &[],
         };
         (self.columns().filter_map(Column::checked)).chain(given.iter().flat_map(|&(a, b)| [a, b]))
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn probe_mut(&mut self) -> Option<&mut Probe> {
+        match self {
+            Op::Join(probe) | Op::Absent { probe, .. } | Op::Fold { probe, .. } => Some(probe),
+            Op::Builtin { .. } => None,
+        }
     }
 
     /// The table that the op reads.

@@ -51,6 +51,15 @@ impl Expr {
         !matches!(operator, Operator::Divide | Operator::Remainder) && operands.iter().all(is_total)
     }
 
+    /// Whether it reads only these arguments.
+    #[cfg(feature = "cluster")]
+    pub(super) fn stays_in(&self, args: std::ops::Range<usize>) -> bool {
+        match self {
+            Expr::Arg(at) => args.contains(at),
+            Expr::Apply(_, operands) => operands.iter().all(|it| it.stays_in(args.clone())),
+        }
+    }
+
     pub fn show(&self, args: &[String]) -> String {
         match self {
             Expr::Arg(at) => args[*at].clone(),

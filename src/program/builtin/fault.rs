@@ -7,7 +7,17 @@ use crate::base::term::{Const, Dictionary, Value};
 
 /// An error in a built-in, with the values that caused it. It knows nothing of the rule.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Fault(Box<(Cause, String)>);
+pub(crate) struct Fault(Box<Parts>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Parts {
+    /// With the operation that failed.
+    Of(Cause, String),
+    Worded {
+        message: String,
+        help: String,
+    },
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
@@ -27,7 +37,14 @@ impl Fault {
     /// `operation` shows what was computed, with its values: `1 // 0`.
     #[cold]
     pub fn new(cause: Cause, operation: impl Into<String>) -> Fault {
-        Fault(Box::new((cause, operation.into())))
+        Fault(Box::new(Parts::Of(cause, operation.into())))
+    }
+
+    /// One whose text is given whole.
+    #[cold]
+    pub fn worded(message: impl Into<String>, help: impl Into<String>) -> Fault {
+        let (message, help) = (message.into(), help.into());
+        Fault(Box::new(Parts::Worded { message, help }))
     }
 
     /// A fault in one value that was given to `place`.
@@ -48,11 +65,17 @@ impl Fault {
     }
 
     pub fn cause(&self) -> Cause {
-        self.0.0
+        match *self.0 {
+            Parts::Of(cause, _) => cause,
+            Parts::Worded { .. } => Cause::Reported,
+        }
     }
 
     /// What the author of the rule can do about it.
-    pub fn help(&self) -> &'static str {
+    pub fn help(&self) -> &str {
+        if let Parts::Worded { help, .. } = &*self.0 {
+            return help;
+        }
         match self.cause() {
             Cause::IntegerOverflow => "integers have 64 bits: bound the values, or use floats",
             Cause::FloatOverflow => "floats end near 1.8e308: bound the values",
@@ -70,6 +93,10 @@ impl Fault {
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let operation = match &*self.0 {
+            Parts::Of(_, operation) => operation,
+            Parts::Worded { message, .. } => return f.write_str(message),
+        };
         match self.cause() {
             Cause::IntegerOverflow => f.write_str("integer overflow"),
             Cause::FloatOverflow => f.write_str("float overflow"),
@@ -79,6 +106,6 @@ impl fmt::Display for Fault {
             Cause::Unbound => f.write_str("unbound input"),
             Cause::Reported => f.write_str("failure"),
         }?;
-        write!(f, " in {}", self.0.1)
+        write!(f, " in {operation}")
     }
 }

@@ -1,9 +1,11 @@
 //! SWI-Prolog's arithmetic functions, on 64-bit integers and doubles. Overflow is an error.
 
+use serde::{Deserialize, Serialize};
+
 use super::Number::{self, Float, Int};
 use super::{Cause, Fault, Operator, WordType};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Function {
     Add,
     Subtract,

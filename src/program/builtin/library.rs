@@ -1,9 +1,11 @@
 //! The named relations of Prolog's library: their names and modes, and those not on texts.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Function, Number, Resume, Solutions, regular, terms, text};
 use crate::base::term::{Const, Dictionary, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Library {
     Type(Type),
     Concat,
@@ -44,7 +46,7 @@ pub(crate) enum Library {
     Replace,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Type {
     Integer,
     Float,

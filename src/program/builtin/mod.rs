@@ -12,6 +12,7 @@ mod functor;
 mod library;
 mod number;
 mod regular;
+mod serial;
 mod solutions;
 mod terms;
 #[cfg(test)]
@@ -21,6 +22,8 @@ mod user;
 mod word;
 
 use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
 
 pub(crate) use bound::Bound;
 pub(crate) use expr::Expr;
@@ -38,7 +41,7 @@ use crate::base::term::{Const, Dictionary, Value};
 use solutions::{Resume, Solutions};
 
 /// A relation over a literal's arguments that is computed, not looked up.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Builtin {
     /// `=`. It binds variables to each other too, so each engine does it by its own unification.
     Unify,
@@ -55,6 +58,7 @@ pub(crate) enum Builtin {
     Library(Library),
     /// A functor or a constraint of Soufflé's language.
     Functor(Functor),
+    #[serde(skip)]
     User(UserFunction),
 }
 
@@ -74,6 +78,22 @@ impl Builtin {
                 _ => Builtin::Library(Library::named(name, arity)?),
             },
         })
+    }
+
+    /// Whether it is a relation of so many arguments.
+    #[cfg(feature = "cluster")]
+    pub fn takes(&self, arity: usize) -> bool {
+        match self {
+            Builtin::Unify | Builtin::Order(_) | Builtin::Library(Library::Spelling { .. }) => {
+                arity == 2
+            }
+            Builtin::Compare(_, left, right) => left.stays_in(0..arity) && right.stays_in(0..arity),
+            Builtin::Is(expr) => expr.stays_in(1..arity),
+            Builtin::Compound(_) | Builtin::User(_) => arity > 1,
+            Builtin::Between => arity == 3,
+            Builtin::Library(it) => Library::named(it.name(), arity) == Some(*it),
+            Builtin::Functor(it) => Functor::named(it.name(), arity) == Some(*it),
+        }
     }
 
     /// Whether it can run when these arguments are ground. It then makes them all ground.
@@ -244,7 +264,7 @@ fn between(mut call: Solutions) -> Resume {
     call.each(rest.map(|n| (n.abs_diff(low), [first, last, dictionary.int(n)])))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Comparison {
     Equal,
     NotEqual,

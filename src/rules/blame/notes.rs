@@ -52,6 +52,16 @@ impl Notes {
             .collect()
     }
 
+    /// Takes them all away.
+    #[cfg(feature = "cluster")]
+    pub fn take(&self) -> impl Iterator<Item = (Kind, Inputs, Fault)> + use<> {
+        self.len.store(0, Relaxed);
+        let faults = std::mem::take(&mut *self.faults.lock());
+        faults.into_iter().flat_map(|(kind, notes)| {
+            (notes.into_iter()).map(move |(inputs, fault)| (kind.clone(), inputs, fault))
+        })
+    }
+
     pub fn clear(&self) {
         self.faults.lock().clear();
         self.len.store(0, Relaxed);

@@ -13,7 +13,7 @@
 //! `input` gives any file's bytes, and `decode` makes blocks of UTF-8 of them.
 //!
 //! Writing never looks at a constant twice. The `domain` of the answers numbers their distinct
-//! constants; `sort` ranks those and sorts packed ranks, and `write` spells each once.
+//! constants; `sort` ranks those and sorts packed ranks, and `write` spells each once. A `spool` does so for more rows than memory holds.
 
 mod aligned;
 mod column;
@@ -38,6 +38,7 @@ mod repeats;
 mod reserve;
 mod shelf;
 mod sort;
+mod spool;
 mod survey;
 mod table;
 #[cfg(test)]
@@ -55,6 +56,7 @@ pub(crate) use repeats::{Repeats, merged};
 pub(crate) use reserve::Reserving;
 pub(crate) use shelf::Shelf;
 pub(crate) use sort::sort_rows;
+pub(crate) use spool::Spool;
 pub(crate) use table::Table;
 pub use write::Format;
 pub(crate) use write::Sheet;

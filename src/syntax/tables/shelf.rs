@@ -1,6 +1,7 @@
 //! Tables as the definitions of predicates, each read when a goal first reaches it, and a large one only as far as it
 //! is needed.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,12 +9,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::file::Kind;
-use super::{Pace, Table, TableFile};
+use super::{Pace, Spool, Table, TableFile};
 use crate::base::control::Control;
 use crate::base::error::Result;
 use crate::base::term::{Dictionary, Rows, Sink};
 use crate::program::{
-    Definition, Definitions, FactTable, Format, Heading, Narrowed, Predicate, ResidentFacts, Unread,
+    Definition, Definitions, FactTable, Format, Heading, Narrowed, Predicate, Unread,
 };
 
 /// A file with fewer bytes is read whole, and at once.
@@ -30,6 +31,8 @@ struct Means {
     dictionary: Arc<Dictionary>,
     control: Arc<Control>,
     parallel: bool,
+    /// The most cells of one table that stay in memory.
+    room: usize,
     /// Is told what was guessed about each table.
     tell: Box<dyn Fn(String) + Send + Sync>,
 }
@@ -51,7 +54,7 @@ enum Content {
 }
 
 struct TableFacts {
-    facts: ResidentFacts,
+    facts: Spool<'static>,
     unchecked: Option<String>,
     is_distinct: bool,
 }
@@ -84,13 +87,17 @@ impl FactTable for TableFacts {
 }
 
 impl TableFacts {
-    fn new(rows: Rows, unchecked: Option<String>, is_distinct: bool) -> Arc<TableFacts> {
-        let format = Format::ground(rows.width());
-        Arc::new(TableFacts {
-            facts: ResidentFacts { format, rows },
+    fn new(
+        mut facts: Spool<'static>,
+        unchecked: Option<String>,
+        is_distinct: bool,
+    ) -> Result<Arc<TableFacts>> {
+        facts.finish()?;
+        Ok(Arc::new(TableFacts {
+            facts,
             unchecked,
             is_distinct,
-        })
+        }))
     }
 }
 
@@ -107,10 +114,13 @@ impl Means {
         if is_checked {
             reader.count_repeats();
         }
-        let rows = reader.rest(&self.dictionary)?;
+        let mut rows = Spool::unsorted(table.width(), self.room);
+        reader.drain(&self.dictionary, rows.is_boundless(), |batch| {
+            rows.push(Cow::Owned(batch))
+        })?;
         let unchecked = (!is_checked).then(|| table.input().name());
         Ok((
-            TableFacts::new(rows, unchecked, table.is_numbered()),
+            TableFacts::new(rows, unchecked, table.is_numbered())?,
             reader.guess(0),
         ))
     }
@@ -163,7 +173,9 @@ impl Unread for Waiting {
             true => {
                 let read =
                     (self.table).narrowed(&columns, counts, &means.dictionary, means.pace())?;
-                (TableFacts::new(read.0, None, counts), read.1)
+                let mut rows = Spool::unsorted(read.0.width(), means.room);
+                rows.push(Cow::Owned(read.0))?;
+                (TableFacts::new(rows, None, counts)?, read.1)
             }
             false => means.read(&self.table)?,
         };
@@ -184,6 +196,7 @@ impl Shelf {
         dictionary: Arc<Dictionary>,
         control: Arc<Control>,
         parallel: bool,
+        room: usize,
         tell: impl Fn(String) + Send + Sync + 'static,
     ) -> Shelf {
         Shelf {
@@ -192,6 +205,7 @@ impl Shelf {
                 dictionary,
                 control,
                 parallel,
+                room,
                 tell: Box::new(tell),
             }),
         }
@@ -250,7 +264,12 @@ impl Shelf {
             Kind::Facts => false,
             kind => kind == Kind::Parquet || file.options.on_demand,
         };
-        if may_wait && waits && table.input().size() >= WORTH_WAITING {
+        // Some of a table's columns are read only into memory.
+        if may_wait
+            && waits
+            && self.means.room == usize::MAX
+            && table.input().size() >= WORTH_WAITING
+        {
             return Ok(Content::Waiting(Arc::new(Waiting {
                 format: Format::ground(table.width()),
                 table,
@@ -269,7 +288,8 @@ impl Shelf {
             Content::Waiting(waiting) => Some(waiting.table.heading()),
             Content::Read(table, facts) => Some(shelved.heading.get_or_init(|| {
                 let mut heading = table.heading().clone();
-                heading.learn(&facts.facts.rows, &self.means.dictionary);
+                let pieces = facts.facts.pieces().map_while(Result::ok);
+                pieces.for_each(|rows| heading.learn(&rows, &self.means.dictionary));
                 heading
             })),
         }

@@ -208,6 +208,22 @@ impl Reader<'_> {
         Ok(self.take())
     }
 
+    /// The same in batches, or in one if they are wanted `whole`.
+    pub fn drain(
+        &mut self,
+        dictionary: &Dictionary,
+        whole: bool,
+        mut sink: impl FnMut(Rows) -> Result<()>,
+    ) -> Result<()> {
+        if whole {
+            return sink(self.rest(dictionary)?);
+        }
+        while let Some(rows) = self.batch(dictionary)? {
+            sink(rows)?;
+        }
+        Ok(())
+    }
+
     /// The rows of the next block. With a new dictionary for each, memory stays bounded.
     pub fn batch(&mut self, dictionary: &Dictionary) -> Result<Option<Rows>> {
         Ok(self.step(dictionary)?.then(|| self.take()))

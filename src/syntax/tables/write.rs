@@ -55,17 +55,22 @@ impl Sheet<'_> {
     }
 
     pub fn write(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
-        let cells = self.rows.cells();
         match format {
             Format::Parquet => return super::parquet::write(self, out),
             Format::Table if self.columns.is_empty() => return self.write(out, Format::Text),
             Format::Table => return self.write_aligned(out),
             _ => {}
         }
-        if cells.is_empty() {
+        if self.rows.cells().is_empty() {
             return out.write_all(self.verdict(format).as_bytes());
         }
         out.write_all(self.header(format).as_bytes())?;
+        self.write_lines(out, format)
+    }
+
+    /// Writes rows that follow those of another sheet, in a format that has a line for each.
+    pub fn write_lines(&self, out: &mut dyn Write, format: Format) -> io::Result<()> {
+        let cells = self.rows.cells();
         // A reader skips an empty row or outer column.
         let (empty, width) = (self.dictionary.symbol(""), self.rows.width());
         let is_table = matches!(format, Format::Tsv | Format::Csv | Format::RawCsv);

@@ -3,7 +3,7 @@
 use super::groups::Batch;
 use super::ordered::Ordered;
 use super::runs::Runs;
-use super::survey::Survey;
+use super::survey::{Survey, sample};
 use super::tuples::Table;
 use super::view::View;
 use crate::base::term::{Const, Dictionary};
@@ -20,6 +20,33 @@ pub(crate) enum IndexId {
     View(usize, Option<usize>),
     Runs(usize),
     Ordered(usize),
+}
+
+/// How large a table is, and whether it may still grow.
+pub(crate) struct Bulk {
+    pub tuples: f64,
+    pub groups: f64,
+    pub is_complete: bool,
+}
+
+impl Bulk {
+    /// A set and its key take about as much as this many flat rows.
+    pub const DENSE_ENOUGH: f64 = 1.5;
+
+    /// That of an index which is not the table's own. One that `regroups` takes its sets apart.
+    pub fn index_cost(&self, key: &[usize], exists: bool, regroups: bool) -> f64 {
+        let upkeep = if regroups {
+            8.0 * self.tuples
+        } else {
+            4.0 * self.groups
+        };
+        match (self.is_complete, exists) {
+            (true, true) => 0.0,
+            (true, false) => self.tuples * if key.len() > 1 { 2.5 } else { 1.0 },
+            (false, true) => upkeep / 4.0,
+            (false, false) => upkeep,
+        }
+    }
 }
 
 impl Table {
@@ -112,14 +139,12 @@ impl Table {
             .or(self.runs.position(|runs| runs.key == key))
             .is_some();
         let regroups = self.own().is_none_or(|own| !is_narrow(own));
-        match (self.is_complete, exists) {
-            (true, true) => 0.0,
-            (true, false) => tuples * if key.len() > 1 { 2.5 } else { 1.0 },
-            (false, _) => {
-                (if regroups { 8.0 * tuples } else { 4.0 * groups })
-                    / if exists { 4.0 } else { 1.0 }
-            }
-        }
+        let bulk = Bulk {
+            tuples,
+            groups,
+            is_complete: self.is_complete,
+        };
+        bulk.index_cost(key, exists, regroups)
     }
 
     /// The table's survey, brought up to date.
@@ -127,13 +152,18 @@ impl Table {
         ask(self.survey.borrow_mut().update(self.len()))
     }
 
-    pub fn spread(&self, columns: &[usize]) -> Spread {
+    fn sampled<'a>(&self, survey: &'a mut Survey) -> &'a mut Survey {
         let ((batch, carried), len) = (self.contents(), self.len());
+        survey.sampled(len, |most| sample(&[batch], carried, len, most))
+    }
+
+    pub fn spread(&self, columns: &[usize]) -> Spread {
+        let (batch, len) = (self.contents().0, self.len());
         self.survey(|survey| match self.own() {
             Some(own) if own.key().eq(columns.iter().copied()) => {
                 survey.spread_of_groups(batch, len)
             }
-            _ => survey.sampled(batch, carried, len).spread(columns, len),
+            _ => self.sampled(survey).spread(columns, len),
         })
     }
 
@@ -147,9 +177,7 @@ impl Table {
     }
 
     pub fn selected(&self, columns: &[usize], values: &[Const]) -> f64 {
-        let ((batch, carried), len) = (self.contents(), self.len());
-        self.survey(|survey| survey.sampled(batch, carried, len).share(columns, values))
-            * len as f64
+        self.survey(|survey| self.sampled(survey).share(columns, values)) * self.len() as f64
     }
 
     pub fn is_integral(&self, column: usize, dictionary: &Dictionary) -> bool {

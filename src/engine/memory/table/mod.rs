@@ -29,3 +29,5 @@ pub(crate) use set::Set;
 pub(crate) use survey::{matches, sample};
 pub(crate) use tuples::Table;
 pub(crate) use view::View;
+#[cfg(feature = "cluster")]
+pub(crate) use {indexes::Bulk, survey::Survey};

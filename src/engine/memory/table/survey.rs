@@ -16,7 +16,7 @@ use crate::plan::statistics::{Matches, Spread};
 const MODEST: u64 = 1 << 53;
 
 #[derive(Default)]
-pub(super) struct Survey {
+pub(crate) struct Survey {
     sample: Rows,
     /// The size of the table when the sample was taken.
     tuples: u64,
@@ -47,18 +47,10 @@ impl Survey {
         self
     }
 
-    /// Takes the sample when it is first needed.
-    pub fn sampled(
-        &mut self,
-        batch: Batch<'_>,
-        carried: Option<usize>,
-        tuples: u64,
-    ) -> &mut Survey {
+    /// Takes a sample, of the size that is passed, when it is first needed.
+    pub fn sampled(&mut self, tuples: u64, take: impl FnOnce(usize) -> Rows) -> &mut Survey {
         if self.sample.is_empty() {
-            *self = Survey::new(
-                sample(&[batch], carried, tuples, Survey::rows_for(tuples)),
-                tuples,
-            );
+            *self = Survey::new(take(Survey::rows_for(tuples)), tuples);
         }
         self
     }

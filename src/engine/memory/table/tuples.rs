@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::best::Best;
 use super::groups::{Batch, Groups};
+use super::indexes::Bulk;
 use super::ordered::Ordered;
 use super::parking::Parking;
 use super::pool::Pool;
@@ -60,8 +61,6 @@ pub(crate) struct Table {
 /// Below this many keys, a check is not worth sharing among threads.
 const PARALLEL_KEYS: usize = 2048;
 const FIRST_REVIEW: usize = 2048;
-/// A set and its key take about as much as this many flat rows.
-const DENSE_ENOUGH: f64 = 1.5;
 /// Sets that no step passes through only save memory, and must be larger.
 const VERY_DENSE: f64 = 4.0;
 
@@ -112,7 +111,8 @@ impl Table {
         (self.is_complete, self.layout.best) = (true, None);
         self.survey.take();
         self.candidates.truncate(1);
-        let is_sparse = |own: &View| (self.len as f64) < DENSE_ENOUGH * own.groups.len() as f64;
+        let is_sparse =
+            |own: &View| (self.len as f64) < Bulk::DENSE_ENOUGH * own.groups.len() as f64;
         if self.own().is_some_and(is_sparse) {
             let rows = match self.layout.carried {
                 Some(_) => self.flat(),
@@ -193,6 +193,46 @@ impl Table {
         regroup(Batch::of(rows), None, into, &key, carried);
     }
 
+    /// The same for keys with their sets, which are used up. Known rows are rejected at once.
+    #[cfg(feature = "cluster")]
+    pub fn offer_part(
+        &mut self,
+        keys: &mut [crate::base::term::Const],
+        len: usize,
+        sets: &mut [Set],
+        carried: Option<usize>,
+    ) {
+        let (own, into) = (&self.views[0], &mut self.candidates[0]);
+        let width = self.layout.width - usize::from(carried.is_some());
+        match (carried, self.layout.carried) {
+            (None, None) => {
+                for start in (0..len).step_by(Groups::STRIDE) {
+                    let rows = &mut keys[start * width..];
+                    let kept = own
+                        .groups
+                        .keep_unknown(rows, Groups::STRIDE.min(len - start));
+                    into.insert(rows, kept);
+                }
+            }
+            (from, to) if from == to => into.update(keys, len, |at, set| match set.is_empty() {
+                true => std::mem::swap(set, &mut sets[at]),
+                false => set.union(&sets[at]),
+            }),
+            (from, to) => {
+                let (batch, key) = (
+                    Batch {
+                        len,
+                        width,
+                        keys,
+                        sets,
+                    },
+                    Vec::from_iter(own.key()),
+                );
+                regroup(batch, from, into, &key, to);
+            }
+        }
+    }
+
     #[inline]
     pub fn has_candidates(&self) -> bool {
         self.candidates.iter().any(|part| !part.is_empty()) || !self.parking.is_empty()
@@ -269,7 +309,7 @@ impl Table {
                 survey.measure(&key).keys
             };
             let worth = if Some(column) == self.preferred {
-                DENSE_ENOUGH
+                Bulk::DENSE_ENOUGH
             } else {
                 VERY_DENSE
             };

@@ -10,13 +10,14 @@ mod tests;
 use std::sync::LazyLock;
 
 use ahash::AHashMap;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use pattern::{BadPattern, check_pattern};
 
 use super::{Cause, Comparison, Fault, Number, Operator, Resume, Solutions, WordType};
 use crate::base::term::{Value, bytes_of, text_of_bytes};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Functor {
     /// On two words of one type.
     Binary(Operator, WordType),
@@ -205,6 +206,12 @@ impl Functor {
                 symbol(rest.get(..word(2)?.whole() as usize).unwrap_or(rest))
             }
             First | Last => input(usize::from((bytes(0)? < bytes(1)?) != (self == First)))?,
+            Ord if !dictionary.can_number(input(0)?) => {
+                return Err(Fault::worded(
+                    "workers cannot take `ord` of a value that was made during the run",
+                    "each would give it another number: run without --workers",
+                ));
+            }
             Ord => dictionary.int(dictionary.ord(input(0)?)),
             WithOrd => {
                 let found = dictionary.with_ord(word(0)?.whole() as i64);

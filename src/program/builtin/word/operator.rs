@@ -1,9 +1,11 @@
 //! The operators on words.
 
+use serde::{Deserialize, Serialize};
+
 use super::{WordSize, WordType};
 use crate::program::builtin::{Cause, Number};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Operator {
     Add,
     Subtract,

@@ -27,6 +27,21 @@ impl Set {
         Set::inline(Block::new(value / 32, 1 << (value % 32)))
     }
 
+    /// These members, and those of these blocks, each a number and bits that are not all zero.
+    #[cfg(feature = "cluster")]
+    #[inline]
+    pub fn of_all(members: &[u32], blocks: &[(u32, u32)]) -> Set {
+        let singles = members.iter().map(|&it| (it / 32, 1 << (it % 32)));
+        let all = singles.chain(blocks.iter().copied());
+        let widen = |(start, end): (u32, u32), (at, _)| (start.min(at), end.max(at + 1));
+        let mut set = match all.clone().fold((u32::MAX, 0), widen) {
+            (start, end) if end <= start.saturating_add(1) => Set::default(),
+            (start, end) => Set::with_room(members.len() + blocks.len(), start..end),
+        };
+        all.for_each(|(number, bits)| _ = set.add(number, bits));
+        set
+    }
+
     #[inline]
     pub fn insert(&mut self, value: u32) {
         self.add(value / 32, 1 << (value % 32));
@@ -92,7 +107,7 @@ impl Set {
 
     /// Visits the blocks that have members.
     #[inline(always)]
-    pub(super) fn each_block(&self, mut visit: impl FnMut(u32, u32)) {
+    pub fn each_block(&self, mut visit: impl FnMut(u32, u32)) {
         match self.form() {
             Form::Inline(block) if block.bits == 0 => {}
             Form::Inline(block) => visit(block.number(), block.bits),
