@@ -121,6 +121,15 @@ pub fn options(given: &Bound<PyDict>) -> Outcome<Options> {
                 "undoable" => options.undoable(it.get()?),
                 "timeout" => options.timeout(it.seconds()?),
                 "max_memory" => options.max_memory(it.get::<Option<u64>>()?),
+                "workers" => {
+                    let (addresses, secret) = it
+                        .get::<Option<(Vec<String>, String)>>()
+                        .or(Err(Failure::usage(
+                            "`workers` is a list of addresses and their secret",
+                        )))?
+                        .unwrap_or_default();
+                    options.workers(addresses, secret)
+                }
                 "wait" => options.wait(it.seconds()?),
                 _ => return Err(it.unknown()),
             })

@@ -3,9 +3,7 @@
 //! first steps run side by side as a *wave*. Each batch then goes on by itself from where that left it,
 //! so budgets and plans are as they would have been.
 
-use smallvec::SmallVec;
-
-use super::agenda::{Job, JoinId};
+use super::agenda::Job;
 use super::state::{Action, Batch, Deduction, Life, TableState, Task};
 use crate::base::error::Result;
 use crate::base::settings::{Engine, Switch};
@@ -24,14 +22,10 @@ impl Deduction {
         if is_alone || self.run.agenda.is_fair || !settings.is_on(Switch::Waves) {
             return Ok(());
         }
-        let (mut latest, mut wholes) = (task.batch, SmallVec::<[JoinId; 8]>::new());
-        while let Some(batch) = latest {
-            // It covers any other atom of its join that has new tuples now.
-            let reads_all = self.joins[batch.join.0].plans[batch.plan].driver.is_none();
-            self.run.covered = reads_all.then_some(batch.join);
-            wholes.extend(self.run.covered);
-            latest = self.start_next(task, &wholes)?;
-            task.wave.extend(latest);
+        while task.batch.is_some()
+            && let Some(batch) = self.start_next(task)?
+        {
+            task.wave.push(batch);
         }
         if let Some(first) = task.batch.take_if(|_| !task.wave.is_empty()) {
             task.wave.insert(0, first);
@@ -68,13 +62,18 @@ impl Deduction {
         Some(all)
     }
 
-    fn start_next(&mut self, task: &mut Task, covered: &[JoinId]) -> Result<Option<Batch>> {
+    fn start_next(&mut self, task: &mut Task) -> Result<Option<Batch>> {
         loop {
             let is_whole = task.news.is_empty();
             let batch = match self.next_reaction(&mut task.news) {
                 Some((news, Action::Join(join, atom))) => {
                     news.next += 1;
-                    if covered.contains(&join) {
+                    let plans = &self.joins[join.0].plans;
+                    let covers =
+                        |it: &&mut Batch| it.join == join && plans[it.plan].driver.is_none();
+                    if let Some(whole) = task.batch.iter_mut().chain(&mut task.wave).find(covers) {
+                        // It stands for this atom too, so it must read all even if it is planned again.
+                        whole.new = None;
                         continue;
                     }
                     self.start(join, Some((atom, news.added)), 0)?
