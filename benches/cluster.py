@@ -1,9 +1,14 @@
-"""Workers on this machine against one process: the time, the memory, and what would cross a network."""
+"""Workers on this machine against one process: time, memory, and what would cross a network."""
 
+import os
 import random
 import re
+import secrets
 import shutil
+import statistics
+import subprocess
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from . import real
@@ -17,7 +22,7 @@ CLOSURE = """\
 path(x, y) :- edge(x, y).
 path(x, z) :- path(x, y), edge(y, z).
 """
-# Chains with shortcuts, whose nodes are scattered so that no set is a bitmap: 100,100,000 pairs.
+# Chains with shortcuts, whose nodes are scattered so that no set is a bitmap: 100,097,000 pairs.
 CHAINS, LENGTH = 5_030, 200
 
 
@@ -56,51 +61,64 @@ def loads(run: Run) -> list[tuple[int, float]]:
     return [(int(row.split()[0]), int(row.split()[1]) / 2**20) for row in rows]
 
 
-def contest(bench: Bench, name: str, arguments: Command, out: Path) -> dict[str, Run]:
+@contextmanager
+def workers(bench: Bench, count: int) -> Iterator[Command]:
+    """Starts workers of one thread each, and gives the option that names them."""
+    command = bench.earlog("worker", "-j1")
+    started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(count)]
+    try:
+        addresses = [it.stdout.readline().split()[-1] for it in started if it.stdout]
+        yield ["--workers", ",".join(addresses)]
+    finally:
+        for worker in started:
+            worker.kill()
+            worker.communicate()
+
+
+def contest(bench: Bench, name: str, commands: dict[str, Command], out: Path) -> dict[str, Run]:
     """The median runs. Outputs that differ end the benchmark."""
-    base = bench.earlog("run", *arguments, "-w", "-j2", "--stats", "-D", out)
-    commands = {"1": base} | {str(n): [*base, "--workers", str(n)] for n in COUNTS}
     written: dict[str, dict[str, int]] = {}
 
     def after(label: str) -> None:
-        written.setdefault(label, real.checksums(out))
+        if label not in written:
+            written[label] = real.checksums(out)
         shutil.rmtree(out, ignore_errors=True)
 
     runs = bench.race(commands, after=after)
-    for label in commands:
-        if label not in runs or (written[label], runs[label].stdout) != (written["1"], runs["1"].stdout):
-            raise SystemExit(f"{name}: {label} workers failed, or their outputs differ")
+    if failed := commands.keys() - runs.keys():
+        raise SystemExit(f"{name}: {', '.join(failed)} workers failed, or passed --limit")
+    for label, run in runs.items():
+        if (written[label], run.stdout) != (written["no"], runs["no"].stdout):
+            raise SystemExit(f"{name}: the outputs of {label} workers differ")
     return runs
 
 
-def run(bench: Bench) -> None:
-    columns = "Time", "÷ one process", "Largest worker", "Coordinator", "Rounds", "Exchanged", "Skew"
-    print_header("Workers", "Program", "Workers", *columns)
+def report(bench: Bench, name: str, arguments: Command, teams: dict[str, Command]) -> None:
     out = bench.cache / "outputs"
-    for name, arguments in workloads(bench):
-        if bench.only not in name:
-            continue
-        runs = contest(bench, name, arguments, out)
-        alone = runs["1"]
-        print_row([name, "none", duration(alone), "", "", f"{alone.megabytes:.0f} MB", "", "", ""])
-        for count in COUNTS:
-            own = runs[str(count)]
-            flags: Command = ["-w", "-j2", "-D", out, "--profile", "--workers", str(count)]
-            profiled = bench.measure(bench.earlog("run", *arguments, *flags))
-            if not profiled:
-                raise SystemExit(f"{name}: the profile failed on {count} workers")
-            tuples, megabytes = zip(*loads(profiled), strict=True)
-            print_row(
-                [
-                    "",
-                    count,
-                    duration(own),
-                    f"{own.seconds / alone.seconds:.2f}",
-                    f"{max(megabytes):.0f} MB",
-                    f"{own.megabytes:.0f} MB",
-                    f"{counter(own, 'rounds'):,}",
-                    f"{counter(own, 'bytes exchanged') / 2**20:,.0f} MB",
-                    f"{max(tuples) * count / sum(tuples):.2f}",
-                ]
-            )
-    shutil.rmtree(out, ignore_errors=True)
+    base = bench.earlog("run", *arguments, "-w", "-j2", "--stats", "-D", out)
+    commands: dict[str, Command] = {"no": base} | {n: [*base, *it] for n, it in teams.items()}
+    runs = contest(bench, name, commands, out)
+    alone = runs["no"]
+    print_row([name, "none", duration(alone), "", "", f"{alone.megabytes:.0f} MB", "", "", ""])
+    for count in teams:
+        own, profiled = runs[count], bench.measure([*commands[count], "--profile"])
+        shutil.rmtree(out, ignore_errors=True)
+        if not profiled:
+            raise SystemExit(f"{name}: the profile failed on {count} workers")
+        tuples, megabytes = zip(*loads(profiled), strict=True)
+        time = duration(own), f"{own.seconds / alone.seconds:.2f}"
+        memory = f"{max(megabytes):.0f} MB", f"{own.megabytes:.0f} MB"
+        rounds, exchanged = counter(own, "rounds"), counter(own, "bytes exchanged") / 2**20
+        skew = max(tuples) / statistics.mean(tuples)
+        print_row(["", count, *time, *memory, f"{rounds:,}", f"{exchanged:,.0f} MB", f"{skew:.2f}"])
+
+
+def run(bench: Bench) -> None:
+    columns = "Time", "÷ none", "Largest worker", "The command", "Rounds", "Exchanged", "Skew"
+    print_header("Workers", "Program", "Workers", *columns)
+    os.environ["EARLOG_SECRET"] = secrets.token_hex()
+    with ExitStack() as stack:
+        teams = {str(count): stack.enter_context(workers(bench, count)) for count in COUNTS}
+        for name, arguments in workloads(bench):
+            if bench.only in name:
+                report(bench, name, arguments, teams)

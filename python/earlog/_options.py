@@ -35,6 +35,8 @@ class Options(TypedDict, total=False):
     """Time every rule, for `Database.take_profile`."""
     wait: float | None
     """How many seconds a change waits for another writer of the file. By default, ten."""
+    workers: tuple[Sequence[str], str] | None
+    """The addresses of `earlog worker`s that are to hold the model, and their secret."""
 
 
 class SourceOptions(TypedDict, total=False):

@@ -51,6 +51,23 @@ def test_the_command_is_the_native_one_and_reads_the_same_files():
     assert subprocess.check_output([command, "query", "a.db", "p(1, S)"]) == b"S = x\n"
 
 
+def test_the_command_is_a_worker_for_the_package():
+    command, secret = Path(sysconfig.get_path("scripts")) / "earlog", "the secret of this test"
+    with subprocess.Popen(
+        [command, "worker"], env={"EARLOG_SECRET": secret}, stdout=subprocess.PIPE, text=True
+    ) as worker:
+        try:
+            addresses = worker.stdout.readline().split()[-1:] * 2
+            db = earlog.open(workers=(addresses, secret))
+            db.insert("p", [(1,), (2,)])
+            assert list(db.query("p(X), p(Y), X < Y")) == [(1, 2)]
+            db.configure(workers=(addresses, "another"))
+            with pytest.raises(earlog.Error, match="another secret"):
+                db.query("p(X)")
+        finally:
+            worker.kill()
+
+
 def test_no_other_package_is_needed():
     script = """if True:
         import sys
