@@ -250,3 +250,82 @@ pub(super) fn legs(step: &Step, meetings: &[Option<Meeting>], carried: Option<us
     });
     legs
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Table 0 is small. The others are at home by their first column.
+    struct Homes;
+
+    impl Atlas for Homes {
+        fn is_small(&self, table: TableId) -> bool {
+            table.0 == 0
+        }
+
+        fn partitions(&self, _: TableId) -> Vec<&[usize]> {
+            vec![&[0]]
+        }
+
+        fn may_place(&self, _: TableId, _: usize) -> bool {
+            true
+        }
+
+        fn skew(&self, _: TableId, _: &[usize]) -> f64 {
+            0.0
+        }
+    }
+
+    #[test]
+    fn rows_move_only_to_meet_a_large_table_by_another_key() {
+        let value = |it| Operand::Register(Register(it));
+        let (bind, check) = (
+            |it| Column::Bind(Register(it)),
+            |it| Column::Check(value(it)),
+        );
+        let probe = |table, columns: [Column; 2]| Probe {
+            table: TableId(table),
+            columns: columns.into(),
+        };
+        let probes = [
+            probe(0, [check(1), bind(2)]),
+            probe(1, [check(0), bind(3)]),
+            probe(2, [bind(4), check(0)]),
+            probe(3, [check(4), bind(5)]),
+            probe(4, [bind(6), Column::Skip]),
+        ];
+        let step = Step {
+            inference: Inference::Reduction,
+            source: probe(5, [bind(0), bind(1)]),
+            ops: probes.map(Op::Join).into(),
+            target: TableId(6),
+            recipe: [2, 3, 5, 6].map(value).into(),
+            registers: 7,
+        };
+        let meetings = route(&step, &[0], &Homes);
+        let found = meetings
+            .iter()
+            .flatten()
+            .map(|it| (it.placement.columns(), it.exchange.clone()));
+        let (by_key, to_all) = (
+            Some(Destination::By(vec![value(4)])),
+            Some(Destination::Everywhere),
+        );
+        let expected: [(&[usize], _); 5] = [
+            (&[], None),
+            (&[0], None),
+            (&[1], None),
+            (&[0], by_key),
+            (&[0], to_all),
+        ];
+        assert_eq!(Vec::from_iter(found), expected);
+        let legs = legs(&step, &meetings, None)
+            .into_iter()
+            .map(|leg| (leg.step.ops.len(), leg.step.recipe));
+        let expected = [(3, &[2, 3, 4][..]), (1, &[2, 3, 5]), (1, &[2, 3, 5, 6])];
+        assert_eq!(
+            Vec::from_iter(legs),
+            expected.map(|(ops, kept)| (ops, kept.iter().map(|&it| value(it)).collect()))
+        );
+    }
+}

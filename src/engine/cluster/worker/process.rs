@@ -26,7 +26,12 @@ impl Job {
         let mut child = command.stdin(OwnedFd::from(theirs)).spawn()?;
         drop(command);
         let handed = self.hand_over(&line);
-        let is_quiet = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
+        let is_quiet = |error: io::Error| {
+            matches!(
+                error.kind(),
+                io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted
+            )
+        };
         while handed.is_ok()
             && line.write_all(&[0]).is_ok()
             && line.read(&mut [0]).is_err_and(is_quiet)

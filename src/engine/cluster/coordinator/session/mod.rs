@@ -3,36 +3,31 @@
 //! Commands pile up until an answer is needed. A *round* sends them, and reads every worker's replies. Any failure ends the
 //! session, and is kept for the next caller who can return it.
 
-use std::net::TcpStream;
+mod blame;
+mod start;
+
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
 
 use crate::base::control::Control;
-use crate::base::error::{Diagnostic, Error, Result, Stop};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::profile::Profile;
-use crate::base::settings::{Engine, Settings, Workers};
+use crate::base::settings::Workers;
 use crate::base::stats::{Batches, Stats};
-use crate::base::term::{Const, Rows};
-use crate::engine::Context;
+use crate::base::term::Rows;
 use crate::engine::cluster::wire::Broken;
-use crate::engine::cluster::wire::handshake::{self, PATIENCE, VERSION};
-use crate::engine::cluster::wire::link::{self, Receiver, SILENCE, Sender, write_frame};
+use crate::engine::cluster::wire::link::{Receiver, Sender};
 use crate::engine::cluster::wire::parcel::{Packer, Parcel, Placement};
 use crate::engine::cluster::wire::protocol::{
-    Command, FULL_FRAME, Failure, Gauges, Hello, MOST_WORKERS, Reply, Setup, decode, encode,
-    encoded,
+    Command, FULL_FRAME, Gauges, Reply, Setup, decode, encode, encoded,
 };
-use crate::engine::cluster::wire::values::{Definition, Values};
+use crate::engine::cluster::wire::values::Values;
 use crate::engine::memory::table::Batch;
 use crate::plan::step::{Layout, Step, StepId, TableId};
-use crate::program::builtin::{Builtin, Fault, Functor};
-use crate::rules::{Kind, Notes, Pred, RuleSet};
+use crate::program::builtin::Fault;
+use crate::rules::{Kind, Notes};
 
 /// The most bytes of tuples or values that a worker is sent in one round.
 const ROUND: usize = 4 * FULL_FRAME;
-/// How long a worker that another has lost is given to say why.
-const LAST_WORDS: Duration = Duration::from_millis(300);
 
 /// Each with its worker, and in the order of those.
 pub(super) type Replies = Vec<(usize, Reply)>;
@@ -86,67 +81,6 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub fn new(
-        workers: &Arc<Workers>,
-        rules: &RuleSet,
-        context: &Context,
-        notes: &Arc<Notes>,
-        settings: &Settings,
-    ) -> Result<Session> {
-        let (count, dictionary) = (workers.addresses.len(), &context.dictionary);
-        if count > MOST_WORKERS {
-            return Err(
-                Diagnostic::new(format!("a run can have at most {MOST_WORKERS} workers")).into(),
-            );
-        }
-        let mut kinds = rules
-            .preds
-            .iter()
-            .flat_map(Pred::literals)
-            .map(|it| &it.kind);
-        let uses_ord = kinds.any(|it| {
-            matches!(
-                it,
-                Kind::Builtin(Builtin::Functor(Functor::Ord | Functor::WithOrd))
-            )
-        });
-        // A stored symbol gets its id as it is read, and has a number only if it is shared.
-        for facts in rules
-            .preds
-            .iter()
-            .flat_map(|pred| &pred.facts)
-            .filter(|_| uses_ord)
-        {
-            facts.scan(&mut |_| context.control.poll())?;
-        }
-        Ok(Session {
-            workers: workers.clone(),
-            setup: Setup {
-                run: Default::default(),
-                addresses: workers.addresses.clone(),
-                index: 0,
-                inline: dictionary.inline(),
-                compiles: (settings.engine != Engine::Auto)
-                    .then_some(settings.engine == Engine::Jit),
-                threads: settings.threads,
-                max_memory: settings.max_memory,
-                profile: settings.profile,
-                times_phases: settings.times_phases,
-                switches: settings.switches.0,
-                sabotage: settings.sabotage,
-            },
-            state: State::Unconnected,
-            links: Vec::new(),
-            values: Values::new(dictionary.clone(), count, None),
-            notes: notes.clone(),
-            control: context.control.clone(),
-            uses_ord,
-            added: (0, 0),
-            gauges: vec![Gauges::default(); count],
-            rounds: 0,
-        })
-    }
-
     pub fn workers(&self) -> usize {
         self.workers.addresses.len()
     }
@@ -165,77 +99,6 @@ impl Session {
     fn end(&mut self, error: Option<Error>) {
         self.links.drain(..).for_each(|link| link.receiver.close());
         self.state = State::Ended(error);
-    }
-
-    fn connect(&mut self) -> Result<()> {
-        let (workers, deadline) = (&*self.workers, Instant::now() + PATIENCE);
-        let dial =
-            |address: &String| handshake::connect(address, &workers.secret, VERSION, deadline);
-        let sockets = thread::scope(|scope| {
-            let calls = workers
-                .addresses
-                .iter()
-                .map(|it| thread::Builder::new().spawn_scoped(scope, move || dial(it)));
-            let ends = Vec::from_iter(calls).into_iter();
-            Vec::from_iter(ends.map(|call| call?.join().unwrap_or(Err(Broken::Closed))))
-        });
-        let sockets = sockets
-            .into_iter()
-            .enumerate()
-            .map(|(at, it)| it.map_err(|why| self.error(at, why)));
-        let sockets = sockets.collect::<Result<Vec<_>>>()?;
-        self.setup.run = handshake::random().map_err(|why| self.error(0, why))?;
-        for (index, socket) in sockets.iter().enumerate() {
-            let link = self
-                .greet(index, socket)
-                .map_err(|why| self.error(index, why))?;
-            self.links.push(link);
-        }
-        self.round().map(drop)
-    }
-
-    fn greet(&self, index: usize, socket: &TcpStream) -> Result<Link, Broken> {
-        // A worker always reads, so one that takes nothing for this long is lost.
-        socket.set_write_timeout(Some(SILENCE))?;
-        write_frame(
-            socket,
-            &encoded(&Hello::Coordinator(Setup {
-                index,
-                ..self.setup.clone()
-            })),
-        )?;
-        let (sender, receiver) = link::open(socket)?;
-        Ok(Link {
-            sender,
-            receiver,
-            commands: Vec::new(),
-            sent: 0,
-            replies: Vec::new(),
-            next: 0,
-        })
-    }
-
-    fn share_values(&mut self) -> Result<()> {
-        let (dictionary, shared) = (self.values.dictionary.clone(), self.values.shared());
-        for values in Definition::in_frames(
-            shared.map(|id| Definition::of(dictionary.value(id), Const::bits)),
-        ) {
-            self.tell(&Command::Share(values));
-            self.pace()?;
-        }
-        let entries = [Const::NIL, Const::CONS, Const::UNSIGNED]
-            .into_iter()
-            .chain(self.values.shared());
-        let numbers = Vec::from_iter(
-            entries
-                .filter(|_| self.uses_ord)
-                .map(|id| dictionary.ordinal(id)),
-        );
-        for numbers in numbers.chunks(FULL_FRAME / 4) {
-            self.tell(&Command::Ordinals(numbers.into()));
-            self.pace()?;
-        }
-        Ok(())
     }
 
     pub fn add_table(&mut self, layout: Layout) -> TableId {
@@ -398,52 +261,6 @@ impl Session {
                 }
             };
             understood.ok_or_else(|| self.error(worker, Broken::Damaged))?;
-        }
-    }
-
-    pub fn error(&self, worker: usize, why: impl ToString) -> Error {
-        Error::Worker {
-            address: self.workers.addresses[worker].clone(),
-            message: why.to_string(),
-        }
-    }
-
-    /// The error for a worker whose link has broken, which may have said why.
-    fn inquire(&mut self, worker: usize, why: Broken) -> Error {
-        match self.last_words(worker) {
-            Some(failure) => self.blame(worker, failure),
-            None => self.error(worker, why),
-        }
-    }
-
-    fn last_words(&mut self, worker: usize) -> Option<Failure> {
-        let deadline = Instant::now() + LAST_WORDS;
-        let is_late = || Instant::now() > deadline;
-        while !is_late() {
-            if let Reply::Failed(failure) = self.links[worker].reply(&is_late).ok()? {
-                return Some(failure);
-            }
-        }
-        None
-    }
-
-    /// One failure causes others. It follows them back to the first.
-    fn blame(&mut self, worker: usize, failure: Failure) -> Error {
-        match failure {
-            Failure::Memory => Error::Stopped {
-                reason: Stop::Memory,
-                growth: Vec::new(),
-            },
-            Failure::Peer(peer, why) if peer < self.workers() => match self.last_words(peer) {
-                Some(failure) if !matches!(failure, Failure::Peer(other, _) if other == worker) => {
-                    self.blame(peer, failure)
-                }
-                _ => self.error(
-                    peer,
-                    format!("{why}, as seen from {}", self.workers.addresses[worker]),
-                ),
-            },
-            failure => self.error(worker, failure),
         }
     }
 
