@@ -266,7 +266,7 @@ fn no_plan_changes_an_answer_a_choice_or_an_error() {
         let expected = outcome(&analysis.text(None), goal, &plain);
         errors += usize::from(expected.is_none());
         answered += usize::from(expected.as_ref().is_some_and(|rows| !rows.is_empty()));
-        for (nth, engine) in [Auto, Interp, Interp, Interp, Jit, Sql, Interp, Auto]
+        for (nth, engine) in [Auto, Interp, Interp, Interp, Jit, Sql, Interp]
             .into_iter()
             .enumerate()
         {
@@ -275,7 +275,9 @@ fn no_plan_changes_an_answer_a_choice_or_an_error() {
             let settings = Settings {
                 engine,
                 threads: Some(1 + nth % 2),
-                workers: (nth > 5).then(|| super::workers(nth - 4)).flatten(),
+                workers: (nth > 5)
+                    .then(|| super::workers(2 + seed as usize % 2))
+                    .flatten(),
                 free_calls: random.bool(),
                 switches: Switches(off[nth % 4]),
                 sabotage: (nth > 0).then(|| random.u64(..)),

@@ -73,13 +73,20 @@ fn bind(columns: impl IntoIterator<Item = Column>, bound: &mut [bool]) {
     }
 }
 
-/// A meeting for each op that probes, if the source is read in the copy that these columns place.
-pub(super) fn route(step: &Step, start: &[usize], atlas: &dyn Atlas) -> Vec<Option<Meeting>> {
+/// A meeting for each op that probes, if the source is read in the copy that these columns place. The ops that are
+/// `served` have their tables already.
+pub(super) fn route(
+    step: &Step,
+    start: &[usize],
+    served: &[usize],
+    atlas: &dyn Atlas,
+) -> Vec<Option<Meeting>> {
     let (mut location, mut bound) = (operands(&step.source, start), vec![false; step.registers]);
     bind(step.source.columns.iter().copied(), &mut bound);
-    let next = |op: &Op| {
+    let next = |(at, op): (usize, &Op)| {
         let meeting = op
             .probe()
+            .filter(|_| !served.contains(&at))
             .map(|probe| meet(op, probe, location.as_deref(), &bound, atlas));
         if let (
             Some(probe),
@@ -94,7 +101,7 @@ pub(super) fn route(step: &Step, start: &[usize], atlas: &dyn Atlas) -> Vec<Opti
         bind(op.columns(), &mut bound);
         meeting
     };
-    step.ops.iter().map(next).collect()
+    step.ops.iter().enumerate().map(next).collect()
 }
 
 fn meet(
@@ -302,7 +309,7 @@ mod tests {
             recipe: [2, 3, 5, 6].map(value).into(),
             registers: 7,
         };
-        let meetings = route(&step, &[0], &Homes);
+        let meetings = route(&step, &[0], &[], &Homes);
         let found = meetings
             .iter()
             .flatten()

@@ -8,17 +8,19 @@ use super::route::Atlas;
 use crate::base::error::Result;
 use crate::base::term::{Const, Rows};
 use crate::engine::chart::Chart;
+use crate::engine::cluster::wire::parcel::Placement;
+use crate::engine::cluster::wire::protocol::Command;
 use crate::plan::statistics::Statistics;
 use crate::plan::step::{Column, Input, Layout, Op, Operand, Probe, Step, TableId};
+use crate::program::Fold;
 use crate::program::builtin::Accumulator;
-use crate::program::{Fold, ResidentFacts};
 use crate::rules::Kind;
 
 impl ClusterChart {
-    /// Rewrites a step so, and gives the tables that it has made.
-    pub(super) fn take_totals(&mut self, step: &mut Step) -> Result<Vec<TableId>> {
-        let mut tables = Vec::new();
-        for op in &mut step.ops {
+    /// Rewrites a step so, and gives each op that it has changed with the shard that this now probes.
+    pub(super) fn take_totals(&mut self, step: &mut Step) -> Result<Vec<(usize, TableId)>> {
+        let mut totals = Vec::new();
+        for (at, op) in step.ops.iter_mut().enumerate() {
             let varies = |it: &Column| matches!(it, Column::Check(Operand::Register(_)));
             let is_whole = |it: &Probe| {
                 self.is_complete(it.table)
@@ -54,18 +56,22 @@ impl ClusterChart {
                 }
                 _ => continue,
             }
-            let table = self.add_table(Layout {
+            let session = self.session();
+            let shard = session.add_table(Layout {
                 width: result.width(),
                 carried: None,
                 best: None,
-            })?;
-            self.load(table, &[ResidentFacts::ground(result) as _])?;
+            });
+            session.offer(shard, &Placement::Everywhere, &result)?;
+            [Command::Absorb, Command::Retire, Command::Complete]
+                .iter()
+                .for_each(|it| session.tell(&it(shard)));
             op.probe_mut()
                 .into_iter()
-                .for_each(|probe| probe.table = table);
-            tables.push(table);
+                .for_each(|probe| probe.table = shard);
+            totals.push((at, shard));
         }
-        Ok(tables)
+        Ok(totals)
     }
 
     fn fold(

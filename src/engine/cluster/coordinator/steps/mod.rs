@@ -29,7 +29,7 @@ struct Route {
     legs: Vec<Leg>,
     /// The tables and shards that it reads.
     leases: Vec<(TableId, TableId)>,
-    /// Tables that it has to itself.
+    /// Shards that it has to itself.
     totals: Vec<TableId>,
     /// Whether a better copy of the source was passed over, since that had no new tuples yet.
     is_makeshift: bool,
@@ -73,13 +73,14 @@ impl ClusterChart {
         &mut self,
         step: &Step,
         input: Input,
+        served: &[usize],
     ) -> (Placement, Vec<Option<Meeting>>, bool) {
         let source = step.source.table;
         let copies = self.tables[source.0].copies.iter().enumerate();
         let routes = copies
             .filter(|(_, it)| it.placement != Placement::Everywhere)
             .map(|(at, copy)| {
-                let meetings = route::route(step, copy.placement.columns(), self);
+                let meetings = route::route(step, copy.placement.columns(), served, self);
                 let exchanges = meetings
                     .iter()
                     .flatten()
@@ -114,14 +115,15 @@ impl ClusterChart {
 
     fn make_route(&mut self, id: StepId, input: Input) -> Result<Route> {
         let mut step = Step::clone(&self.steps[id.0].step);
-        let totals = self.take_totals(&mut step)?;
-        let (start, meetings, is_makeshift) = self.choose_route(&step, input);
+        let (served, totals): (Vec<_>, _) = self.take_totals(&mut step)?.into_iter().unzip();
+        let (start, meetings, is_makeshift) = self.choose_route(&step, input, &served);
         let (target, mut leases) = (step.target, Vec::new());
-        let probes = step.ops.iter_mut().filter_map(|op| op.probe_mut());
-        let placements = meetings.iter().flatten().map(|it| &it.placement);
+        let probes = step.ops.iter_mut().zip(&meetings);
+        let probes =
+            probes.filter_map(|(op, it)| op.probe_mut().zip(it.as_ref().map(|it| &it.placement)));
         for (at, (probe, placement)) in [(&mut step.source, &start)]
             .into_iter()
-            .chain(probes.zip(placements))
+            .chain(probes)
             .enumerate()
         {
             if at > 0 {
@@ -180,7 +182,7 @@ impl ClusterChart {
         route
             .totals
             .into_iter()
-            .for_each(|table| self.drop_copies(table));
+            .for_each(|shard| self.session().tell(&Command::DropTable(shard)));
     }
 
     /// Whether a route reads a copy that has such tuples, and no better one has them by now.

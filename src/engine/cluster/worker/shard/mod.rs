@@ -12,6 +12,7 @@ use super::audit;
 use super::exchange::{Contents, Exchange};
 use super::stream::Meters;
 use crate::base::control::Control;
+use crate::base::error::Error;
 use crate::base::profile::Load;
 use crate::base::settings::{Engine, Settings, Switches};
 use crate::base::term::{Dictionary, Rows};
@@ -37,8 +38,8 @@ fn sensible<T>(outcome: Option<T>) -> Outcome<T> {
     outcome.ok_or(Failure::Senseless)
 }
 
-impl From<crate::Error> for Failure {
-    fn from(error: crate::Error) -> Failure {
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
         Failure::Other(error.to_string())
     }
 }
