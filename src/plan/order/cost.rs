@@ -181,10 +181,11 @@ impl Prefix {
                 },
                 *builtin == Builtin::Order(Comparison::NotEqual),
             ),
-            &(Relation::Table(table) | Relation::Lookup(_, table, _)) => (
-                1.0 + estimates.request.statistics.distance(table),
-                first.is_none(),
-            ),
+            &(Relation::Table(table) | Relation::Lookup(_, table, _)) => {
+                let distance = estimates.request.statistics.distance(table);
+                self.cost += distance * self.rows / MEMBERS;
+                (1.0 + distance, first.is_none())
+            }
         };
         let packed = self
             .packed

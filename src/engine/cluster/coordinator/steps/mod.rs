@@ -13,6 +13,9 @@ use crate::engine::cluster::wire::protocol::Command;
 use crate::plan::statistics::Statistics;
 use crate::plan::step::{Input, Step, StepId, TableId};
 
+/// Nothing is known yet of the size of their sets.
+const FIRST_KEYS: usize = 1 << 9;
+
 pub(super) struct StepState {
     step: Arc<Step>,
     /// Made when it first runs.
@@ -42,6 +45,8 @@ struct Leg {
     /// The table that it fills, and where those rows go. They come to be the next leg's input in that same table.
     exchange: Option<(TableId, Placement)>,
     input: Supply,
+    /// How many it may make in its next turn.
+    keys: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -153,6 +158,7 @@ impl ClusterChart {
                 ops,
                 exchange,
                 input: Supply::None,
+                keys: FIRST_KEYS,
             });
         }
         self.steps[id.0].described = legs.iter().map(|leg| leg.step).collect();

@@ -11,8 +11,11 @@ use crate::engine::cluster::wire::Broken;
 use crate::engine::cluster::wire::protocol::{Command, Ran, Reply, Turn};
 use crate::plan::step::Input;
 
-/// The keys that a leg makes on one worker before they are shipped.
-const KEYS_A_ROUND: usize = 1 << 17;
+/// A leg makes at most so many keys on one worker before they are shipped, and fewer if their sets are large.
+const KEYS_A_ROUND: u64 = 1 << 17;
+const TUPLES_A_ROUND: u64 = 1 << 21;
+/// Exchanging so many tuples counts as one probe. A kernel may make a set of thousands with one.
+const TUPLES_A_PROBE: u64 = 4;
 
 /// An assignment that is under way.
 struct Flight {
@@ -103,9 +106,7 @@ impl ClusterChart {
 
     fn run_round(&mut self, due: &mut [(usize, &mut Flight)]) -> Result<()> {
         let (session, mut turns, mut ships) = (self.session.get_mut(), Vec::new(), Vec::new());
-        let most_keys = self
-            .sabotage
-            .map_or(KEYS_A_ROUND, |seed| (seed >> 4) as usize % 8 + 1);
+        let few_keys = self.sabotage.map(|seed| (seed >> 4) as usize % 8 + 1);
         for &mut (at, ref flight) in due.iter_mut() {
             let (state, Assignment { input, limit, .. }) =
                 (&mut self.steps[flight.it.step.0], flight.it);
@@ -124,7 +125,7 @@ impl ClusterChart {
                 keys: if input == Input::Candidates {
                     usize::MAX
                 } else {
-                    most_keys
+                    few_keys.unwrap_or(legs[at].keys)
                 },
             });
             let ship = match (&legs[at].exchange, target.outbox) {
@@ -149,7 +150,7 @@ impl ClusterChart {
                 });
             }
         }
-        let mut ran = Vec::new();
+        let (mut ran, mut counted) = (Vec::new(), ahash::AHashSet::new());
         for (worker, reply) in session.round()? {
             match reply {
                 Reply::Ran(all) if all.len() != due.len() => {
@@ -165,9 +166,14 @@ impl ClusterChart {
             }
         }
         for (number, ((at, flight), (_, to, _))) in due.iter_mut().zip(ships).enumerate() {
-            // Of the steps that share a target, the first gets its tuples counted.
             let (keys, tuples) = shipped[&to];
-            shipped.insert(to, (keys, 0));
+            let target = &mut self.tables[self.steps[flight.it.step.0].step.target.0];
+            // Steps may share a target.
+            target.backlog += if target.home().shard == to && counted.insert(to) {
+                tuples
+            } else {
+                0
+            };
             self.note_turn(
                 flight,
                 *at,
@@ -189,7 +195,6 @@ impl ClusterChart {
         tuples: u64,
     ) {
         let StepState {
-            step,
             route: Some(Route { legs, .. }),
             seen,
             ..
@@ -198,6 +203,12 @@ impl ClusterChart {
             return;
         };
         let (is_last, mut is_done) = (at + 1 == legs.len(), true);
+        let last = legs[at]
+            .ops
+            .clone()
+            .last()
+            .filter(|_| !is_last)
+            .map(|op| (op, seen[op]));
         for ran in ran {
             let own = &mut seen[legs[at].ops.start..legs[at].ops.end + usize::from(is_last)];
             (own.iter_mut().zip(&ran.seen)).for_each(|(total, more)| *total += more);
@@ -207,12 +218,17 @@ impl ClusterChart {
                 flight.stopped = Some(at);
             }
         }
+        // The planner is to learn of the rows in sets too.
+        last.inspect(|&(op, before)| seen[op] = seen[op].max(before + tuples));
+        flight.spent[at] += if is_last { 0 } else { tuples / TUPLES_A_PROBE };
+        if let Some(fitting) = TUPLES_A_ROUND.saturating_mul(keys).checked_div(tuples) {
+            legs[at].keys = fitting.clamp(1, KEYS_A_ROUND) as usize;
+        }
         if is_done {
             Self::use_up(legs, at, self.session.get_mut());
         }
         if is_last {
             flight.keys += keys;
-            self.tables[step.target.0].backlog += tuples;
         } else if keys > 0 {
             legs[at + 1].input = Supply::Fresh;
         }
