@@ -40,7 +40,7 @@ static ALLOCATOR: allocator::BySize = allocator::BySize;
 #[derive(Parser)]
 #[command(name = "earlog", version, after_help = EXAMPLES)]
 enum Command {
-    Run(run::Run),
+    Run(Box<run::Run>),
     Check(check::Check),
     Load(store::Load),
     Query(store::Query),
