@@ -55,12 +55,17 @@ pub(crate) struct Table {
     arrivals: (u64, u64),
     /// The number of keys at which the layout is next looked at.
     review_at: usize,
+    /// How often it has changed.
+    changes: u8,
     pub(super) survey: RefCell<Survey>,
 }
 
 /// Below this many keys, a check is not worth sharing among threads.
 const PARALLEL_KEYS: usize = 2048;
 const FIRST_REVIEW: usize = 2048;
+/// A change starts the steps that write the table again. In one that is emptied as it fills, they could
+/// then bring it back for ever, so after this many the reviews only get rarer.
+const EAGER_CHANGES: u8 = 3;
 /// Sets that no step passes through only save memory, and must be larger.
 const VERY_DENSE: f64 = 4.0;
 
@@ -84,6 +89,7 @@ impl Table {
             len: 0,
             arrivals: (0, 0),
             review_at: if is_wide { FIRST_REVIEW } else { usize::MAX },
+            changes: 0,
             survey: RefCell::default(),
         };
         let own = table.views.add(own);
@@ -332,9 +338,11 @@ impl Table {
         own.fill(self.views[0].groups.batch(), from, keys, crew);
         (parts.into_iter())
             .for_each(|part| regroup(part.batch(), from, &mut candidates, &key, carried));
-        self.review_at = self
-            .review_at
-            .min(FIRST_REVIEW.max(4 * (own.groups.len() + candidates.len())));
+        self.changes = self.changes.saturating_add(1);
+        if self.changes <= EAGER_CHANGES {
+            let keys = own.groups.len() + candidates.len();
+            self.review_at = self.review_at.min(FIRST_REVIEW.max(4 * keys));
+        }
         (self.parking, self.candidates) = (Parking::new(key.len()), vec![candidates]);
         (self.views[0], self.new, self.arrivals) = (own, Vec::new(), (0, 0));
     }
