@@ -83,14 +83,18 @@ impl<'a> Rival<'a> {
 
     /// Takes all the time that it needs, if it can run anything that the other cannot.
     pub fn take_over(&mut self) {
+        if self.next.is_some() && (self.settings.is_watched || self.can_run_more()) {
+            self.run(None);
+        }
+    }
+
+    pub fn can_run_more(&self) -> bool {
         let mut literals = self.rules.preds.iter().flat_map(Pred::literals);
         let is_open = |literal: &Literal| match &literal.kind {
             Kind::Builtin(Builtin::Library(relation)) if !relation.inspects().is_empty() => true,
             _ => literal.args.iter().any(Term::is_compound),
         };
-        if self.next.is_some() && (self.settings.is_watched || literals.any(is_open)) {
-            self.run(None);
-        }
+        literals.any(is_open)
     }
 
     fn run(&mut self, until: Option<Instant>) {

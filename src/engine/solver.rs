@@ -33,6 +33,9 @@ use crate::rules::{Blame, Notes, PredId, RuleSet, faults};
 const FIRST_INQUIRY: u64 = 1 << 16;
 const PATIENCE: u64 = 4;
 
+const NEEDS_GENERAL: &str =
+    "run the engine `general`, which is needed where a compound term may hold an unbound variable";
+
 /// What the queries of one database share. Clones share it too, across threads if need be.
 #[derive(Clone, Default)]
 pub(crate) struct Context {
@@ -190,7 +193,12 @@ impl Solver {
             }
             _ => Ok(()),
         });
-        if matches!(outcome, Err(Error::Evaluation(_))) && !is_blamed {
+        if let Err(Error::Evaluation(stuck)) = &outcome
+            && !is_blamed
+        {
+            if rival.can_run_more() {
+                refuse_at(&self.settings, NEEDS_GENERAL, stuck.span.clone())?;
+            }
             rival.take_over();
             control.poll()?;
         }
@@ -387,10 +395,7 @@ fn refuse_what_is_local(rules: &RuleSet, on_steps: bool, settings: &Settings) ->
         _ if settings.workers.is_none() => Ok(()),
         Engine::General => refuse_on_workers(settings, "run the engine `general`"),
         Engine::Sql => refuse_on_workers(settings, "run the engine `sql`"),
-        _ if !on_steps => refuse_on_workers(
-            settings,
-            "run the engine `general`, which is needed where a compound term may hold an unbound variable",
-        ),
+        _ if !on_steps => refuse_on_workers(settings, NEEDS_GENERAL),
         _ => rules.user_functions().try_for_each(|(function, place)| {
             let what = format!(
                 "call `{}`, a functor from a library or a host program",

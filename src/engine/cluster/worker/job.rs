@@ -92,13 +92,18 @@ impl Job {
             meters.clone(),
         );
         let (queue, frames) = mpsc::channel();
-        let obey = move || match Exchange::new(streams, setup.index) {
-            Ok(exchange) => Shards::new(&setup, exchange, own, control, meters).obey(&frames),
-            Err(error) => Failure::Other(error.to_string()),
-        };
-        let broke = |_| Failure::Other("it met an internal error".into());
-        let main =
-            alarm.spawn(move || catch_unwind(AssertUnwindSafe(obey)).unwrap_or_else(broke))?;
+        let early = alarm.clone();
+        let main = alarm.spawn(move || {
+            let mut shards = match Exchange::new(streams, setup.index) {
+                Ok(exchange) => Shards::new(&setup, exchange, own, control, meters),
+                Err(error) => return Failure::Other(error.to_string()),
+            };
+            let failure = catch_unwind(AssertUnwindSafe(|| shards.obey(&frames)));
+            let failure = failure.unwrap_or(Failure::Other("it met an internal error".into()));
+            // The end of the shards ends the links, and that must not be taken for the cause.
+            early.raise(failure.clone());
+            failure
+        })?;
         // The coordinator waits for a reply every few megabytes, which bounds the queue.
         alarm.spawn(move || {
             loop {
