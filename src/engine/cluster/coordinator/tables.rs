@@ -54,6 +54,11 @@ pub(super) struct TableState {
 impl TableState {
     /// Its home keeps the sets whole, unless it is just one set.
     pub fn new(layout: Layout, session: &mut Session) -> TableState {
+        // A table of best values that is known to stay empty carries no column.
+        let layout = Layout {
+            best: layout.carried.and(layout.best),
+            ..layout
+        };
         let is_key = |&column: &usize| {
             Some(column) != layout.carried || layout.width == 1 && layout.best.is_none()
         };
